@@ -1,0 +1,3 @@
+export { type Address, EndpointHost, type Host, machineHost } from './host.ts';
+export { type Conditions, type Datagram, Network, routeBetween } from './network.ts';
+export { SeededRandom } from './random.ts';
