@@ -1,0 +1,86 @@
+import type { SealaneError } from '@sealane/wire';
+import type { TrustOptions } from '../certificates/index.ts';
+import type { Peer } from './peer.ts';
+
+export interface Abortable {
+  /** Once it aborts, the operation rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** Our certificate, and whom we trust. Give the contents of files, PEM or DER, not their paths. */
+export interface SecurityOptions extends TrustOptions {
+  /** Our certificate and any intermediates, in any order. */
+  cert: string | Uint8Array | readonly (string | Uint8Array)[];
+  key: string | Uint8Array;
+  passphrase?: string;
+}
+
+/** Options of both stacks. Sizes are bytes and times are milliseconds. */
+export interface CommonOptions {
+  /** The largest message that is read whole. `messageStreams` has no limit. Default 16 MiB. */
+  maxMessageSize?: number;
+  /** How much unread data a peer may send before it has to wait. Default 1 MiB. */
+  receiveWindow?: number;
+  /** Default 10 seconds for `connect`, and 30 for a listener's handshakes. */
+  connectTimeout?: number;
+  /** Default both. */
+  dtlsVersions?: readonly ('1.3' | '1.2')[];
+  /** Gets secrets in the NSS key log format. Whoever reads them can decrypt the traffic. */
+  keyLog?(line: string): void;
+  /** Gets what is worth logging and has no caller to fail, such as a refused handshake. */
+  onWarning?(error: SealaneError, peer?: Peer): void;
+}
+
+/** Options of DTLS over SCTP. */
+export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
+  /** The listener's SCTP port, inside UDP. Default 5000. */
+  sctpPort?: number;
+  /** By default PPIDs 50 to 57 belong to channels. With `false`, every message is bare. */
+  channels?: boolean;
+  /** Rekey after this much data. Default 100 GB. */
+  rekeyBytes?: number;
+  /** Rekey after this long. Default one hour. */
+  rekeyInterval?: number;
+  /** IANA assigned none, so both sides must agree. Default 2. */
+  adaptationIndication?: number;
+  /** IANA assigned none, so both sides must agree. Default 0x44544c53. */
+  controlPpid?: number;
+}
+
+export interface ListenOptions extends DtlsSctpOptions {
+  /** The UDP port. 0 picks a free one. */
+  port: number;
+  /** Default: every address that the machine has now. */
+  host?: string;
+  /** Counts peers that are still connecting too. Default 16384. */
+  maxPeers?: number;
+}
+
+export interface ConnectOptions extends DtlsSctpOptions, Abortable {
+  host: string;
+  /** The listener's UDP port. */
+  port: number;
+  /** The name that the listener's certificate must carry. Default: `host`. */
+  servername?: string;
+}
+
+export interface GatewayConnectOptions extends CommonOptions, Abortable {
+  /** Sent with the offer, for instance `authorization`. */
+  headers?: Record<string, string>;
+}
+
+export interface WebRtcListenOptions extends CommonOptions {
+  /** The UDP port that all peers share. Default 0, which picks a free one. */
+  port?: number;
+  /** Default: every address that the machine has now. */
+  host?: string;
+  /**
+   * The IP addresses that answers tell peers to use, each with a port if a forwarder changes it:
+   * `['203.0.113.7', '[2001:db8::7]:4000']`. Default: the bound addresses, loopback included.
+   */
+  announce?: readonly string[];
+  /** Our DTLS role, where the offer leaves the choice to us. */
+  dtlsRole?: 'client' | 'server';
+  /** Counts peers that are still connecting too. Default 16384. */
+  maxPeers?: number;
+}

@@ -1,0 +1,33 @@
+export { SealaneError } from '@sealane/wire';
+export type {
+  Channel,
+  ChannelMessageStream,
+  ChannelOptions,
+  ChannelStats,
+  Sendable,
+} from './api/channel.ts';
+export type { Listener, WebRtcListener } from './api/listener.ts';
+export type {
+  ConnectOptions,
+  GatewayConnectOptions,
+  ListenOptions,
+  SecurityOptions,
+  WebRtcListenOptions,
+} from './api/options.ts';
+export type {
+  CloseResult,
+  Message,
+  MessageSendOptions,
+  MessageStream,
+  Peer,
+  PeerIdentity,
+  PeerStats,
+} from './api/peer.ts';
+export {
+  type CertificateIdentity,
+  createCertificateAuthority,
+  issueCertificate,
+} from './certificates/index.ts';
+export { connect } from './connect.ts';
+export { listen } from './dtls-sctp/listen.ts';
+export { listenWebRtc } from './webrtc/listen.ts';
