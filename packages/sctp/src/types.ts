@@ -1,0 +1,151 @@
+import type { crc32c } from '@sealane/checksum';
+import type { CryptoProvider } from '@sealane/crypto';
+import type { DataEvent, TransportEvent } from '@sealane/wire';
+
+export type HmacAlgorithm = 'sha256' | 'sha1';
+
+/** Times are milliseconds. */
+export interface SctpTimers {
+  /** RTO.Initial. Default 1000. */
+  readonly initialRto: number;
+  /** RTO.Min. Default 400, which outlasts a peer's 200 ms delayed SACK. */
+  readonly minRto: number;
+  /** RTO.Max. Default 10,000. */
+  readonly maxRto: number;
+  /** HB.interval. Default 30,000; Infinity sends none. */
+  readonly heartbeatInterval: number;
+  /** SACK.Delay. Default 200, and 500 at most. */
+  readonly delayedAck: number;
+  /** Max.Init.Retransmits. Default 8. */
+  readonly maxInitRetransmissions: number;
+  /** Association.Max.Retrans. Default 10. */
+  readonly maxRetransmissions: number;
+  /** Valid.Cookie.Life. Default 60,000. */
+  readonly cookieLifetime: number;
+}
+
+export interface AuthenticationOptions {
+  /** The chunk types that the peer must authenticate. `'all'` is every type that can be. */
+  readonly chunkTypes: 'all' | readonly number[];
+  /** Those that we use or accept, best first. SHA-1 is always listed on the wire (RFC 4895 §6.1). */
+  readonly hmacs: readonly HmacAlgorithm[];
+}
+
+export interface SctpOptions {
+  readonly crypto: CryptoProvider;
+  /** Only `'dtls'` can announce, accept or send zero checksums (RFC 9653). */
+  readonly lowerLayer: 'dtls' | 'udp' | 'ip';
+  /** Default true under `'dtls'`. It cannot be turned on elsewhere. */
+  readonly zeroChecksum?: boolean | undefined;
+  /** The SCTP port. */
+  readonly localPort: number;
+  /** Of the SCTP packet, with the lower layers already subtracted. */
+  readonly maxPacketSize: number;
+  /** Default 65535 each way. */
+  readonly streams?: number | undefined;
+  /** In bytes. Default 1 MiB. */
+  readonly receiveWindow?: number | undefined;
+  /**
+   * An unfinished message that is next in order is delivered in parts once this many contiguous
+   * bytes wait, or the window is short. Default 64 KiB. With 0, every contiguous run goes at once.
+   */
+  readonly partialDeliveryPoint?: number | undefined;
+  /** I-DATA (RFC 8260). Default true. */
+  readonly interleaving?: boolean | undefined;
+  readonly adaptationIndication?: number | undefined;
+  /** SCTP-AUTH (RFC 4895). A peer without it is refused if any chunk type is required. */
+  readonly authentication?: AuthenticationOptions | undefined;
+  /** This stream has strict priority over all others: chunk by chunk with I-DATA. */
+  readonly urgentStream?: number | undefined;
+  /** Default true. With false, an INIT or COOKIE ECHO never ends or resets a live association. */
+  readonly allowRestart?: boolean | undefined;
+  /** Sees the peer's INIT or INIT ACK. A reason refuses the peer, and travels in the ABORT. */
+  admit?(peer: PeerCapabilities): string | undefined;
+  /** To put in a faster one. */
+  readonly crc32c?: typeof crc32c | undefined;
+  readonly timers?: Partial<SctpTimers> | undefined;
+  /** Random by default. For tests of wrapping. */
+  readonly initialTsn?: number | undefined;
+}
+
+export interface SctpEndpointOptions extends SctpOptions {
+  /** Whether to accept associations that others begin. */
+  readonly listen: boolean;
+  /** Default 10,000. */
+  readonly maxAssociations?: number | undefined;
+}
+
+/** What the peer announced in its INIT or INIT ACK. */
+export interface PeerCapabilities {
+  readonly adaptationIndication?: number | undefined;
+  readonly authentication?:
+    | { readonly chunkTypes: readonly number[]; readonly hmacs: readonly HmacAlgorithm[] }
+    | undefined;
+  /** Its Supported Extensions parameter (RFC 5061 §4.2.7). */
+  readonly supportedChunkTypes: readonly number[];
+  readonly interleaving: boolean;
+  readonly partialReliability: boolean;
+  readonly streamReset: boolean;
+  /** It accepts zero checksums over DTLS. */
+  readonly zeroChecksum: boolean;
+}
+
+export interface SctpDataEvent extends DataEvent {
+  /** The SCTP-AUTH key of the packets that brought these bytes. A part never mixes keys. */
+  readonly keyId: number | undefined;
+}
+
+export type SctpEvent =
+  | Exclude<TransportEvent, DataEvent>
+  | SctpDataEvent
+  /** The peer restarted (RFC 9260 §5.2.4). What was queued or outstanding is lost. */
+  | { readonly type: 'restarted' }
+  /** Once after each `notifyWhenDry`: nothing is queued or outstanding. */
+  | { readonly type: 'sender-dry' }
+  /** The first verified packet under this key has arrived. */
+  | { readonly type: 'peer-used-key'; readonly keyId: number };
+
+/** Packets and chunks that were thrown away, by cause. */
+export interface SctpDiscards {
+  readonly checksum: number;
+  readonly malformed: number;
+  readonly verificationTag: number;
+  /** A required AUTH chunk was missing, or its key, algorithm or HMAC was wrong. */
+  readonly authentication: number;
+  /** Forged, stale or superseded. */
+  readonly cookie: number;
+  /** Packets that belong to no association. */
+  readonly outOfTheBlue: number;
+  /** DATA chunks beyond the receive window. */
+  readonly window: number;
+  /** DATA chunks that had arrived before. */
+  readonly duplicate: number;
+}
+
+export interface SctpStats {
+  readonly packetsSent: number;
+  readonly packetsReceived: number;
+  /** Of whole packets. */
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  readonly messagesSent: number;
+  readonly messagesReceived: number;
+  /** Of this side's messages. */
+  readonly messagesAbandoned: number;
+  /** DATA chunks sent again, for whatever reason. */
+  readonly retransmissions: number;
+  readonly fastRetransmits: number;
+  readonly retransmissionTimeouts: number;
+  readonly discards: SctpDiscards;
+  readonly checksumsComputed: { readonly sent: number; readonly received: number };
+  /** Packets that carried a zero checksum (RFC 9653) instead. */
+  readonly checksumsSaved: { readonly sent: number; readonly received: number };
+  /** Undefined until it has been measured. */
+  readonly smoothedRoundTripTime: number | undefined;
+  readonly retransmissionTimeout: number;
+  readonly congestionWindow: number;
+  readonly bytesInFlight: number;
+  /** What is free of ours. */
+  readonly receiveWindow: number;
+  readonly peerReceiveWindow: number;
+}
