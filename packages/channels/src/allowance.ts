@@ -1,0 +1,40 @@
+const DEFAULT_MAX_CHANNELS = 16_384;
+
+/**
+ * RFC 8832 §7 lets one label and one protocol be 65535 bytes each, so the bound is on their sum:
+ * the OPENs of all the channels that the peer has open, or is opening.
+ */
+const MAX_OPEN_BYTES = 2 * 1024 * 1024;
+
+/** How much the channels of one transport may make us remember. */
+export class Allowance {
+  readonly maxChannels: number;
+  #channels = 0;
+  #openBytes = 0;
+
+  constructor(maxChannels = DEFAULT_MAX_CHANNELS) {
+    this.maxChannels = maxChannels;
+  }
+
+  get hasRoomForChannel(): boolean {
+    return this.#channels < this.maxChannels;
+  }
+
+  addChannel(): void {
+    this.#channels++;
+  }
+
+  removeChannel(): void {
+    this.#channels--;
+  }
+
+  reserveOpenBytes(count: number): boolean {
+    if (this.#openBytes + count > MAX_OPEN_BYTES) return false;
+    this.#openBytes += count;
+    return true;
+  }
+
+  refundOpenBytes(count: number): void {
+    this.#openBytes -= count;
+  }
+}

@@ -1,0 +1,156 @@
+import { type MessageTransport, Queue, SealaneError, type TransportEvent } from '@sealane/wire';
+import { Allowance } from './allowance.ts';
+import type { ChannelEvent, DataChannel } from './data-channel.ts';
+import { writeOpen } from './dcep.ts';
+import { PPID_DCEP } from './ppid.ts';
+import {
+  type ChannelOptions,
+  type ChannelProperties,
+  invalidOption,
+  resolveProperties,
+} from './properties.ts';
+import { StreamIds } from './stream-ids.ts';
+import { type Arrival, PEER_RESET, type StreamHost, StreamPair } from './stream-pair.ts';
+
+export interface MultiplexerOptions {
+  /** Of the streams that we choose. RFC 8832 §4: the DTLS client's are even. */
+  readonly parity: 'even' | 'odd';
+  /** 1 where the transport keeps stream 0 for itself. */
+  readonly firstStreamId: 0 | 1;
+  /** Open at one time, from both sides together. Default 16384. */
+  readonly maxChannels?: number | undefined;
+}
+
+/**
+ * The data channels of one transport. Give it the transport's events, in order, and empty
+ * `pollEvent` after each of them and after each command.
+ */
+export class ChannelMultiplexer {
+  readonly #transport: MessageTransport;
+  readonly #firstStreamId: number;
+  readonly #streams = new Map<number, StreamPair>();
+  readonly #ids: StreamIds;
+  readonly #events = new Queue<ChannelEvent>();
+  readonly #host: StreamHost;
+  #state: 'connecting' | 'connected' | 'closed' = 'connecting';
+
+  constructor(transport: MessageTransport, options: MultiplexerOptions) {
+    const remainder = options.parity === 'even' ? 0 : 1;
+    this.#transport = transport;
+    this.#firstStreamId = options.firstStreamId;
+    this.#ids = new StreamIds(remainder < options.firstStreamId ? remainder + 2 : remainder);
+    this.#host = {
+      transport,
+      allowance: new Allowance(options.maxChannels),
+      emit: (event) => this.#events.push(event),
+      isOurs: (id) => id % 2 === remainder,
+      recycle: (id, next, now) => this.#recycle(id, next, now),
+    };
+  }
+
+  /** Also before the transport has connected. The channel can send at once. */
+  open(options: ChannelOptions, now: number): DataChannel {
+    const properties = resolveProperties(options);
+    if (this.#state === 'closed') {
+      throw new SealaneError('ERR_CLOSED', 'cannot open a channel: the connection has closed');
+    }
+    const { allowance } = this.#host;
+    if (!allowance.hasRoomForChannel) throw tooManyChannels(`${allowance.maxChannels} are open`);
+    return options.negotiatedId === undefined
+      ? this.#openInBand(properties, now)
+      : this.#openNegotiated(options.negotiatedId, properties, now);
+  }
+
+  /** Releases the cost of whatever data it does not pass on. */
+  handleEvent(event: TransportEvent, now: number): void {
+    switch (event.type) {
+      case 'connected':
+        this.#handleConnected();
+        break;
+      case 'data':
+        if (this.#isChannelStream(event.streamId)) {
+          this.#stream(event.streamId).handleArrival(event, now);
+        } else {
+          this.#transport.release(event.cost);
+        }
+        break;
+      case 'message-abandoned':
+        this.#streams.get(event.streamId)?.handleArrival(event, now);
+        break;
+      case 'incoming-reset':
+        for (const id of event.streamIds.length > 0 ? event.streamIds : [...this.#streams.keys()]) {
+          if (this.#isChannelStream(id)) this.#stream(id).handleArrival(PEER_RESET, now);
+        }
+        break;
+      case 'outgoing-reset':
+        for (const id of event.streamIds) {
+          this.#streams.get(id)?.handleOurReset(event.performed, now);
+        }
+        break;
+      case 'closed':
+        this.#state = 'closed';
+        for (const stream of this.#streams.values()) stream.retire(event.error);
+        this.#streams.clear();
+        break;
+    }
+  }
+
+  pollEvent(): ChannelEvent | undefined {
+    return this.#events.shift();
+  }
+
+  #openInBand(properties: ChannelProperties, now: number): DataChannel {
+    const id = this.#ids.take(this.#transport.streamCount, this.#streams);
+    if (id === undefined) throw tooManyChannels('every stream of ours is in use');
+    this.#transport.send({ streamId: id, ppid: PPID_DCEP }, writeOpen(properties), now);
+    return this.#stream(id).claim(properties, 'local', now);
+  }
+
+  #openNegotiated(id: number, properties: ChannelProperties, now: number): DataChannel {
+    if (!Number.isInteger(id) || !this.#isChannelStream(id)) {
+      const range = `${this.#firstStreamId} to ${this.#transport.streamCount - 1}`;
+      throw invalidOption(`negotiatedId must be a whole number from ${range}`);
+    }
+    const stream = this.#stream(id);
+    if (!stream.isUnclaimed) {
+      throw new SealaneError(
+        'ERR_CHANNEL_ID_IN_USE',
+        `stream ${id} has a channel: choose another negotiatedId, or wait until it has closed`,
+      );
+    }
+    const channel = stream.claim(properties, 'negotiated', now);
+    if (this.#state === 'connected') stream.handleConnected();
+    return channel;
+  }
+
+  #handleConnected(): void {
+    this.#state = 'connected';
+    for (const stream of this.#streams.values()) {
+      if (this.#isChannelStream(stream.id)) stream.handleConnected();
+      else stream.retire(tooManyChannels(`the peer has ${this.#transport.streamCount} streams`));
+    }
+  }
+
+  #recycle(id: number, next: readonly Arrival[], now: number): void {
+    this.#streams.delete(id);
+    this.#ids.free(id);
+    for (const arrival of next) this.#stream(id).handleArrival(arrival, now);
+  }
+
+  #stream(id: number): StreamPair {
+    let stream = this.#streams.get(id);
+    if (stream === undefined) {
+      stream = new StreamPair(id, this.#host);
+      this.#streams.set(id, stream);
+    }
+    return stream;
+  }
+
+  #isChannelStream(id: number): boolean {
+    return id >= this.#firstStreamId && id < this.#transport.streamCount;
+  }
+}
+
+function tooManyChannels(reason: string): SealaneError {
+  return new SealaneError('ERR_TOO_MANY_CHANNELS', `no room for the channel: ${reason}`);
+}

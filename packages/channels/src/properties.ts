@@ -1,0 +1,62 @@
+import { SealaneError } from '@sealane/wire';
+
+export interface ChannelOptions {
+  readonly label: string;
+  readonly protocol?: string | undefined;
+  /** Default true. */
+  readonly ordered?: boolean | undefined;
+  /** Give a message up after this many retransmissions. Excludes `maxPacketLifeTime`. */
+  readonly maxRetransmits?: number | undefined;
+  /** Give a message up after this many milliseconds. */
+  readonly maxPacketLifeTime?: number | undefined;
+  /** RFC 8831 §6.4: 128 is below normal, 256 normal (the default), 512 high, 1024 extra high. */
+  readonly priority?: number | undefined;
+  /** The stream of a channel that both applications create for themselves. No DCEP is sent. */
+  readonly negotiatedId?: number | undefined;
+}
+
+/** What both ends of a channel agree on (RFC 8832 §4). */
+export interface ChannelProperties {
+  readonly label: string;
+  readonly protocol: string;
+  readonly ordered: boolean;
+  readonly maxRetransmits: number | undefined;
+  readonly maxPacketLifeTime: number | undefined;
+  readonly priority: number;
+}
+
+const NORMAL_PRIORITY = 256;
+const MAX_UINT16 = 0xffff;
+const MAX_UINT32 = 0xffff_ffff;
+
+/** Fills in the defaults, and throws for anything that an OPEN could not carry. */
+export function resolveProperties(options: ChannelOptions): ChannelProperties {
+  const { label, protocol = '', ordered = true, priority = NORMAL_PRIORITY } = options;
+  const { maxRetransmits, maxPacketLifeTime } = options;
+  checkText('label', label);
+  checkText('protocol', protocol);
+  checkInteger('priority', priority, MAX_UINT16);
+  checkInteger('maxRetransmits', maxRetransmits, MAX_UINT32);
+  checkInteger('maxPacketLifeTime', maxPacketLifeTime, MAX_UINT32);
+  if (typeof ordered !== 'boolean') throw invalidOption('ordered must be true or false');
+  if (maxRetransmits !== undefined && maxPacketLifeTime !== undefined) {
+    throw invalidOption('a channel takes maxRetransmits or maxPacketLifeTime, not both');
+  }
+  return { label, protocol, ordered, maxRetransmits, maxPacketLifeTime, priority };
+}
+
+export function invalidOption(message: string): SealaneError {
+  return new SealaneError('ERR_INVALID_ARGUMENT', message);
+}
+
+function checkText(name: string, value: string): void {
+  if (typeof value !== 'string') throw invalidOption(`a channel's ${name} must be a string`);
+  if (new TextEncoder().encode(value).length > MAX_UINT16) {
+    throw invalidOption(`a channel's ${name} can be at most ${MAX_UINT16} bytes of UTF-8`);
+  }
+}
+
+function checkInteger(name: string, value: number | undefined, limit: number): void {
+  if (value === undefined || (Number.isInteger(value) && value >= 0 && value <= limit)) return;
+  throw invalidOption(`${name} must be a whole number from 0 to ${limit}`);
+}

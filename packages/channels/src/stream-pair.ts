@@ -1,0 +1,266 @@
+import {
+  ByteWriter,
+  type DataEvent,
+  DecodeError,
+  SealaneError,
+  type TransportEvent,
+} from '@sealane/wire';
+import type { Allowance } from './allowance.ts';
+import { type Carrier, Channel, type ChannelHost, type ChannelOrigin } from './data-channel.ts';
+import { ACK_MESSAGE, DCEP_ACK, DCEP_OPEN, readOpen } from './dcep.ts';
+import { kindOf, PPID_DCEP } from './ppid.ts';
+import type { ChannelProperties } from './properties.ts';
+
+/** What the peer can do on its stream. */
+export type Arrival =
+  Extract<TransportEvent, { type: 'data' | 'message-abandoned' }> | typeof PEER_RESET;
+
+export const PEER_RESET = { type: 'reset' } as const;
+
+export interface StreamHost extends ChannelHost {
+  readonly allowance: Allowance;
+  /** Whether the id is one that we choose, and so one on which the peer may not open. */
+  isOurs(id: number): boolean;
+  /** Both directions are reset. `next` is what has already arrived for the id's next use. */
+  recycle(id: number, next: readonly Arrival[], now: number): void;
+}
+
+/** The closing states have no channel if we refused one, or have ended it for a fault. */
+type State =
+  /** Data came before its OPEN, or before the application created its pre-negotiated channel. */
+  | { readonly name: 'unclaimed'; readonly held: Arrival[]; partialOpen?: PartialOpen }
+  | { readonly name: 'claimed'; readonly channel: Channel }
+  /** We asked for our reset, and the peer has yet to make its own. */
+  | { readonly name: 'awaiting-peer'; channel: Channel | undefined; oursIsDone: boolean }
+  /** The peer has reset. It may open the id again before we hear that our reset was performed. */
+  | {
+      readonly name: 'awaiting-ours';
+      readonly channel: Channel | undefined;
+      readonly next: Arrival[];
+    }
+  /** The id cannot be used again. */
+  | { readonly name: 'retired' };
+
+interface PartialOpen {
+  readonly messageId: number;
+  readonly writer: ByteWriter;
+}
+
+/**
+ * The two streams of one id, from their first use until both are reset: the procedures of
+ * RFC 8832 §6 and RFC 8831 §6.7.
+ */
+export class StreamPair implements Carrier {
+  readonly id: number;
+  readonly #host: StreamHost;
+  #state: State = { name: 'unclaimed', held: [] };
+  #openBytes = 0;
+
+  constructor(id: number, host: StreamHost) {
+    this.id = id;
+    this.#host = host;
+  }
+
+  get isUnclaimed(): boolean {
+    return this.#state.name === 'unclaimed';
+  }
+
+  /** Puts a channel on the streams, and hands it what was waiting for it. */
+  claim(properties: ChannelProperties, origin: ChannelOrigin, now: number): Channel {
+    const held = this.#state.name === 'unclaimed' ? this.#state.held : [];
+    const channel = new Channel(properties, origin, this, this.#host);
+    this.#host.allowance.addChannel();
+    this.#state = { name: 'claimed', channel };
+    if (origin === 'remote') this.#host.emit({ type: 'incoming', channel });
+    for (const arrival of held) this.handleArrival(arrival, now);
+    return channel;
+  }
+
+  handleConnected(): void {
+    if (this.#state.name === 'claimed' && this.#state.channel.negotiated) {
+      this.#state.channel.confirm();
+    }
+  }
+
+  handleArrival(arrival: Arrival, now: number): void {
+    const state = this.#state;
+    if (state.name === 'awaiting-ours') {
+      // A reset costs no window, so a run of them is kept as one.
+      if (arrival !== PEER_RESET || state.next.at(-1) !== PEER_RESET) state.next.push(arrival);
+    } else if (arrival.type === 'reset') {
+      this.#handlePeerReset(now);
+    } else if (state.name === 'unclaimed') {
+      this.#handleUnclaimed(state, arrival, now);
+    } else if (state.name === 'retired' || state.channel === undefined) {
+      this.#discard(arrival);
+    } else if (arrival.type === 'data') {
+      this.#handleData(state.channel, arrival, now);
+    } else {
+      state.channel.abandon(arrival.messageId);
+    }
+  }
+
+  handleOurReset(performed: boolean, now: number): void {
+    const state = this.#state;
+    if (state.name !== 'awaiting-peer' && state.name !== 'awaiting-ours') return;
+    if (!performed) {
+      const message = 'the peer cannot reset streams, so it was not told that the channel closed';
+      const peerKnows = state.name === 'awaiting-ours';
+      this.retire(peerKnows ? undefined : new SealaneError('ERR_CHANNEL_RESET_REFUSED', message));
+    } else if (state.name === 'awaiting-peer') {
+      state.oursIsDone = true;
+    } else {
+      this.#finish(undefined);
+      this.#host.recycle(this.id, state.next, now);
+    }
+  }
+
+  close(now: number): void {
+    const channel = this.#state.name === 'claimed' ? this.#state.channel : undefined;
+    this.#state = { name: 'awaiting-peer', channel, oursIsDone: false };
+    this.#resetOurs(now);
+  }
+
+  /** Ends the channel without a word to the peer. */
+  retire(error: SealaneError | undefined): void {
+    this.#discardHeld();
+    this.#finish(error);
+    this.#state = { name: 'retired' };
+  }
+
+  #handleUnclaimed(
+    state: Extract<State, { name: 'unclaimed' }>,
+    arrival: Exclude<Arrival, typeof PEER_RESET>,
+    now: number,
+  ): void {
+    if (arrival.type === 'message-abandoned') {
+      if (arrival.messageId === state.partialOpen?.messageId) this.#refuse(now);
+      else state.held.push(arrival);
+      return;
+    }
+    if (kindOf(arrival.ppid) !== undefined) {
+      state.held.push(arrival);
+      return;
+    }
+    // An OPEN may be larger than what is left of the window, so it counts against the allowance.
+    this.#discard(arrival);
+    state.partialOpen ??= { messageId: arrival.messageId, writer: new ByteWriter() };
+    const acceptable =
+      arrival.ppid === PPID_DCEP &&
+      arrival.messageId === state.partialOpen.messageId &&
+      !this.#host.isOurs(this.id) &&
+      this.#host.allowance.reserveOpenBytes(arrival.bytes.length);
+    if (!acceptable) {
+      this.#refuse(now);
+      return;
+    }
+    this.#openBytes += arrival.bytes.length;
+    state.partialOpen.writer.bytes(arrival.bytes);
+    if (arrival.last) this.#handleOpen(state.partialOpen.writer.finish(), now);
+  }
+
+  #handleOpen(message: Uint8Array, now: number): void {
+    const properties = tryReadOpen(message);
+    if (properties === undefined || !this.#host.allowance.hasRoomForChannel) {
+      this.#refuse(now);
+      return;
+    }
+    const options = { streamId: this.id, ppid: PPID_DCEP };
+    unlessClosing(() => this.#host.transport.send(options, ACK_MESSAGE, now));
+    this.claim(properties, 'remote', now);
+  }
+
+  #handleData(channel: Channel, part: DataEvent, now: number): void {
+    const kind = kindOf(part.ppid);
+    if (kind !== undefined) {
+      channel.confirm();
+      channel.deliver(kind, part);
+      return;
+    }
+    this.#discard(part);
+    if (part.ppid !== PPID_DCEP) {
+      this.#fail(`the peer sent a message with the unsupported PPID ${part.ppid}`, now);
+    } else if (part.first && part.bytes[0] === DCEP_OPEN) {
+      this.#fail(`the peer opened another channel on stream ${this.id}, which is in use`, now);
+    } else if (part.first && part.bytes[0] === DCEP_ACK) {
+      channel.confirm();
+    }
+  }
+
+  #handlePeerReset(now: number): void {
+    const state = this.#state;
+    if (state.name === 'retired') return;
+    if (state.name === 'awaiting-peer') {
+      this.#state = { name: 'awaiting-ours', channel: state.channel, next: [] };
+      if (state.oursIsDone) this.handleOurReset(true, now);
+      return;
+    }
+    let channel = state.name === 'claimed' ? state.channel : undefined;
+    if (channel?.state === 'connecting') {
+      // RFC 8832 §6: a reset in place of the ACK.
+      const message = 'the peer refused the channel: it may have as many as it allows';
+      this.#finish(new SealaneError('ERR_CHANNEL_REFUSED', message));
+      channel = undefined;
+    }
+    channel?.closeByPeer();
+    this.#discardHeld();
+    this.#state = { name: 'awaiting-ours', channel, next: [] };
+    this.#resetOurs(now);
+  }
+
+  #refuse(now: number): void {
+    this.#discardHeld();
+    this.#finish(undefined);
+    this.close(now);
+  }
+
+  #fail(reason: string, now: number): void {
+    if (this.#state.name === 'claimed') this.close(now);
+    this.#finish(new SealaneError('ERR_CHANNEL_PROTOCOL', reason));
+    if (this.#state.name === 'awaiting-peer') this.#state.channel = undefined;
+  }
+
+  /** Closes the channel, if there is one, and gives back what it took of the allowance. */
+  #finish(error: SealaneError | undefined): void {
+    this.#host.allowance.refundOpenBytes(this.#openBytes);
+    this.#openBytes = 0;
+    if (!('channel' in this.#state) || this.#state.channel === undefined) return;
+    this.#host.allowance.removeChannel();
+    this.#state.channel.finish(error);
+  }
+
+  #resetOurs(now: number): void {
+    unlessClosing(() => this.#host.transport.resetStream(this.id, now));
+  }
+
+  #discardHeld(): void {
+    const state = this.#state;
+    if (state.name !== 'unclaimed' && state.name !== 'awaiting-ours') return;
+    for (const arrival of 'held' in state ? state.held : state.next) this.#discard(arrival);
+  }
+
+  #discard(arrival: Arrival): void {
+    if (arrival.type === 'data') this.#host.transport.release(arrival.cost);
+  }
+}
+
+function tryReadOpen(message: Uint8Array): ChannelProperties | undefined {
+  try {
+    return readOpen(message);
+  } catch (error) {
+    if (error instanceof DecodeError) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * A transport that has begun to close refuses commands while its last events are still to be
+ * read. Nothing is lost by that: its `closed` event ends every channel.
+ */
+function unlessClosing(command: () => void): void {
+  try {
+    command();
+  } catch (error) {
+    if (!(error instanceof SealaneError)) throw error;
+  }
+}
