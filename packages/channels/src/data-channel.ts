@@ -20,6 +20,8 @@ export interface DataChannel extends ChannelProperties {
    * never empty. Throws ERR_CHANNEL_CLOSED once either side has begun to close.
    */
   send(kind: MessageKind, payload: Uint8Array | MessageSource, now: number): void;
+  /** An empty message whose progress the caller watches: its source gives the one ignored byte. */
+  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number): void;
   /** Closes after what is queued. The peer's messages arrive until it has closed its side too. */
   close(now: number): void;
 }
@@ -104,20 +106,12 @@ export class Channel implements DataChannel {
   }
 
   send(kind: MessageKind, payload: Uint8Array | MessageSource, now: number): void {
-    if (!this.#isUsable()) {
-      throw new SealaneError('ERR_CHANNEL_CLOSED', `cannot send: the channel is ${this.#state}`);
-    }
     const empty = payload instanceof Uint8Array && payload.length === 0;
-    // RFC 8832 §6: until the peer is heard from, nothing may overtake the OPEN.
-    const followsOpen = this.#state === 'connecting' && !this.negotiated;
-    const options = {
-      streamId: this.#carrier.id,
-      ppid: ppidOf(kind, empty),
-      unordered: !this.ordered && !followsOpen,
-      maxRetransmissions: this.maxRetransmits,
-      lifetime: this.maxPacketLifeTime,
-    };
-    this.#host.transport.send(options, empty ? PLACEHOLDER : payload, now);
+    this.#send(ppidOf(kind, empty), empty ? PLACEHOLDER : payload, now);
+  }
+
+  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number): void {
+    this.#send(ppidOf(kind, true), placeholder, now);
   }
 
   close(now: number): void {
@@ -163,6 +157,22 @@ export class Channel implements DataChannel {
   finish(error: SealaneError | undefined): void {
     this.#state = 'closed';
     this.#host.emit({ type: 'closed', channel: this, error });
+  }
+
+  #send(ppid: number, payload: Uint8Array | MessageSource, now: number): void {
+    if (!this.#isUsable()) {
+      throw new SealaneError('ERR_CHANNEL_CLOSED', `cannot send: the channel is ${this.#state}`);
+    }
+    // RFC 8832 §6: until the peer is heard from, nothing may overtake the OPEN.
+    const followsOpen = this.#state === 'connecting' && !this.negotiated;
+    const options = {
+      streamId: this.#carrier.id,
+      ppid,
+      unordered: !this.ordered && !followsOpen,
+      maxRetransmissions: this.maxRetransmits,
+      lifetime: this.maxPacketLifeTime,
+    };
+    this.#host.transport.send(options, payload, now);
   }
 
   #isUsable(): boolean {
