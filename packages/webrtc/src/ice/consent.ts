@@ -1,0 +1,65 @@
+import { equalBytes, type Route } from '@sealane/wire';
+import { CONSENT_LIFETIME } from './agent.ts';
+import { INITIAL_RTO } from './checklist.ts';
+import type { Checks } from './checks.ts';
+
+/** RFC 7675 §5.1: from 4 to 6 seconds apart. */
+const MIN_INTERVAL = 4000;
+const INTERVAL_SPREAD = 2000;
+
+/** A response may be to an earlier check than the last. This many cover a consent's lifetime. */
+const MAX_OUTSTANDING = 8;
+
+/**
+ * Nominates the chosen route (RFC 8445 §8.1.1) and keeps the peer's consent on it (RFC 7675).
+ * Every check repeats the nomination, so a lite peer follows us when a NAT changes our address.
+ */
+export class Consent {
+  readonly route: Route;
+  readonly #checks: Checks;
+  #outstanding: Uint8Array[] = [];
+  #nominated = false;
+  #confirmedAt: number;
+  #nextCheckAt: number;
+
+  constructor(checks: Checks, route: Route, now: number) {
+    this.route = route;
+    this.#checks = checks;
+    this.#confirmedAt = now;
+    this.#nextCheckAt = now;
+  }
+
+  hasExpired(now: number): boolean {
+    return now >= this.#confirmedAt + CONSENT_LIFETIME;
+  }
+
+  awaits(transactionId: Uint8Array, route: Route): boolean {
+    if (route.key !== this.route.key) return false;
+    return this.#outstanding.some((id) => equalBytes(id, transactionId));
+  }
+
+  confirm(transactionId: Uint8Array, now: number): void {
+    this.#outstanding = this.#outstanding.filter((id) => !equalBytes(id, transactionId));
+    this.#confirmedAt = now;
+    if (!this.#nominated) this.#nextCheckAt = now + intervalAfter(transactionId);
+    this.#nominated = true;
+  }
+
+  handleTimeout(now: number): void {
+    if (now < this.#nextCheckAt) return;
+    const transactionId = this.#checks.newTransactionId();
+    this.#outstanding = [...this.#outstanding, transactionId].slice(-MAX_OUTSTANDING);
+    this.#checks.send(this.route, transactionId, true);
+    const untilRetry = INITIAL_RTO * this.#outstanding.length;
+    this.#nextCheckAt = now + (this.#nominated ? intervalAfter(transactionId) : untilRetry);
+  }
+
+  nextDeadline(): number {
+    return Math.min(this.#nextCheckAt, this.#confirmedAt + CONSENT_LIFETIME);
+  }
+}
+
+/** The id is random, so it serves to keep peers' checks out of step too. */
+function intervalAfter(transactionId: Uint8Array): number {
+  return MIN_INTERVAL + (INTERVAL_SPREAD * transactionId[0]) / 256;
+}

@@ -1,0 +1,5 @@
+export { WebRtcEndpoint } from './endpoint.ts';
+export type { IceStats } from './ice/agent.ts';
+export type { WebRtcOptions } from './options.ts';
+export type { Candidate } from './sdp/description.ts';
+export { WebRtcSession, type WebRtcStats } from './session.ts';

@@ -1,0 +1,221 @@
+import { DtlsConnection, type DtlsEvent, type DtlsRole } from '@sealane/dtls';
+import { Association, type SctpEvent } from '@sealane/sctp';
+import { type Machine, NEVER, SealaneError, type TransportEvent } from '@sealane/wire';
+import { type Fingerprint, fingerprintOf, matchesAny } from './fingerprint.ts';
+import { DEFAULT_SCTP_PORT, type WebRtcOptions } from './options.ts';
+import type { RemoteDescription } from './sdp/description.ts';
+
+/** What a 1280-byte IPv6 packet leaves for UDP's payload. */
+const MAX_DATAGRAM_SIZE = 1280 - 40 - 8;
+
+/** DTLS 1.2 with AES-GCM adds the most: a header, an explicit nonce and a tag. */
+const MAX_RECORD_OVERHEAD = 13 + 8 + 16;
+
+const MAX_SCTP_PACKET_SIZE = (MAX_DATAGRAM_SIZE - MAX_RECORD_OVERHEAD) & ~3;
+
+/**
+ * - `handshaking`: DTLS is not up, and SCTP only queues.
+ * - `carrying`: SCTP's packets travel in DTLS records.
+ * - `flushing`: SCTP has closed. Its last packet leaves, and then close_notify.
+ * - `alerting`: only what DTLS itself still has to say leaves.
+ * - `silent`: the keys are wiped.
+ */
+type Phase = 'handshaking' | 'carrying' | 'flushing' | 'alerting' | 'silent';
+
+/** RFC 8261: an association whose every packet is the payload of one DTLS record. */
+export class SctpOverDtls implements Machine<TransportEvent> {
+  readonly role: DtlsRole;
+  readonly association: Association;
+  readonly dtls: DtlsConnection;
+  /** Until the handshake has verified a certificate, the first that the peer announced. */
+  peerFingerprint: Fingerprint;
+  readonly #options: WebRtcOptions;
+  readonly #announced: readonly Fingerprint[];
+  #phase: Phase = 'handshaking';
+  #endedCleanly = false;
+
+  constructor(options: WebRtcOptions, role: DtlsRole, remote: RemoteDescription) {
+    const { crypto, credentials } = options;
+    this.role = role;
+    this.#options = options;
+    this.#announced = remote.fingerprints;
+    this.peerFingerprint = remote.fingerprints[0];
+    this.dtls = new DtlsConnection({
+      ...options.dtls,
+      crypto,
+      credentials,
+      role,
+      carrier: 'datagram',
+      // ICE has already tied the address to the peer.
+      verifyAddress: false,
+    });
+    this.association = new Association(
+      {
+        ...options.sctp,
+        crypto,
+        lowerLayer: 'dtls',
+        localPort: options.sctp?.localPort ?? DEFAULT_SCTP_PORT,
+        maxPacketSize: this.#maxPacketSize,
+        // RFC 8841 §9.3: a new association takes a new offer.
+        allowRestart: false,
+      },
+      { port: remote.sctpPort },
+    );
+  }
+
+  get isHandshaking(): boolean {
+    return this.#phase === 'handshaking';
+  }
+
+  /** There is a route to the peer. */
+  start(now: number): void {
+    if (this.isHandshaking && this.role === 'client') this.dtls.start(now);
+  }
+
+  /** Returns whether the datagram held an authentic record of data that was no replay. */
+  handlePacket(packet: Uint8Array, now: number): boolean {
+    if (!this.#isLive) return false;
+    this.dtls.handlePacket(packet, now);
+    return this.#drainDtls(now);
+  }
+
+  handleTimeout(now: number): void {
+    if (!this.#isLive) return;
+    this.dtls.handleTimeout(now);
+    this.#drainDtls(now);
+    if (this.#phase === 'carrying') this.association.handleTimeout(now);
+  }
+
+  nextDeadline(): number {
+    if (!this.#isLive) return NEVER;
+    return Math.min(this.dtls.nextDeadline(), this.association.nextDeadline());
+  }
+
+  pollEvent(): TransportEvent | undefined {
+    const event = this.association.pollEvent();
+    return event === undefined ? undefined : (this.#translate(event) ?? this.pollEvent());
+  }
+
+  pollTransmit(buffer: Uint8Array, now: number, offset = 0): number {
+    if (this.#phase === 'silent') return 0;
+    const length =
+      this.dtls.pollTransmit(buffer, now, offset) || this.#pollSctp(buffer, now, offset);
+    if (length > 0 || this.#isLive) return length;
+    if (this.#phase === 'alerting') {
+      this.#silence();
+      return 0;
+    }
+    this.dtls.close(now);
+    this.#phase = 'alerting';
+    return this.pollTransmit(buffer, now, offset);
+  }
+
+  /** The path is gone: closes, and sends nothing more. */
+  cutOff(error: SealaneError, now: number): void {
+    if (this.#isLive) this.#end(error, now);
+    this.#silence();
+  }
+
+  get #isLive(): boolean {
+    return this.#phase === 'carrying' || this.#phase === 'handshaking';
+  }
+
+  get #maxPacketSize(): number {
+    return this.#options.sctp?.maxPacketSize ?? MAX_SCTP_PACKET_SIZE;
+  }
+
+  /** SCTP writes behind the room for the record's header, and DTLS seals it where it stands. */
+  #pollSctp(buffer: Uint8Array, now: number, offset: number): number {
+    if (this.#phase !== 'carrying' && this.#phase !== 'flushing') return 0;
+    if (this.dtls.recordsUntilLimit === 0) {
+      const message = 'the DTLS key has sealed as many records as is safe: connect again';
+      this.cutOff(new SealaneError('ERR_DTLS_KEY_LIMIT', message), now);
+      return 0;
+    }
+    const length = this.association.pollTransmit(buffer, now, offset + this.dtls.sealPrefix);
+    return length === 0 ? 0 : this.dtls.sealRecord(buffer, offset, length);
+  }
+
+  #drainDtls(now: number): boolean {
+    let hadData = false;
+    for (let event = this.dtls.pollEvent(); event !== undefined; event = this.dtls.pollEvent()) {
+      hadData ||= event.type === 'data';
+      if (this.#isLive) this.#handleDtlsEvent(event, now);
+    }
+    return hadData;
+  }
+
+  #handleDtlsEvent(event: DtlsEvent, now: number): void {
+    switch (event.type) {
+      case 'data':
+        this.association.handlePacket(event.bytes, now);
+        break;
+      case 'verify-certificate':
+        this.#verify(event.chain[0], now);
+        break;
+      case 'connected':
+        this.#startSctp(now);
+        break;
+      case 'close-notify':
+        this.dtls.close(now);
+        this.#end(new SealaneError('ERR_PEER_CLOSED', 'the peer closed the connection'), now);
+        break;
+      case 'closed':
+        this.#end(event.error, now);
+        break;
+    }
+  }
+
+  /** RFC 8842 §5.1 */
+  #verify(certificate: Uint8Array, now: number): void {
+    const { crypto } = this.#options;
+    if (matchesAny(crypto, certificate, this.#announced)) {
+      this.peerFingerprint = fingerprintOf(crypto, certificate);
+      this.dtls.acceptCertificate(now);
+      return;
+    }
+    const message =
+      "the peer's certificate does not match the a=fingerprint of its SDP: the SDP was altered, or belongs to another connection";
+    this.dtls.rejectCertificate(new SealaneError('ERR_FINGERPRINT_MISMATCH', message), now);
+  }
+
+  #startSctp(now: number): void {
+    if (this.dtls.maxPlaintext < this.#maxPacketSize) {
+      const message = `the peer's record_size_limit is under our ${this.#maxPacketSize}-byte packets`;
+      this.dtls.close(now);
+      this.#end(new SealaneError('ERR_DTLS_RECORD_LIMIT', message), now);
+      return;
+    }
+    this.#phase = 'carrying';
+    // RFC 8841 §9.3: both sides send an INIT.
+    this.association.connect(now);
+  }
+
+  /** Ends the association from below. What it has received is still delivered. */
+  #end(error: SealaneError, now: number): void {
+    // Only SHUTDOWN COMPLETE was still to come, so nothing is lost.
+    this.#endedCleanly = this.association.shutdownAcknowledged;
+    this.#phase = 'alerting';
+    this.association.abort(error, now);
+  }
+
+  #silence(): void {
+    if (this.#phase !== 'silent') this.dtls.destroy();
+    this.#phase = 'silent';
+  }
+
+  #translate(event: SctpEvent): TransportEvent | undefined {
+    switch (event.type) {
+      case 'restarted':
+      case 'sender-dry':
+      case 'peer-used-key':
+        return undefined;
+      case 'closed':
+        if (this.#phase === 'carrying') this.#phase = 'flushing';
+        if (this.#phase === 'handshaking') this.#silence();
+        return this.#endedCleanly ? { type: 'closed', error: undefined } : event;
+      default:
+        return event;
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { SealaneError } from '@sealane/wire';
+import type { Fingerprint } from '../fingerprint.ts';
+import type { IceCredentials } from '../ice/credentials.ts';
+
+export interface Candidate {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** RFC 4145: the active side is the DTLS client. */
+export type Setup = 'actpass' | 'active' | 'passive';
+
+/** What an `m=` line and its `a=mid` say. An answer repeats them, so each is a checked token. */
+export interface Section {
+  readonly type: string;
+  readonly protocol: string;
+  readonly format: string;
+  readonly mid: string | undefined;
+}
+
+/** The peer's offer or answer, checked. */
+export interface RemoteDescription {
+  readonly sections: readonly Section[];
+  /** The one of `sections` that carries the data channels. */
+  readonly dataSection: Section;
+  readonly bundled: boolean;
+  readonly ice: IceCredentials;
+  /** The usable ones, best first. */
+  readonly candidates: readonly Candidate[];
+  /** Never empty, and all of the strongest hash that the peer used. */
+  readonly fingerprints: readonly Fingerprint[];
+  readonly setup: Setup;
+  readonly hasTlsId: boolean;
+  readonly sctpPort: number;
+  readonly maxMessageSize: number;
+}
+
+/** What we announce. */
+export interface LocalDescription {
+  readonly sessionId: number;
+  readonly ice: IceCredentials;
+  readonly fingerprint: Fingerprint;
+  readonly tlsId: string;
+  readonly sctpPort: number;
+  readonly maxMessageSize: number;
+}
+
+export const DATA_CHANNEL_FORMAT = 'webrtc-datachannel';
+
+/** The form from before RFC 8841, with the SCTP port as the format and an `a=sctpmap`. */
+export const LEGACY_PROTOCOL = 'DTLS/SCTP';
+
+/** The cause never quotes the SDP, so it is safe in a log or an HTTP response. */
+export function invalidSdp(cause: string): SealaneError {
+  return new SealaneError('ERR_SDP_INVALID', `invalid SDP: ${cause}`);
+}

@@ -1,0 +1,172 @@
+// What an offer or an answer must hold: RFC 8839 (ICE), RFC 8841 (SCTP) and RFC 8842 (DTLS).
+import { HASH_LENGTHS } from '@sealane/crypto';
+import { FINGERPRINT_HASHES, type Fingerprint } from '../fingerprint.ts';
+import type { IceCredentials } from '../ice/credentials.ts';
+import {
+  type Candidate,
+  DATA_CHANNEL_FORMAT,
+  invalidSdp,
+  LEGACY_PROTOCOL,
+  type RemoteDescription,
+  type Section,
+  type Setup,
+} from './description.ts';
+import { type ParsedMedia, type ParsedSession, parseSdp } from './parse.ts';
+
+type Kind = 'offer' | 'answer';
+
+/** Where a transport attribute may stand, nearest first. */
+type Levels = readonly (ParsedMedia | ParsedSession)[];
+
+const MAX_CANDIDATES = 16;
+
+/** RFC 8841 §6.1 */
+const DEFAULT_MAX_MESSAGE_SIZE = 65_536;
+
+/** RFC 8866 §9 */
+const TOKEN = /^[\w!#$%&'*+.^`{|}~-]{1,256}$/;
+
+/** An IP address or a DNS name. */
+export const HOST = /^[A-Za-z0-9.:-]{1,253}$/;
+
+/** Throws ERR_SDP_INVALID, naming the cause. */
+export function readDescription(text: string, kind: Kind): RemoteDescription {
+  const { session, media } = parseSdp(text);
+  const sections = media.map(readSection);
+  const data = findDataSection(media);
+  const dataSection = sections[media.indexOf(data)];
+  if (kind === 'offer' && session.icelite) {
+    throw invalidSdp('it has a=ice-lite: this side is lite, so the offerer needs full ICE');
+  }
+  const bundle = bundleOf(session, dataSection);
+  // RFC 8843: a bundled section may leave its transport attributes to the first of its group.
+  const bundleLeader = media.filter(({ mid }) => bundle && String(mid) === bundle[0]);
+  const levels = [data, ...bundleLeader, session];
+  return {
+    sections,
+    dataSection,
+    bundled: bundle !== undefined,
+    ice: readIceCredentials(levels),
+    candidates: readCandidates(data),
+    fingerprints: readFingerprints(levels),
+    setup: readSetup(levels, kind),
+    hasTlsId: levels.some((level) => hasUnparsed(level, 'tls-id')),
+    sctpPort: readSctpPort(data),
+    maxMessageSize: readMaxMessageSize(data),
+  };
+}
+
+function readSection(media: ParsedMedia): Section {
+  const format = String(media.payloads ?? '').split(' ')[0];
+  if (!media.type || !media.protocol || !TOKEN.test(format)) {
+    throw invalidSdp('an m= line is malformed');
+  }
+  const mid = media.mid === undefined ? undefined : String(media.mid);
+  if (mid !== undefined && !TOKEN.test(mid)) throw invalidSdp('an a=mid is not a token');
+  return { type: String(media.type), protocol: String(media.protocol), format, mid };
+}
+
+function findDataSection(media: readonly ParsedMedia[]): ParsedMedia {
+  const applications = media.filter(({ type }) => type === 'application');
+  if (applications.length === 0) {
+    throw invalidSdp('it has no m=application: call createDataChannel() before createOffer()');
+  }
+  const forChannels = applications.filter(carriesDataChannels);
+  if (forChannels.length === 0) {
+    throw invalidSdp(`its m=application is not UDP/DTLS/SCTP ${DATA_CHANNEL_FORMAT}`);
+  }
+  const enabled = forChannels.find(({ port, bundleOnly }) => port !== 0 || bundleOnly);
+  if (enabled === undefined) throw invalidSdp('its m=application is turned off with port 0');
+  return enabled;
+}
+
+function carriesDataChannels({ protocol, payloads, sctpmap }: ParsedMedia): boolean {
+  if (protocol === LEGACY_PROTOCOL) return sctpmap?.app === DATA_CHANNEL_FORMAT;
+  return /^(UDP|TCP)\/DTLS\/SCTP$/.test(protocol) && payloads === DATA_CHANNEL_FORMAT;
+}
+
+function bundleOf(session: ParsedSession, { mid }: Section): string[] | undefined {
+  return session.groups
+    ?.filter(({ type }) => type === 'BUNDLE')
+    .map(({ mids }) => String(mids).split(' '))
+    .find((mids) => mid !== undefined && mids.includes(mid));
+}
+
+/** RFC 8839 §5.4 */
+function readIceCredentials(levels: Levels): IceCredentials {
+  return {
+    usernameFragment: checkIceText('ice-ufrag', nearest(levels, 'iceUfrag'), 4),
+    password: checkIceText('ice-pwd', nearest(levels, 'icePwd'), 22),
+  };
+}
+
+function checkIceText(name: string, value: string | undefined, minLength: number): string {
+  if (value === undefined) throw invalidSdp(`it has no a=${name}`);
+  if (value.length < minLength || !/^[A-Za-z0-9+/]{1,256}$/.test(value)) {
+    throw invalidSdp(`a=${name} must be ${minLength} to 256 letters, digits, "+" or "/"`);
+  }
+  return value;
+}
+
+function readCandidates({ candidates = [] }: ParsedMedia): Candidate[] {
+  return candidates
+    .filter(({ component, transport }) => component === 1 && /^udp$/i.test(transport))
+    .filter(({ ip, port }) => HOST.test(ip) && isPort(port))
+    .sort((left, right) => right.priority - left.priority)
+    .slice(0, MAX_CANDIDATES)
+    .map(({ ip, port }) => ({ host: String(ip), port }));
+}
+
+/** RFC 8122 §5.1: only the fingerprints made with the strongest hash count. */
+function readFingerprints(levels: Levels): Fingerprint[] {
+  const announced = levels.find(({ fingerprints }) => fingerprints.length > 0)?.fingerprints;
+  if (announced === undefined) throw invalidSdp('it has no a=fingerprint');
+  const hashes = Object.keys(FINGERPRINT_HASHES) as Fingerprint['hash'][];
+  const hash = hashes.find((name) => announced.some(({ type }) => type === name));
+  if (hash === undefined) throw invalidSdp('a=fingerprint must use sha-256, sha-384 or sha-512');
+  const length = HASH_LENGTHS[FINGERPRINT_HASHES[hash]];
+  const values = announced.filter(({ type }) => type === hash).map((entry) => entry.hash);
+  const wellFormed = new RegExp(`^[0-9a-f]{2}(:[0-9a-f]{2}){${length - 1}}$`, 'i');
+  if (!values.every((value) => wellFormed.test(value))) {
+    throw invalidSdp(`a ${hash} a=fingerprint must be ${length} hex bytes with colons between`);
+  }
+  return values.map((value) => ({ hash, value: value.toUpperCase() }));
+}
+
+/** RFC 4145 §4 gives the defaults, and RFC 8842 §5.1 rules out `holdconn`. */
+function readSetup(levels: Levels, kind: Kind): Setup {
+  const setup = nearest(levels, 'setup')?.toLowerCase();
+  if (setup === undefined) return kind === 'offer' ? 'active' : 'passive';
+  if (setup === 'active' || setup === 'passive') return setup;
+  if (setup === 'actpass' && kind === 'offer') return setup;
+  throw invalidSdp(`a=setup must be ${kind === 'offer' ? 'actpass, ' : ''}active or passive`);
+}
+
+function readSctpPort(data: ParsedMedia): number {
+  const legacy = data.protocol === LEGACY_PROTOCOL;
+  const port = legacy ? data.sctpmap?.sctpmapNumber : data.sctpPort;
+  if (port !== undefined && isPort(port)) return port;
+  throw invalidSdp(`it needs an a=${legacy ? 'sctpmap' : 'sctp-port'} from 1 to 65535`);
+}
+
+function readMaxMessageSize(data: ParsedMedia): number {
+  if (hasUnparsed(data, 'max-message-size')) {
+    throw invalidSdp('a=max-message-size must be a number of bytes');
+  }
+  const size = Number(data.maxMessageSize ?? DEFAULT_MAX_MESSAGE_SIZE);
+  return size === 0 ? Number.POSITIVE_INFINITY : size;
+}
+
+function nearest(levels: Levels, name: 'iceUfrag' | 'icePwd' | 'setup'): string | undefined {
+  const value = levels.find((level) => level[name] !== undefined)?.[name];
+  return value === undefined ? undefined : String(value);
+}
+
+/** The library sets aside the attributes that it does not know or cannot parse. */
+function hasUnparsed({ invalid = [] }: Levels[number], name: string): boolean {
+  return invalid.some(({ value }) => String(value).startsWith(`${name}:`));
+}
+
+export function isPort(port: number): boolean {
+  return Number.isInteger(port) && port >= 1 && port <= 0xffff;
+}
