@@ -1,0 +1,12 @@
+export { type CredentialsInput, type LoadedCredentials, loadCredentials } from './credentials.ts';
+export type { CertificateIdentity } from './identity.ts';
+export type { PemOrDer } from './input.ts';
+export {
+  type AuthorityOptions,
+  type CertificateOptions,
+  createCertificateAuthority,
+  createSelfSignedCertificate,
+  issueCertificate,
+  type PemCredentials,
+} from './issue.ts';
+export { type Expectation, Trust, type TrustedPeer, type TrustOptions } from './trust.ts';
