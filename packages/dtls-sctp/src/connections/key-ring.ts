@@ -1,0 +1,54 @@
+import type { Association } from '@sealane/sctp';
+import type { Connection } from './connection.ts';
+
+const EXPORTER_LABEL = 'EXPORTER_DTLS_OVER_SCTP';
+const SECRET_LENGTH = 64;
+const EMPTY_KEY_ID = 0;
+
+/**
+ * Draft §4.9: gives SCTP-AUTH one key for each connection, and chooses the active one, which
+ * protects control chunks and handshake flights. A key becomes active only once the peer is known
+ * to hold it; otherwise one lost packet would leave each side unable to read the other.
+ */
+export class KeyRing {
+  readonly #association: Association;
+  #activeKeyId = EMPTY_KEY_ID;
+
+  constructor(association: Association) {
+    this.#association = association;
+  }
+
+  get activeKeyId(): number {
+    return this.#activeKeyId;
+  }
+
+  install(connection: Connection): void {
+    const secret = connection.dtls.exportKeyingMaterial(EXPORTER_LABEL, SECRET_LENGTH);
+    this.#association.addKey(connection.keyId, secret);
+    secret.fill(0);
+    connection.key = 'installed';
+  }
+
+  /** A peer that uses the first exported key has dropped the empty one, so we must follow. */
+  peerUsed(connection: Connection): void {
+    connection.key = 'used-by-peer';
+    if (this.#activeKeyId === EMPTY_KEY_ID) this.#activate(connection.keyId);
+  }
+
+  /** In both DTLS versions, a peer whose Finished we have seen has computed the key. */
+  established(connection: Connection, isFirst: boolean): void {
+    this.#activate(connection.keyId);
+    if (isFirst) this.#association.removeKey(EMPTY_KEY_ID);
+  }
+
+  /** Wipes the connection's DTLS keys and its SCTP-AUTH key. */
+  expunge(connection: Connection): void {
+    if (connection.key !== 'underived') this.#association.removeKey(connection.keyId);
+    connection.dtls.destroy();
+  }
+
+  #activate(keyId: number): void {
+    this.#activeKeyId = keyId;
+    this.#association.setActiveKey(keyId);
+  }
+}

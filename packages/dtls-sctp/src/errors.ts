@@ -1,0 +1,26 @@
+// The ways in which the peer's data can end an association.
+
+import { SealaneError } from '@sealane/wire';
+
+/** Draft §4.1, failure 1. */
+export function decryptionFailed(detail: string): SealaneError {
+  return new SealaneError('ERR_DTLS_SCTP_DECRYPT', `a record could not be opened: ${detail}`);
+}
+
+/** Draft §4.1, failure 2. */
+export function incompleteRecord(streamId: number): SealaneError {
+  return new SealaneError(
+    'ERR_DTLS_SCTP_INCOMPLETE_RECORD',
+    `a message on stream ${streamId} ended in the middle of a record`,
+  );
+}
+
+/** Draft §4.1, failure 3. */
+export function outOfResources(detail: string): SealaneError {
+  return new SealaneError('ERR_DTLS_SCTP_RESOURCES', `the peer exceeded a limit: ${detail}`);
+}
+
+/** Draft §4.2. */
+export function unprotectedData(detail: string): SealaneError {
+  return new SealaneError('ERR_DTLS_SCTP_UNPROTECTED', `protocol violation: ${detail}`);
+}
