@@ -9,11 +9,11 @@ import {
 } from 'node:crypto';
 import type { KeyType, SignatureAlgorithm, SigningKey, VerifyingKey } from '../provider.ts';
 import {
-  checkSuitsKey,
   isUsableRsaKey,
   malformedKey,
-  suitsKey,
+  signingKey,
   unsupportedKey,
+  verifyingKey,
 } from '../shared/key-policy.ts';
 import { unlessRefused } from '../shared/refusal.ts';
 import { plainBytes } from './bytes.ts';
@@ -22,13 +22,9 @@ export function importSigningKey(pkcs8: Uint8Array): SigningKey {
   const key = parsePrivateKey(pkcs8);
   const type = keyTypeOf(key);
   if (!type) throw unsupportedKey();
-  return {
-    type,
-    sign(algorithm, message) {
-      checkSuitsKey(algorithm, type);
-      return plainBytes(sign(hashOf(algorithm), message, withPadding(algorithm, key)));
-    },
-  };
+  return signingKey(type, (algorithm, message) =>
+    plainBytes(sign(hashOf(algorithm), message, withPadding(algorithm, key))),
+  );
 }
 
 export function importCertificateKey(certificate: Uint8Array): VerifyingKey | undefined {
@@ -40,14 +36,9 @@ export function importCertificateKey(certificate: Uint8Array): VerifyingKey | un
   });
   const type = key && keyTypeOf(key);
   if (!key || !type) return undefined;
-  return {
-    type,
-    verify: (algorithm, message, signature) =>
-      suitsKey(algorithm, type) &&
-      unlessRefused(() =>
-        verify(hashOf(algorithm), message, withPadding(algorithm, key), signature),
-      ) === true,
-  };
+  return verifyingKey(type, (algorithm, message, signature) =>
+    verify(hashOf(algorithm), message, withPadding(algorithm, key), signature),
+  );
 }
 
 /** Undefined for a key that Sealane does not use in a handshake. */

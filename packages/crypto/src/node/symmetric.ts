@@ -21,7 +21,7 @@ import {
   checkAeadCall,
   checkAeadKey,
   checkRange,
-  MASK_SAMPLE_LENGTH,
+  maskSample,
   unlessDestroyed,
 } from '../shared/checks.ts';
 
@@ -133,7 +133,7 @@ class AesMask implements RecordNumberMask {
   }
 
   compute(buffer: Uint8Array, offset: number): number {
-    return readUint16(unlessDestroyed(this.#cipher).update(sampleAt(buffer, offset)), 0);
+    return readUint16(unlessDestroyed(this.#cipher).update(maskSample(buffer, offset)), 0);
   }
 
   destroy(): void {
@@ -146,12 +146,7 @@ class AesMask implements RecordNumberMask {
 class ChaChaMask extends SecretKeyHolder implements RecordNumberMask {
   compute(buffer: Uint8Array, offset: number): number {
     // OpenSSL's IV is the block counter and then the nonce, which is how the sample is laid out.
-    const cipher = createCipheriv('chacha20', this.key, sampleAt(buffer, offset));
+    const cipher = createCipheriv('chacha20', this.key, maskSample(buffer, offset));
     return readUint16(cipher.update(TWO_ZEROS), 0);
   }
-}
-
-function sampleAt(buffer: Uint8Array, offset: number): Uint8Array {
-  checkRange(buffer, offset, MASK_SAMPLE_LENGTH);
-  return buffer.subarray(offset, offset + MASK_SAMPLE_LENGTH);
 }

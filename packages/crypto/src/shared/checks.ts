@@ -8,8 +8,7 @@ import {
 
 // These throw for a caller's mistake, never for what a peer sent.
 
-/** RFC 9147 §4.2.3: how much ciphertext the record number mask is made from. */
-export const MASK_SAMPLE_LENGTH = 16;
+const MASK_SAMPLE_LENGTH = 16;
 
 /** `subarray` would clamp a bad range silently, and so protect other bytes than were meant. */
 export function checkRange(buffer: Uint8Array, offset: number, length: number): void {
@@ -35,6 +34,12 @@ export function checkAeadCall(
   }
   checkRange(buffer, offset, length);
   checkRange(buffer, offset + length, AEAD_TAG_LENGTH);
+}
+
+/** RFC 9147 §4.2.3: the ciphertext that the record number mask is made from. */
+export function maskSample(buffer: Uint8Array, offset: number): Uint8Array {
+  checkRange(buffer, offset, MASK_SAMPLE_LENGTH);
+  return buffer.subarray(offset, offset + MASK_SAMPLE_LENGTH);
 }
 
 export function unlessDestroyed<Key>(key: Key | undefined): Key {

@@ -1,6 +1,13 @@
 import { SealaneError } from '@sealane/wire';
-import type { KeyType, SignatureAlgorithm } from '../provider.ts';
+import type { KeyType, SignatureAlgorithm, SigningKey, VerifyingKey } from '../provider.ts';
 import { misuse } from './checks.ts';
+import { unlessRefused } from './refusal.ts';
+
+/** Called only with an algorithm that suits the key. */
+export type Sign = SigningKey['sign'];
+/** Likewise, and may throw for a malformed signature. */
+export type Verify = VerifyingKey['verify'];
+export type HashedAlgorithm = Exclude<SignatureAlgorithm, { kind: 'ed25519' }>;
 
 /** The upper limits bound what one signature from a peer can cost to verify. */
 export function isUsableRsaKey(modulusBits: number, exponent: bigint): boolean {
@@ -8,7 +15,7 @@ export function isUsableRsaKey(modulusBits: number, exponent: bigint): boolean {
   return modulusBits >= 2048 && modulusBits <= 8192 && exponentIsSound;
 }
 
-export function suitsKey(algorithm: SignatureAlgorithm, type: KeyType): boolean {
+function suitsKey(algorithm: SignatureAlgorithm, type: KeyType): boolean {
   switch (algorithm.kind) {
     case 'ed25519':
       return type === 'ed25519';
@@ -20,8 +27,23 @@ export function suitsKey(algorithm: SignatureAlgorithm, type: KeyType): boolean 
   }
 }
 
-export function checkSuitsKey(algorithm: SignatureAlgorithm, type: KeyType): void {
-  if (!suitsKey(algorithm, type)) throw misuse(`a ${type} key cannot sign with ${algorithm.kind}`);
+export function signingKey(type: KeyType, sign: Sign): SigningKey {
+  return {
+    type,
+    sign(algorithm, message) {
+      if (suitsKey(algorithm, type)) return sign(algorithm, message);
+      throw misuse(`a key of type ${type} cannot sign with ${algorithm.kind}`);
+    },
+  };
+}
+
+export function verifyingKey(type: KeyType, verify: Verify): VerifyingKey {
+  return {
+    type,
+    verify: (algorithm, message, signature) =>
+      suitsKey(algorithm, type) &&
+      unlessRefused(() => verify(algorithm, message, signature)) === true,
+  };
 }
 
 export function malformedKey(cause: unknown): SealaneError {

@@ -1,4 +1,5 @@
 import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
+import type { RandomBytes } from '../provider.ts';
 import type { KeyExchange } from './key-exchange.ts';
 import { unlessRefused } from './refusal.ts';
 
@@ -6,7 +7,7 @@ const KEY_SEED_LENGTH = 64;
 const MESSAGE_LENGTH = 32;
 
 /** `encapsulate` makes the check of FIPS 203 §7.2 that RFC 10024 §4.2 asks of a server. */
-export function nobleMlKem768(randomBytes: (length: number) => Uint8Array): KeyExchange {
+export function nobleMlKem768(randomBytes: RandomBytes): KeyExchange {
   return {
     begin() {
       const seed = randomBytes(KEY_SEED_LENGTH);
