@@ -58,8 +58,9 @@ export function readBlocks(option: InputOption, input: PemOrDer): Block[] {
   if (looksLikeDer(bytes)) return [{ label: undefined, bytes }];
 
   const text = decodeText(bytes);
-  if (!text.includes('-----BEGIN ')) return readUnarmoured(option, text);
-  const blocks = parsePem(option, text);
+  if (!/-----(BEGIN|END) /.test(text)) return readUnarmoured(option, text);
+  // Environment variables and JSON spell their line ends out.
+  const blocks = parsePem(option, text.replace(/\\[rn]/g, '\n'));
   const wanted = blocks.filter((block) => label.test(block.label));
   if (wanted.length > 0) return wanted;
 
@@ -92,27 +93,23 @@ function looksLikeDer(bytes: Buffer): boolean {
  * caller has decoded it wrongly. A byte-order mark is then only text before the first block.
  */
 function decodeText(bytes: Buffer): string {
-  const text = new TextDecoder().decode(bytes.filter((byte) => byte !== 0));
-  // Environment variables and JSON spell their line ends out.
-  return text.replace(/\\[rn]/g, '\n');
+  return new TextDecoder().decode(bytes.filter((byte) => byte !== 0));
 }
 
 function parsePem(option: InputOption, text: string): (Block & { label: string })[] {
-  return text
-    .split('-----BEGIN ')
-    .slice(1)
-    .map((section) => {
-      const [, label, body] = /^([A-Z0-9 ]+)-----(.*?)-----END \1-----/s.exec(section) ?? [];
-      if (label === undefined) {
-        throw inputError(option, 'has a BEGIN line with no END line to match: is it cut short?');
-      }
-      const base64 = body.replace(LEGACY_HEADERS, '').replace(/\s/g, '');
-      if (!BASE64.test(base64)) {
-        throw inputError(option, `has a PEM ${quote(label)} that is not base64: copy it again`);
-      }
-      const encryption = LEGACY_HEADERS.exec(body)?.[1];
-      return { label, bytes: Buffer.from(base64, 'base64'), encryption };
-    });
+  const sections = text.split('-----BEGIN ').slice(1);
+  const unmatched = 'has BEGIN and END lines that do not pair up: is it cut short?';
+  if (sections.length !== text.split('-----END ').length - 1) throw inputError(option, unmatched);
+  return sections.map((section) => {
+    const [, label, body] = /^([A-Z0-9 ]+)-----(.*?)-----END \1-----/s.exec(section) ?? [];
+    if (label === undefined) throw inputError(option, unmatched);
+    const base64 = body.replace(LEGACY_HEADERS, '').replace(/\s/g, '');
+    if (!BASE64.test(base64)) {
+      throw inputError(option, `has a PEM ${quote(label)} that is not base64: copy it again`);
+    }
+    const encryption = LEGACY_HEADERS.exec(body)?.[1];
+    return { label, bytes: Buffer.from(base64, 'base64'), encryption };
+  });
 }
 
 /** The text is never shown in an error, since it may be a secret. */
