@@ -113,6 +113,8 @@ export class LiteAgent implements IceAgent {
   #isPreferred(path: Path, now: number, silence: number): boolean {
     const selected = this.#selected;
     if (selected === undefined || path === selected) return false;
+    // Its consent must last until the peer's next check.
+    if (now + CHECK_SILENCE > path.checkedAt + CONSENT_LIFETIME) return false;
     return path.nominatedAt > selected.nominatedAt || now - selected.heardAt > silence;
   }
 
