@@ -1,3 +1,4 @@
+export type { KeyType } from '@sealane/crypto';
 export { SealaneError } from '@sealane/wire';
 export type {
   Channel,

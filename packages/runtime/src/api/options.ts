@@ -17,7 +17,10 @@ export interface SecurityOptions extends TrustOptions {
 
 /** Options of both stacks. Sizes are bytes and times are milliseconds. */
 export interface CommonOptions {
-  /** The largest message that is read whole. `messageStreams` has no limit. Default 16 MiB. */
+  /**
+   * The largest message that is read whole. Default 16 MiB. `messageStreams` has no limit, but
+   * WebRTC announces this one in its SDP, and senders keep to it.
+   */
   maxMessageSize?: number;
   /** How much unread data a peer may send before it has to wait. Default 1 MiB. */
   receiveWindow?: number;
@@ -37,6 +40,11 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
   sctpPort?: number;
   /** By default PPIDs 50 to 57 belong to channels. With `false`, every message is bare. */
   channels?: boolean;
+  /**
+   * As in `node:net`: when the other side closes, iteration ends after its last message, but
+   * `send` goes on working until you call `close` too. Default false.
+   */
+  allowHalfOpen?: boolean;
   /** Rekey after this much data. Default 100 GB. */
   rekeyBytes?: number;
   /** Rekey after this long. Default one hour. */

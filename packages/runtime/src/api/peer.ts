@@ -135,7 +135,7 @@ export interface Peer {
    */
   close(options?: Abortable): Promise<CloseResult>;
 
-  /** Closes at once with `ERR_ABORTED`, dropping what is queued. The other side may see `reason`. */
+  /** Closes at once with `ERR_ABORTED`, dropping what is queued. `reason` may travel unencrypted. */
   abort(reason?: string): void;
 
   stats(): PeerStats;

@@ -1,0 +1,45 @@
+export interface Deferred<Value> {
+  readonly promise: Promise<Value>;
+  resolve(value: Value): void;
+  reject(reason: unknown): void;
+}
+
+/** Its rejection is never an unhandled one: the network causes those, and must not end a process. */
+export function defer<Value>(): Deferred<Value> {
+  let resolve: (value: Value) => void = ignore;
+  let reject: (reason: unknown) => void = ignore;
+  const promise = new Promise<Value>((resolveWith, rejectWith) => {
+    resolve = resolveWith;
+    reject = rejectWith;
+  });
+  promise.catch(ignore);
+  return { promise, resolve, reject };
+}
+
+/** A rejected promise that may be left unawaited. */
+export function quietRejection(reason: unknown): Promise<never> {
+  const { promise, reject } = defer<never>();
+  reject(reason);
+  return promise;
+}
+
+/** Calls the listener when the signal aborts, at once if it has. Returns how to stop listening. */
+export function onAbort(
+  signal: AbortSignal | undefined,
+  listener: (reason: unknown) => void,
+): () => void {
+  if (!signal) return ignore;
+  const notify = (): void => listener(signal.reason);
+  if (signal.aborted) notify();
+  else signal.addEventListener('abort', notify, { once: true });
+  return () => signal.removeEventListener('abort', notify);
+}
+
+/** Stops waiting for work that cannot itself be cancelled. */
+export function abortable<Value>(work: Promise<Value>, signal: AbortSignal): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    work.then(resolve, reject).finally(onAbort(signal, reject));
+  });
+}
+
+export function ignore(): void {}

@@ -1,0 +1,34 @@
+import type { Transmitter } from '@sealane/wire';
+import { PacketBatch } from '../net/packet-batch.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+
+/** Gathers machines' packets into batches. A batch holds the packets of one socket. */
+class PacketSender {
+  readonly #batch = new PacketBatch();
+  #socket: DatagramSocket | undefined;
+
+  /** Takes up to `limit` packets, and returns how many there were. */
+  collect(transmitter: Transmitter, socket: DatagramSocket, limit: number, now: number): number {
+    const batch = this.#batch;
+    for (let count = 0; count < limit; count++) {
+      if (socket !== this.#socket || batch.isFull) this.flush();
+      const length = transmitter.pollTransmit(batch.slab, now, batch.end);
+      if (length === 0) return count;
+      this.#socket = socket;
+      const route = transmitter.transmitRoute;
+      if (route) batch.add(length, route);
+    }
+    return limit;
+  }
+
+  flush(): void {
+    const socket = this.#socket;
+    if (!socket) return;
+    this.#socket = undefined;
+    socket.send(this.#batch);
+    this.#batch.clear();
+  }
+}
+
+/** One for the process, so that an idle socket holds no slab. */
+export const packetSender = new PacketSender();

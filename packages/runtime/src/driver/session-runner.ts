@@ -1,0 +1,157 @@
+import { type Machine, NEVER, type Route, SealaneError } from '@sealane/wire';
+import { currentTime } from '../clock.ts';
+import { toSealaneError } from '../errors.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+import { packetSender } from './packet-sender.ts';
+import type { Alarm, TimerQueue } from './timer-queue.ts';
+
+/** How many packets one session sends before the others, and the event loop, have their turn. */
+const PACKETS_PER_TURN = 32;
+
+export interface SessionEvent {
+  readonly type: string;
+  /** Read from `closed`, which is the last event. */
+  readonly error?: SealaneError | undefined;
+}
+
+export interface Session<Event> extends Machine<Event> {
+  readonly route: Route | undefined;
+  abort(error: SealaneError, now: number): void;
+}
+
+/** The asynchronous side of a session. */
+export interface SessionOwner<Event> {
+  /** Gets every event but `closed`. A throw ends the session. */
+  handleEvent(event: Event, now: number): void;
+  /** Called once, when the last packets have gone to the socket. */
+  handleClose(error: SealaneError | undefined): void;
+}
+
+/** How an owner acts on its session. Both do nothing once it has closed. */
+export interface SessionControl {
+  /** Says that a command was given, so there may be something to send. */
+  wake(): void;
+  /** Gives a command that has no caller to fail, and handles its events. A throw ends the session. */
+  run(command: (now: number) => void): void;
+}
+
+export interface RunnerHost<Event extends SessionEvent> {
+  readonly socket: DatagramSocket;
+  readonly timers: TimerQueue;
+  enqueue(runner: SessionRunner<Event>): void;
+  remove(session: Session<Event>): void;
+}
+
+/** Keeps the sans-I/O contract for one session, and contains whatever it or its owner throws. */
+export class SessionRunner<Event extends SessionEvent> implements Alarm, SessionControl {
+  alarmTime = NEVER;
+  heapIndex = -1;
+  owner: SessionOwner<Event> | undefined;
+  readonly #session: Session<Event>;
+  readonly #host: RunnerHost<Event>;
+  #state: 'idle' | 'queued' | 'closed' = 'idle';
+  #isHandlingEvents = false;
+
+  constructor(session: Session<Event>, host: RunnerHost<Event>) {
+    this.#session = session;
+    this.#host = host;
+  }
+
+  wake(): void {
+    if (this.#state !== 'idle') return;
+    this.#state = 'queued';
+    this.#host.enqueue(this);
+  }
+
+  run(command: (now: number) => void): void {
+    if (this.#state === 'closed') return;
+    const now = currentTime();
+    try {
+      command(now);
+    } catch (cause) {
+      this.crash(cause, now);
+    }
+    this.afterInput(now);
+  }
+
+  afterInput(now: number): void {
+    try {
+      this.#handleEvents(now);
+      this.wake();
+    } catch (cause) {
+      this.crash(cause, now);
+    }
+  }
+
+  ring(): void {
+    this.run((now) => {
+      if (this.#session.nextDeadline() <= now) this.#session.handleTimeout(now);
+    });
+  }
+
+  /** Takes the session's turn to transmit. */
+  serve(now: number): void {
+    try {
+      let allowance = PACKETS_PER_TURN;
+      this.#handleEvents(now);
+      do allowance -= this.#transmit(allowance, now);
+      while (this.#handleEvents(now));
+      if (this.#state === 'closed') return;
+      this.#state = 'idle';
+      this.#host.timers.set(this, this.#session.nextDeadline());
+      if (allowance === 0) this.wake();
+    } catch (cause) {
+      this.crash(cause, now);
+    }
+  }
+
+  crash(cause: unknown, now: number): void {
+    if (this.#state === 'closed') return;
+    const error = toSealaneError(cause, 'ERR_INTERNAL', 'a fault in Sealane ended this peer');
+    try {
+      // An ABORT may travel in the clear, so it gives the code alone.
+      this.#session.abort(new SealaneError(error.code, error.code), now);
+      this.#transmit(PACKETS_PER_TURN, now);
+    } catch {
+      // The machine is too broken to tell the other side, which will time out.
+    }
+    this.#close(error);
+  }
+
+  #transmit(limit: number, now: number): number {
+    if (this.#state === 'closed') return 0;
+    return packetSender.collect(this.#session, this.#host.socket, limit, now);
+  }
+
+  /** Returns whether there were any. */
+  #handleEvents(now: number): boolean {
+    // An owner may give a command from within an event, and the outer loop then sees its events.
+    if (this.#isHandlingEvents) return false;
+    this.#isHandlingEvents = true;
+    let handled = false;
+    try {
+      while (this.#state !== 'closed') {
+        const event = this.#session.pollEvent();
+        if (event === undefined) break;
+        handled = true;
+        if (event.type === 'closed') {
+          this.#transmit(PACKETS_PER_TURN, now);
+          this.#close(event.error);
+        } else {
+          this.owner?.handleEvent(event, now);
+        }
+      }
+    } finally {
+      this.#isHandlingEvents = false;
+    }
+    return handled;
+  }
+
+  #close(error: SealaneError | undefined): void {
+    this.#state = 'closed';
+    packetSender.flush();
+    this.#host.timers.cancel(this);
+    this.#host.remove(this.#session);
+    this.owner?.handleClose(error);
+  }
+}

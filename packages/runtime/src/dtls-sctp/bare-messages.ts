@@ -1,0 +1,95 @@
+import { isChannelPpid } from '@sealane/channels';
+import { type DataEvent, type MessageOptions, SealaneError } from '@sealane/wire';
+import type { Sendable } from '../api/channel.ts';
+import type { Message, MessageHeader, MessageSendOptions } from '../api/peer.ts';
+import { currentTime } from '../clock.ts';
+import { MESSAGE_RULES } from '../option-rules.ts';
+import type { Link } from '../peer/link.ts';
+import { Inbox } from '../receiving/inbox.ts';
+import { Outbox, toPayload } from '../sending/outbox.ts';
+import type { Destination } from '../sending/outgoing-message.ts';
+import { checkOptions, invalidArgument } from '../validation.ts';
+
+/** Empty outboxes are kept for their next message until there are this many. */
+const KEPT_OUTBOXES = 16;
+
+/** A peer's messages outside any channel. Each stream has its own back-pressure. */
+export class BareMessages {
+  readonly inbox: Inbox<MessageHeader, Message>;
+  readonly #link: Link;
+  readonly #hasChannels: boolean;
+  readonly #outboxes = new Map<number, Outbox>();
+
+  constructor(link: Link, hasChannels: boolean) {
+    this.#link = link;
+    this.#hasChannels = hasChannels;
+    this.inbox = new Inbox(link.window, link.settings.maxMessageSize, present);
+  }
+
+  send(data: Sendable, options: MessageSendOptions): Promise<void> {
+    const payload = toPayload(data);
+    const destination = this.#destination(options);
+    this.#link.checkUsable();
+
+    const streamId = options.stream ?? 0;
+    const outbox = this.#outboxes.get(streamId) ?? new Outbox(this.#link.outboxHost(streamId));
+    const sent = outbox.send(payload, destination, options.signal);
+    if (!this.#outboxes.has(streamId)) this.#keep(streamId, outbox);
+    return sent;
+  }
+
+  handleData(part: DataEvent): void {
+    this.inbox.add(part, { stream: part.streamId, ppid: part.ppid, ordered: !part.unordered });
+  }
+
+  drained(): Promise<unknown> {
+    return Promise.all(Array.from(this.#outboxes.values(), (outbox) => outbox.drained()));
+  }
+
+  failSending(reason: SealaneError): void {
+    for (const outbox of this.#outboxes.values()) outbox.fail(reason);
+  }
+
+  #destination(options: MessageSendOptions): Destination {
+    checkOptions(options, MESSAGE_RULES);
+    const { stream = 0, ppid = 0, ordered = true, maxRetransmits, maxPacketLifeTime } = options;
+    const { transport } = this.#link;
+    if (stream >= transport.streamCount) {
+      throw invalidArgument('stream', `below the peer's ${transport.streamCount} streams`, stream);
+    }
+    if (this.#hasChannels && isChannelPpid(ppid)) {
+      throw invalidArgument('ppid', 'outside 50 to 57 unless `channels` is false', ppid);
+    }
+    if (maxRetransmits !== undefined && maxPacketLifeTime !== undefined) {
+      const message = 'a message takes maxRetransmits or maxPacketLifeTime, not both';
+      throw new SealaneError('ERR_INVALID_ARGUMENT', message);
+    }
+    const terms: MessageOptions = {
+      streamId: stream,
+      ppid,
+      unordered: !ordered,
+      maxRetransmissions: maxRetransmits,
+      lifetime: maxPacketLifeTime,
+    };
+    return {
+      isReliable: maxRetransmits === undefined && maxPacketLifeTime === undefined,
+      maxMessageSize: Number.POSITIVE_INFINITY,
+      marksEmptyMessages: false,
+      submit: (message) => transport.send(terms, message, currentTime()),
+    };
+  }
+
+  #keep(streamId: number, outbox: Outbox): void {
+    this.#outboxes.set(streamId, outbox);
+    if (this.#outboxes.size > KEPT_OUTBOXES) void this.#forgetWhenEmpty(streamId, outbox);
+  }
+
+  async #forgetWhenEmpty(streamId: number, outbox: Outbox): Promise<void> {
+    while (!outbox.isEmpty) await outbox.drained();
+    this.#outboxes.delete(streamId);
+  }
+}
+
+function present({ stream, ppid, ordered }: MessageHeader, data: Uint8Array): Message {
+  return { stream, ppid, ordered, data };
+}

@@ -1,0 +1,111 @@
+import { randomInt } from 'node:crypto';
+import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
+import { type Route, SealaneError } from '@sealane/wire';
+import type { ConnectOptions } from '../api/options.ts';
+import type { Peer } from '../api/peer.ts';
+import { withDeadline } from '../async/deadline.ts';
+import { abortable } from '../async/promises.ts';
+import { currentTime, MAX_TIMER_DELAY } from '../clock.ts';
+import { Driver } from '../driver/driver.ts';
+import { canonicalAddress, formatAddress, resolveHost, withoutBrackets } from '../net/addresses.ts';
+import { CONNECT_RULES } from '../option-rules.ts';
+import { ClientConnection } from '../peer/client-connection.ts';
+import { platform } from '../platform.ts';
+import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
+import { checkOptions } from '../validation.ts';
+import { Configuration } from './configuration.ts';
+import { DtlsSctpPeer } from './peer.ts';
+import { Security } from './security.ts';
+
+/** RFC 6335 §6. */
+const DYNAMIC_PORTS = [49_152, 65_536] as const;
+
+interface Target {
+  readonly port: number;
+  readonly servername: string;
+  readonly configuration: Configuration;
+  readonly security: Security;
+}
+
+/** Tries the host's addresses in turn, each with an equal share of the time that is left. */
+export async function connectDtlsSctp(options: ConnectOptions): Promise<Peer> {
+  checkOptions(options, CONNECT_RULES, ['host', 'port']);
+  const { host, port, signal, servername = withoutBrackets(host) } = options;
+  const configuration = new Configuration(options, DEFAULT_CONNECT_TIMEOUT);
+  const target = { port, servername, configuration, security: new Security(options) };
+  const timeout = configuration.settings.connectTimeout;
+  const deadline = currentTime() + timeout;
+
+  const explain = (): Error =>
+    new SealaneError('ERR_HOST_NOT_FOUND', `resolving ${JSON.stringify(host)} took too long`);
+  const addresses = await withDeadline({ timeout, signal, explain }, (controller) =>
+    abortable(resolveHost(host), controller.signal),
+  );
+
+  let failure: SealaneError | undefined;
+  for (const [index, address] of addresses.entries()) {
+    const share = (deadline - currentTime()) / (addresses.length - index);
+    try {
+      return await connectTo(address, target, share, signal);
+    } catch (error) {
+      if (signal?.aborted || !isWorthAnotherAddress(error)) throw error;
+      // Silence says more than a refusal, which may only mean that the family is not served.
+      if (failure?.code !== 'ERR_CONNECT_TIMEOUT') failure = error;
+    }
+  }
+  throw failure;
+}
+
+function isWorthAnotherAddress(error: unknown): error is SealaneError {
+  return (
+    error instanceof SealaneError && ['ERR_UNREACHABLE', 'ERR_CONNECT_TIMEOUT'].includes(error.code)
+  );
+}
+
+async function connectTo(
+  address: string,
+  { port, servername, configuration, security }: Target,
+  timeout: number,
+  signal: AbortSignal | undefined,
+): Promise<Peer> {
+  const where = formatAddress(address, port);
+  let hasAnswered = (): boolean => false;
+  const explain = (): Error => timeoutError(where, configuration.sctpPort, hasAnswered());
+
+  return withDeadline({ timeout, signal, explain }, async (controller) => {
+    const endpoint = new DtlsSctpEndpoint({
+      ...configuration.endpointOptions(security, randomInt(...DYNAMIC_PORTS)),
+      // The deadline here comes first, and has more to say.
+      handshakeTimeout: MAX_TIMER_DELAY,
+      listen: false,
+    });
+    const socket = await platform.sockets.connect(address, port);
+    const route = socket.routeTo(address, port) as Route;
+    // RFC 6066 §3: an IP address is no server name.
+    const serverName = canonicalAddress(servername) ? undefined : servername;
+    const session = endpoint.connect(route, configuration.sctpPort, currentTime(), serverName);
+    hasAnswered = () => session.stats().sctp.packetsReceived > 0;
+
+    const driver = new Driver<DtlsSctpEvent, DtlsSctpSession>(endpoint, socket, {
+      onUnreachable: () => {
+        if (!hasAnswered()) controller.abort(unreachableError(where));
+      },
+    });
+    const observer = new ClientConnection(socket);
+    const options = { configuration, security, observer, servername };
+    const peer = driver.add(session, (control) => new DtlsSctpPeer(session, control, options));
+    return observer.established(peer, controller.signal);
+  });
+}
+
+function unreachableError(where: string): SealaneError {
+  const message = `nothing listens on UDP ${where}: check the port, and that the server is running`;
+  return new SealaneError('ERR_UNREACHABLE', message);
+}
+
+function timeoutError(where: string, sctpPort: number, hasAnswered: boolean): SealaneError {
+  const message = hasAnswered
+    ? `${where} answered, but the handshake did not finish in time: raise connectTimeout`
+    : `no answer from ${where}: check that the server is running with SCTP port ${sctpPort}, and that no firewall drops UDP`;
+  return new SealaneError('ERR_CONNECT_TIMEOUT', message);
+}

@@ -1,0 +1,121 @@
+import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
+import { SealaneError } from '@sealane/wire';
+import type { Listener } from '../api/listener.ts';
+import type { ListenOptions, SecurityOptions } from '../api/options.ts';
+import type { Peer } from '../api/peer.ts';
+import { Backlog } from '../async/backlog.ts';
+import { Driver } from '../driver/driver.ts';
+import { formatAddress } from '../net/addresses.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+import { LISTEN_RULES } from '../option-rules.ts';
+import type { PeerObserver } from '../peer/base-peer.ts';
+import { PeerGroup } from '../peer/peer-group.ts';
+import { platform } from '../platform.ts';
+import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
+import { checkOptions } from '../validation.ts';
+import { Configuration } from './configuration.ts';
+import { DtlsSctpPeer } from './peer.ts';
+import { Security } from './security.ts';
+
+const BACKLOG_CAPACITY = 1024;
+
+/**
+ * Accepts DTLS over SCTP on a UDP port. Every client must have a certificate that we trust.
+ *
+ * @example
+ * const listener = await listen({ port: 9899, cert, key, ca });
+ * for await (const peer of listener) serve(peer).catch(console.error);
+ */
+export async function listen(options: ListenOptions): Promise<Listener> {
+  checkOptions(options, LISTEN_RULES, ['port']);
+  const configuration = new Configuration(options, DEFAULT_ACCEPT_TIMEOUT);
+  const security = new Security(options);
+  const endpoint = new DtlsSctpEndpoint({
+    ...configuration.endpointOptions(security, configuration.sctpPort),
+    listen: true,
+    maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
+  });
+  const socket = await platform.sockets.listen(options.host, options.port);
+  return new DtlsSctpListener(endpoint, socket, configuration, security);
+}
+
+class DtlsSctpListener implements Listener {
+  readonly port: number;
+  readonly addresses: readonly string[];
+  readonly #endpoint: DtlsSctpEndpoint;
+  readonly #driver: Driver<DtlsSctpEvent, DtlsSctpSession>;
+  readonly #configuration: Configuration;
+  readonly #group: PeerGroup<DtlsSctpPeer>;
+  readonly #handshaking = new Set<DtlsSctpPeer>();
+  readonly #backlog = new Backlog<Peer>(BACKLOG_CAPACITY);
+  readonly #observer: PeerObserver<DtlsSctpPeer> = {
+    onConnected: (peer) => this.#offer(peer),
+    onClosed: (peer, error) => this.#forget(peer, error),
+  };
+  #security: Security;
+
+  constructor(
+    endpoint: DtlsSctpEndpoint,
+    socket: DatagramSocket,
+    configuration: Configuration,
+    security: Security,
+  ) {
+    this.port = socket.port;
+    this.addresses = socket.addresses;
+    this.#endpoint = endpoint;
+    this.#configuration = configuration;
+    this.#security = security;
+    this.#group = new PeerGroup(socket);
+    this.#driver = new Driver(endpoint, socket, {
+      onSession: (session) => this.#adopt(session),
+      onFault: (error) => configuration.settings.warn(error),
+    });
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Peer> {
+    return this.#backlog.iterate();
+  }
+
+  updateCertificates(options: Partial<SecurityOptions>): void {
+    this.#security = this.#security.with(options);
+    this.#endpoint.setCredentials(this.#security.credentials);
+    for (const peer of this.#group.peers) peer.setSecurity(this.#security);
+  }
+
+  close(): Promise<void> {
+    this.#handshaking.clear();
+    this.#backlog.end();
+    return this.#group.close();
+  }
+
+  #adopt(session: DtlsSctpSession): void {
+    const options = {
+      configuration: this.#configuration,
+      security: this.#security,
+      observer: this.#observer,
+    };
+    const peer = this.#driver.add(
+      session,
+      (control) => new DtlsSctpPeer(session, control, options),
+    );
+    if (this.#group.isClosed) {
+      peer.abort('the listener closed');
+      return;
+    }
+    this.#group.peers.add(peer);
+    this.#handshaking.add(peer);
+  }
+
+  #offer(peer: DtlsSctpPeer): void {
+    if (this.#backlog.offer(peer)) this.#handshaking.delete(peer);
+    else throw new SealaneError('ERR_TOO_MANY_PEERS', 'too many peers wait to be accepted');
+  }
+
+  #forget(peer: DtlsSctpPeer, cause: SealaneError | undefined): void {
+    this.#group.peers.delete(peer);
+    if (!this.#handshaking.delete(peer) || !cause) return;
+    const from = peer.remote ? ` with ${formatAddress(peer.remote.host, peer.remote.port)}` : '';
+    const message = `the handshake${from} failed: ${cause.message}`;
+    this.#configuration.settings.warn(new SealaneError(cause.code, message, { cause }));
+  }
+}

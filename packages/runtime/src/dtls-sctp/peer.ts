@@ -1,0 +1,169 @@
+import { isChannelPpid } from '@sealane/channels';
+import type { DtlsSctpEvent, DtlsSctpSession } from '@sealane/dtls-sctp';
+import type { SealaneError } from '@sealane/wire';
+import type { Sendable } from '../api/channel.ts';
+import type { Abortable, SecurityOptions } from '../api/options.ts';
+import type { Message, MessageSendOptions, MessageStream, PeerIdentity } from '../api/peer.ts';
+import { type Deferred, defer, quietRejection } from '../async/promises.ts';
+import type { SessionControl, SessionOwner } from '../driver/session-runner.ts';
+import { signalOf } from '../option-rules.ts';
+import { BasePeer, notSupported, type PeerObserver } from '../peer/base-peer.ts';
+import { ChannelTable } from '../peer/channel-table.ts';
+import { closedError } from '../peer/link.ts';
+import { sendFailure } from '../sending/outbox.ts';
+import { Authenticator } from './authenticator.ts';
+import { BareMessages } from './bare-messages.ts';
+import type { Configuration } from './configuration.ts';
+import type { Security } from './security.ts';
+
+export interface DtlsSctpPeerOptions {
+  readonly configuration: Configuration;
+  readonly security: Security;
+  readonly observer: PeerObserver<DtlsSctpPeer>;
+  /** The name that a server's certificate must carry. */
+  readonly servername?: string;
+}
+
+export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent> {
+  readonly transport = 'dtls-sctp';
+  readonly #session: DtlsSctpSession;
+  readonly #allowHalfOpen: boolean;
+  readonly #observer: PeerObserver<DtlsSctpPeer>;
+  readonly #authenticator: Authenticator;
+  readonly #bare: BareMessages;
+  readonly #channels: ChannelTable | undefined;
+  #rekeyed: Deferred<void> | undefined;
+
+  constructor(session: DtlsSctpSession, control: SessionControl, options: DtlsSctpPeerOptions) {
+    const { configuration, security, servername } = options;
+    super(session, control, configuration.settings);
+    this.#session = session;
+    this.#allowHalfOpen = configuration.allowHalfOpen;
+    this.#observer = options.observer;
+    this.#authenticator = new Authenticator(session, control, security, servername);
+    this.#bare = new BareMessages(this.link, configuration.hasChannels);
+    if (configuration.hasChannels) {
+      this.#channels = new ChannelTable(this, this.link, {
+        parity: session.role === 'client' ? 'even' : 'odd',
+        firstStreamId: 1,
+        peerMaxMessageSize: Number.POSITIVE_INFINITY,
+      });
+    }
+  }
+
+  get identity(): PeerIdentity {
+    return this.#authenticator.identity;
+  }
+
+  send(data: Sendable, options: MessageSendOptions = {}): Promise<void> {
+    try {
+      return this.#bare.send(data, options);
+    } catch (reason) {
+      return sendFailure(reason);
+    }
+  }
+
+  messages(options?: Abortable): AsyncIterableIterator<Message> {
+    return this.#bare.inbox.messages(signalOf(options));
+  }
+
+  messageStreams(options?: Abortable): AsyncIterableIterator<MessageStream> {
+    return this.#bare.inbox.streams(signalOf(options));
+  }
+
+  rekey(): Promise<void> {
+    try {
+      this.link.checkUsable();
+    } catch (reason) {
+      return quietRejection(reason);
+    }
+    this.#rekeyed ??= defer();
+    const { promise } = this.#rekeyed;
+    this.link.control.run((now) => this.#session.rekey(now));
+    return promise;
+  }
+
+  updateCertificates(options: Partial<SecurityOptions>): void {
+    this.setSecurity(this.#authenticator.security.with(options));
+  }
+
+  setSecurity(security: Security): void {
+    this.#authenticator.security = security;
+  }
+
+  handleEvent(event: DtlsSctpEvent, now: number): void {
+    switch (event.type) {
+      case 'data':
+        if (this.#channels && isChannelPpid(event.ppid)) this.#channels.handleEvent(event, now);
+        else this.#bare.handleData(event);
+        break;
+      case 'message-abandoned':
+        this.#bare.inbox.abandon(event.messageId);
+        this.#channels?.handleEvent(event, now);
+        break;
+      case 'verify-certificate':
+        void this.#authenticator.judge(event.handshakeId, event.chain);
+        break;
+      case 'connected':
+        this.#authenticator.confirm();
+        this.link.markConnected();
+        this.#channels?.handleEvent(event, now);
+        this.#observer.onConnected?.(this);
+        break;
+      case 'rekeyed':
+        this.#handleRekeyed();
+        break;
+      case 'warning':
+        this.#warn(event.error);
+        break;
+      case 'peer-shutdown':
+        this.#handlePeerShutdown();
+        break;
+      default:
+        this.#channels?.handleEvent(event, now);
+    }
+  }
+
+  handleClose(error: SealaneError | undefined): void {
+    const refusal = error ?? closedError('closed');
+    this.link.markClosed(error);
+    this.#bare.failSending(refusal);
+    this.#bare.inbox.end(error);
+    this.#channels?.handleClose(error);
+    this.#rekeyed?.reject(refusal);
+    this.resolveClosed(error);
+    this.#observer.onClosed(this, error);
+  }
+
+  protected channelTable(): ChannelTable {
+    if (this.#channels) return this.#channels;
+    throw notSupported('this peer has no channels, because its `channels` option is false');
+  }
+
+  protected drained(): Promise<unknown> {
+    return Promise.all([this.#bare.drained(), this.#channels?.drained()]);
+  }
+
+  #handleRekeyed(): void {
+    this.#authenticator.confirm();
+    if (this.#session.rekeyRequested) return;
+    this.#rekeyed?.resolve();
+    this.#rekeyed = undefined;
+  }
+
+  #handlePeerShutdown(): void {
+    if (!this.#allowHalfOpen) {
+      this.link.markClosing();
+      return;
+    }
+    this.link.markHalfOpen();
+    this.#bare.inbox.end(undefined);
+    this.#channels?.endReceiving();
+  }
+
+  /** The application never sees a peer that has not been authenticated. */
+  #warn(error: SealaneError): void {
+    if (this.state === 'connecting') this.link.settings.warn(error);
+    else this.link.settings.warnOf(this, error);
+  }
+}

@@ -1,0 +1,55 @@
+import { lookup } from 'node:dns/promises';
+import { isIP, isIPv6, SocketAddress } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { SealaneError } from '@sealane/wire';
+import { messageOf, systemCodeOf } from '../errors.ts';
+
+/** An IP address as the system spells it, or undefined for anything else. */
+export function canonicalAddress(host: string): string | undefined {
+  if (isIP(host) === 0) return undefined;
+  if (!isIPv6(host) || host.includes('%')) return host;
+  const { address } = new SocketAddress({ address: host, family: 'ipv6' });
+  return /^::ffff:([\d.]+)$/.exec(address)?.[1] ?? address;
+}
+
+export function withoutBrackets(host: string): string {
+  return /^\[(.*)\]$/.exec(host)?.[1] ?? host;
+}
+
+export function formatAddress(host: string, port: number): string {
+  return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** The addresses of a name or an IP literal, in the resolver's order. */
+export async function resolveHost(host: string): Promise<string[]> {
+  const literal = canonicalAddress(withoutBrackets(host));
+  if (literal) return [literal];
+  // RFC 6761 §6.3: localhost is the loopback address of each family, whatever the hosts file says.
+  if (host.toLowerCase() === 'localhost') return ['127.0.0.1', '::1'];
+  try {
+    const found = await lookup(host, { all: true, verbatim: true });
+    return [...new Set(found.map(({ address }) => address))];
+  } catch (cause) {
+    const reason = systemCodeOf(cause) ?? messageOf(cause);
+    const message = `cannot resolve ${JSON.stringify(host)} (${reason}): check the name`;
+    throw new SealaneError('ERR_HOST_NOT_FOUND', message, { cause });
+  }
+}
+
+/** The machine's addresses, loopback last. Link-local IPv6 is left out: SDP cannot name a zone. */
+export function localAddresses(): string[] {
+  const addresses = Object.values(networkInterfaces())
+    .flatMap((entries) => entries ?? [])
+    .filter((entry) => !entry.scopeid)
+    .sort((left, right) => Number(left.internal) - Number(right.internal))
+    .map((entry) => entry.address);
+  return [...new Set(addresses)];
+}
+
+/** The addresses that a server's `host` option stands for. */
+export async function addressesToBind(host: string | undefined): Promise<string[]> {
+  const addresses = host === undefined ? ['::'] : await resolveHost(host);
+  if (addresses.includes('::')) return localAddresses();
+  if (addresses.includes('0.0.0.0')) return localAddresses().filter((address) => !isIPv6(address));
+  return addresses;
+}

@@ -1,0 +1,110 @@
+import { createSocket, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Route } from '@sealane/wire';
+import { RouteCache } from './route-cache.ts';
+import type { DatagramReceiver } from './socket.ts';
+
+const BUFFER_SIZES = [8, 4, 1].map((mebibytes) => mebibytes * 1024 * 1024);
+/** Packets that may wait in libuv while the kernel's buffer is full. Further ones are dropped. */
+const MAX_WAITING_SENDS = 1024;
+const CLOSE_POLL_INTERVAL = 10;
+const CLOSE_POLLS = 100;
+
+/** One `node:dgram` socket, bound to one address. */
+export class DgramBinding {
+  readonly host: string;
+  readonly port: number;
+  readonly routes: RouteCache;
+  receiver: DatagramReceiver | undefined;
+  readonly #socket: Socket;
+  readonly #connected: boolean;
+  #backedUp = false;
+
+  static bind(host: string, port: number): Promise<DgramBinding> {
+    return DgramBinding.#open(host, 'listening', (socket) => {
+      socket.bind({ address: host, port, exclusive: true });
+    });
+  }
+
+  /** Only a connected socket hears of ICMP errors. */
+  static connect(host: string, port: number): Promise<DgramBinding> {
+    return DgramBinding.#open(host, 'connect', (socket) => socket.connect(port, host));
+  }
+
+  static async #open(
+    host: string,
+    readyEvent: 'listening' | 'connect',
+    begin: (socket: Socket) => void,
+  ): Promise<DgramBinding> {
+    const family = isIPv6(host) ? 6 : 4;
+    const socket = createSocket({
+      type: `udp${family}`,
+      ipv6Only: family === 6,
+      // The default puts off every send to the next tick, by when its bytes would be overwritten.
+      lookup: (address, _options, callback) => callback(null, address, family),
+    });
+    try {
+      const ready = once(socket, readyEvent);
+      begin(socket);
+      await ready;
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    enlargeBuffers(socket);
+    return new DgramBinding(socket, readyEvent === 'connect');
+  }
+
+  private constructor(socket: Socket, connected: boolean) {
+    const { address, port } = socket.address();
+    this.host = address;
+    this.port = port;
+    this.routes = new RouteCache(address);
+    this.#socket = socket;
+    this.#connected = connected;
+    socket.on('message', (buffer, from) => {
+      // Nothing can be sent to port 0, and dgram throws at the attempt.
+      if (from.port === 0) return;
+      const packet = new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
+      this.receiver?.handleDatagram(packet, this.routes.get(from.address, from.port));
+    });
+    socket.on('error', () => this.receiver?.handleUnreachable());
+  }
+
+  /** Packets that the kernel had no room for. libuv goes on reading their bytes. */
+  get waitingSends(): number {
+    return this.#socket.getSendQueueCount();
+  }
+
+  /** Returns whether the bytes are still in use. */
+  send(slab: Uint8Array, offset: number, length: number, route: Route): boolean {
+    if (this.#backedUp && this.waitingSends >= MAX_WAITING_SENDS) return false;
+    if (this.#connected) this.#socket.send(slab, offset, length);
+    else this.#socket.send(slab, offset, length, route.remotePort, route.remoteHost);
+    this.#backedUp = this.waitingSends > 0;
+    return this.#backedUp;
+  }
+
+  async close(): Promise<void> {
+    this.receiver = undefined;
+    // Closing would cancel them.
+    for (let polls = 0; polls < CLOSE_POLLS && this.waitingSends > 0; polls++) {
+      await sleep(CLOSE_POLL_INTERVAL);
+    }
+    await new Promise<void>((resolve) => this.#socket.close(resolve));
+  }
+}
+
+function enlargeBuffers(socket: Socket): void {
+  for (const size of BUFFER_SIZES) {
+    try {
+      socket.setRecvBufferSize(size);
+      socket.setSendBufferSize(size);
+      return;
+    } catch {
+      // Linux trims a size to its limit, but other systems refuse it.
+    }
+  }
+}

@@ -1,0 +1,119 @@
+import type { ChannelOptions, DeliveryOptions } from './api/channel.ts';
+import type {
+  Abortable,
+  CommonOptions,
+  ConnectOptions,
+  DtlsSctpOptions,
+  GatewayConnectOptions,
+  ListenOptions,
+  SecurityOptions,
+  WebRtcListenOptions,
+} from './api/options.ts';
+import type { MessageSendOptions } from './api/peer.ts';
+import { MAX_TIMER_DELAY } from './clock.ts';
+import * as is from './validation.ts';
+
+const GIBIBYTE = 2 ** 30;
+const remotePort = is.integer(1, is.MAX_UINT16);
+const localPort = is.integer(0, is.MAX_UINT16);
+const uint32 = is.integer(0, is.MAX_UINT32);
+const maxPeers = is.integer(1, 2 ** 24);
+
+export const ABORTABLE_RULES: is.Rules<Abortable> = { signal: is.signal };
+
+export const SECURITY_RULES: is.Rules<SecurityOptions> = {
+  cert: is.checkedLater,
+  key: is.checkedLater,
+  passphrase: is.string,
+  ca: is.checkedLater,
+  crl: is.checkedLater,
+  pins: is.rule('an array of strings', (pins) => Array.isArray(pins) && !pins.some(is.string)),
+  verify: is.callback,
+};
+
+const COMMON_RULES: is.Rules<CommonOptions> = {
+  maxMessageSize: is.integer(1, GIBIBYTE),
+  receiveWindow: is.integer(32 * 1024, GIBIBYTE),
+  connectTimeout: is.integer(1, MAX_TIMER_DELAY),
+  dtlsVersions: is.listOf(is.oneOf('1.3', '1.2')),
+  keyLog: is.callback,
+  onWarning: is.callback,
+};
+
+const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
+  ...SECURITY_RULES,
+  ...COMMON_RULES,
+  sctpPort: remotePort,
+  channels: is.boolean,
+  allowHalfOpen: is.boolean,
+  rekeyBytes: is.integer(1, Number.MAX_SAFE_INTEGER),
+  rekeyInterval: is.integer(1, Number.MAX_SAFE_INTEGER),
+  adaptationIndication: uint32,
+  controlPpid: uint32,
+};
+
+export const LISTEN_RULES: is.Rules<ListenOptions> = {
+  ...DTLS_SCTP_RULES,
+  port: localPort,
+  host: is.name,
+  maxPeers,
+};
+
+export const CONNECT_RULES: is.Rules<ConnectOptions> = {
+  ...DTLS_SCTP_RULES,
+  ...ABORTABLE_RULES,
+  host: is.name,
+  port: remotePort,
+  servername: is.name,
+};
+
+export const GATEWAY_CONNECT_RULES: is.Rules<GatewayConnectOptions> = {
+  ...COMMON_RULES,
+  ...ABORTABLE_RULES,
+  headers: is.rule('an object of valid header names and values', areHeaders),
+};
+
+export const WEBRTC_LISTEN_RULES: is.Rules<WebRtcListenOptions> = {
+  ...COMMON_RULES,
+  port: localPort,
+  host: is.name,
+  announce: is.listOf(is.name),
+  dtlsRole: is.oneOf('client', 'server'),
+  maxPeers,
+};
+
+const DELIVERY_RULES: is.Rules<DeliveryOptions> = {
+  ordered: is.boolean,
+  maxRetransmits: uint32,
+  maxPacketLifeTime: uint32,
+};
+
+export const CHANNEL_RULES: is.Rules<ChannelOptions> = {
+  ...DELIVERY_RULES,
+  protocol: is.checkedLater,
+  priority: is.checkedLater,
+  negotiatedId: is.checkedLater,
+};
+
+export const MESSAGE_RULES: is.Rules<MessageSendOptions> = {
+  ...DELIVERY_RULES,
+  ...ABORTABLE_RULES,
+  stream: is.integer(0, is.MAX_UINT16 - 1),
+  ppid: uint32,
+};
+
+export function signalOf(options: Abortable | undefined): AbortSignal | undefined {
+  if (options === undefined) return undefined;
+  if (options instanceof AbortSignal) throw is.invalidArgument('options', '{ signal }', options);
+  is.checkOptions(options, ABORTABLE_RULES);
+  return options.signal;
+}
+
+function areHeaders(headers: unknown): boolean {
+  try {
+    new Headers(headers as Record<string, string>);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,158 @@
+import { randomUUID } from 'node:crypto';
+import type { SctpStats } from '@sealane/sctp';
+import { type MessageTransport, type Route, SealaneError } from '@sealane/wire';
+import type { Channel, ChannelOptions, Sendable } from '../api/channel.ts';
+import type { Abortable, SecurityOptions } from '../api/options.ts';
+import type {
+  CloseResult,
+  Message,
+  MessageSendOptions,
+  MessageStream,
+  Peer,
+  PeerIdentity,
+  PeerSecurity,
+  PeerStats,
+} from '../api/peer.ts';
+import { defer, onAbort } from '../async/promises.ts';
+import type { SessionControl } from '../driver/session-runner.ts';
+import { messageOf } from '../errors.ts';
+import { CHANNEL_RULES, signalOf } from '../option-rules.ts';
+import type { Settings } from '../settings.ts';
+import { check, checkOptions, string } from '../validation.ts';
+import type { ChannelTable } from './channel-table.ts';
+import { Link } from './link.ts';
+
+/** What the sessions of both stacks have in common. */
+export interface PeerSession extends MessageTransport {
+  readonly route: Route | undefined;
+  readonly security: PeerSecurity | undefined;
+  stats(): { readonly sctp: SctpStats; readonly rekeys?: number };
+}
+
+/** Whoever made the peer: a listener, or a call of `connect`. */
+export interface PeerObserver<Observed> {
+  onConnected?(peer: Observed): void;
+  onClosed(peer: Observed, error: SealaneError | undefined): void;
+}
+
+/** A peer's life cycle and its channels, which are the same on both stacks. */
+export abstract class BasePeer implements Peer {
+  readonly id: string = randomUUID();
+  abstract readonly transport: Peer['transport'];
+  abstract readonly identity: PeerIdentity;
+  readonly #session: PeerSession;
+  readonly #link: Link;
+  readonly #closed = defer<CloseResult>();
+  #isShuttingDown = false;
+
+  constructor(session: PeerSession, control: SessionControl, settings: Settings) {
+    this.#session = session;
+    this.#link = new Link(session, control, settings);
+  }
+
+  get state(): Peer['state'] {
+    return this.#link.state;
+  }
+
+  get remote(): Peer['remote'] {
+    const { route } = this.#session;
+    return route && { host: route.remoteHost, port: route.remotePort };
+  }
+
+  get security(): PeerSecurity | undefined {
+    const { security } = this.#session;
+    if (!security) return undefined;
+    return { version: security.version, cipherSuite: security.cipherSuite, group: security.group };
+  }
+
+  get closed(): Promise<CloseResult> {
+    return this.#closed.promise;
+  }
+
+  openChannel(label: string, options: ChannelOptions = {}): Channel {
+    checkOptions(options, CHANNEL_RULES);
+    this.#link.checkUsable();
+    return this.channelTable().open(label, options);
+  }
+
+  channels(options?: Abortable): AsyncIterableIterator<Channel> {
+    return this.channelTable().incoming(signalOf(options));
+  }
+
+  abstract send(data: Sendable, options?: MessageSendOptions): Promise<void>;
+  abstract messages(options?: Abortable): AsyncIterableIterator<Message>;
+  abstract messageStreams(options?: Abortable): AsyncIterableIterator<MessageStream>;
+  abstract rekey(): Promise<void>;
+  abstract updateCertificates(options: Partial<SecurityOptions>): void;
+
+  async close(options?: Abortable): Promise<CloseResult> {
+    const stopListening = onAbort(signalOf(options), (cause) => {
+      const message = `the close was cut short: ${messageOf(cause)}`;
+      this.#link.abort(new SealaneError('ERR_ABORTED', message, { cause }));
+    });
+    if (!this.#isShuttingDown && this.state !== 'closed') void this.#shutDown();
+    const result = await this.closed;
+    stopListening();
+    return result;
+  }
+
+  abort(reason = 'the application aborted the connection'): void {
+    check('reason', reason, string);
+    this.#link.abort(new SealaneError('ERR_ABORTED', reason));
+  }
+
+  stats(): PeerStats {
+    const { sctp, rekeys = 0 } = this.#session.stats();
+    return {
+      packetsSent: sctp.packetsSent,
+      packetsReceived: sctp.packetsReceived,
+      packetsDiscarded: sum(sctp.discards),
+      bytesSent: sctp.bytesSent,
+      bytesReceived: sctp.bytesReceived,
+      messagesSent: sctp.messagesSent,
+      messagesReceived: sctp.messagesReceived,
+      messagesAbandoned: sctp.messagesAbandoned,
+      retransmissions: sctp.retransmissions,
+      checksumsComputed: sum(sctp.checksumsComputed),
+      checksumsSaved: sum(sctp.checksumsSaved),
+      roundTripTime: sctp.smoothedRoundTripTime,
+      congestionWindow: sctp.congestionWindow,
+      receiveWindow: sctp.receiveWindow,
+      peerReceiveWindow: sctp.peerReceiveWindow,
+      rekeys,
+    };
+  }
+
+  protected get link(): Link {
+    return this.#link;
+  }
+
+  /** Throws if the peer has no channels. */
+  protected abstract channelTable(): ChannelTable;
+
+  /** Resolves when the transport has taken every queued message. */
+  protected abstract drained(): Promise<unknown>;
+
+  /** Call it last, when everything that was queued has been given up. */
+  protected resolveClosed(error: SealaneError | undefined): void {
+    this.#closed.resolve(
+      error ? { delivered: false, error } : { delivered: !this.#link.hasLostMessage },
+    );
+  }
+
+  async #shutDown(): Promise<void> {
+    this.#isShuttingDown = true;
+    this.#link.markClosing();
+    this.#link.window.beginClose();
+    await this.drained();
+    this.#link.control.run((now) => this.#session.shutdown(now));
+  }
+}
+
+function sum(counts: object): number {
+  return Object.values(counts).reduce((total: number, count: number) => total + count, 0);
+}
+
+export function notSupported(message: string): SealaneError {
+  return new SealaneError('ERR_NOT_SUPPORTED', message);
+}

@@ -1,0 +1,104 @@
+import {
+  type ChannelEvent,
+  ChannelMultiplexer,
+  type DataChannel,
+  type MultiplexerOptions,
+} from '@sealane/channels';
+import { SealaneError, type TransportEvent } from '@sealane/wire';
+import type { Channel, ChannelOptions } from '../api/channel.ts';
+import type { Peer } from '../api/peer.ts';
+import { Backlog } from '../async/backlog.ts';
+import { currentTime } from '../clock.ts';
+import { PeerChannel } from './channel.ts';
+import type { Link } from './link.ts';
+
+/** A waiting channel weighs this much, and its label and protocol besides. */
+const CHANNEL_WEIGHT = 256;
+const BACKLOG_CAPACITY = 16_384 * CHANNEL_WEIGHT;
+
+export interface ChannelTableOptions extends MultiplexerOptions {
+  /** The largest message that the other side takes. */
+  readonly peerMaxMessageSize: number;
+}
+
+/** A peer's channels: those that are live, and those that wait to be accepted. */
+export class ChannelTable {
+  readonly #peer: Peer;
+  readonly #link: Link;
+  readonly #peerMaxMessageSize: number;
+  readonly #multiplexer: ChannelMultiplexer;
+  readonly #channels = new Map<DataChannel, PeerChannel>();
+  readonly #backlog = new Backlog<Channel>(BACKLOG_CAPACITY);
+
+  constructor(peer: Peer, link: Link, options: ChannelTableOptions) {
+    this.#peer = peer;
+    this.#link = link;
+    this.#peerMaxMessageSize = options.peerMaxMessageSize;
+    this.#multiplexer = new ChannelMultiplexer(link.transport, options);
+  }
+
+  open(label: string, options: ChannelOptions): Channel {
+    const channel = this.#add(this.#multiplexer.open({ ...options, label }, currentTime()));
+    this.#link.control.run(() => this.#takeEvents());
+    return channel;
+  }
+
+  incoming(signal: AbortSignal | undefined): AsyncIterableIterator<Channel> {
+    return this.#backlog.iterate(signal);
+  }
+
+  handleEvent(event: TransportEvent, now: number): void {
+    this.#multiplexer.handleEvent(event, now);
+    this.#takeEvents();
+  }
+
+  drained(): Promise<unknown> {
+    return Promise.all(Array.from(this.#channels.values(), (channel) => channel.drained()));
+  }
+
+  /** The other side will send no more. */
+  endReceiving(): void {
+    for (const channel of this.#channels.values()) channel.endReceiving();
+    this.#backlog.end();
+  }
+
+  handleClose(error: SealaneError | undefined): void {
+    for (const channel of this.#channels.values()) channel.handleClose(error);
+    this.#channels.clear();
+    this.#backlog.end(error);
+  }
+
+  #takeEvents(): void {
+    for (let event = this.#multiplexer.pollEvent(); event; event = this.#multiplexer.pollEvent()) {
+      if (event.type === 'incoming') this.#offer(this.#add(event.channel));
+      else this.#deliver(event);
+    }
+  }
+
+  #deliver(event: ChannelEvent): void {
+    const channel = this.#channels.get(event.channel);
+    if (event.type === 'data') {
+      channel?.handleData(event);
+    } else if (event.type === 'message-abandoned') {
+      channel?.handleAbandoned(event.messageId);
+    } else if (event.type === 'closed') {
+      this.#channels.delete(event.channel);
+      channel?.handleClose(event.error);
+    }
+  }
+
+  #add(dataChannel: DataChannel): PeerChannel {
+    const channel = new PeerChannel(dataChannel, this.#peer, this.#link, this.#peerMaxMessageSize);
+    this.#channels.set(dataChannel, channel);
+    return channel;
+  }
+
+  #offer(channel: PeerChannel): void {
+    const weight = CHANNEL_WEIGHT + channel.label.length + channel.protocol.length;
+    if (this.#backlog.offer(channel, weight)) return;
+    channel.endReceiving();
+    void channel.close();
+    const message = 'a channel was closed because too many wait to be accepted: read channels()';
+    this.#link.settings.warnOf(this.#peer, new SealaneError('ERR_TOO_MANY_CHANNELS', message));
+  }
+}

@@ -1,0 +1,100 @@
+import { type MessageTransport, SealaneError } from '@sealane/wire';
+import type { Peer } from '../api/peer.ts';
+import type { SessionControl } from '../driver/session-runner.ts';
+import { ReceiveWindow } from '../receiving/receive-window.ts';
+import type { OutboxHost } from '../sending/outbox.ts';
+import type { Settings } from '../settings.ts';
+
+type State =
+  | { readonly name: 'connecting' | 'connected' }
+  /** It is half open while the other side has finished and this one may still send. */
+  | { readonly name: 'closing'; readonly isHalfOpen: boolean }
+  | { readonly name: 'closed'; readonly error: SealaneError | undefined };
+
+/** A peer's transport, as its channels and bare messages share it. */
+export class Link {
+  readonly transport: MessageTransport;
+  readonly control: SessionControl;
+  readonly settings: Settings;
+  readonly window: ReceiveWindow;
+  #state: State = { name: 'connecting' };
+  #hasLostMessage = false;
+
+  constructor(transport: MessageTransport, control: SessionControl, settings: Settings) {
+    this.transport = transport;
+    this.control = control;
+    this.settings = settings;
+    this.window = new ReceiveWindow({
+      limit: settings.reassemblyLimit,
+      release: (cost) => {
+        transport.release(cost);
+        control.wake();
+      },
+      onDeadlock: () => this.abort(reassemblyError(settings.reassemblyLimit)),
+    });
+  }
+
+  get state(): Peer['state'] {
+    return this.#state.name;
+  }
+
+  /** Whether a reliable message was given up before the transport had all of it. */
+  get hasLostMessage(): boolean {
+    return this.#hasLostMessage;
+  }
+
+  /** Throws the reason why nothing new can be sent, if there is one. */
+  checkUsable(): void {
+    const state = this.#state;
+    if (state.name === 'closed') throw state.error ?? closedError('closed');
+    if (state.name === 'closing' && !state.isHalfOpen) throw closedError('closing');
+  }
+
+  outboxHost(streamId: number): OutboxHost {
+    return {
+      wake: () => this.control.wake(),
+      resume: () => {
+        if (this.#state.name === 'closed') return;
+        this.transport.resume(streamId);
+        this.control.wake();
+      },
+      noteLostMessage: () => this.noteLostMessage(),
+    };
+  }
+
+  noteLostMessage(): void {
+    this.#hasLostMessage = true;
+  }
+
+  abort(error: SealaneError): void {
+    this.control.run((now) => this.transport.abort(error, now));
+  }
+
+  markConnected(): void {
+    if (this.#state.name === 'connecting') this.#state = { name: 'connected' };
+  }
+
+  markHalfOpen(): void {
+    if (this.#state.name === 'connected') this.#state = { name: 'closing', isHalfOpen: true };
+  }
+
+  markClosing(): void {
+    if (this.#state.name !== 'closed') this.#state = { name: 'closing', isHalfOpen: false };
+  }
+
+  markClosed(error: SealaneError | undefined): void {
+    this.#state = { name: 'closed', error };
+    this.window.stop();
+  }
+}
+
+export function closedError(state: 'closing' | 'closed'): SealaneError {
+  return new SealaneError('ERR_CLOSED', `the peer is ${state}`);
+}
+
+function reassemblyError(limit: number): SealaneError {
+  return new SealaneError(
+    'ERR_REASSEMBLY_LIMIT',
+    `unfinished messages took more than ${limit} bytes: raise the maxMessageSize option, or read them side by side with messageStreams()`,
+  );
+}

@@ -1,0 +1,118 @@
+import { concatBytes, Queue, type SealaneError } from '@sealane/wire';
+import { DONE, Readers } from '../async/readers.ts';
+import type { Demand, Pool } from './receive-window.ts';
+import type { WindowShare } from './window-share.ts';
+
+/** A whole message or the next run of one, as both a transport and a channel give it. */
+export interface MessagePart {
+  readonly messageId: number;
+  readonly bytes: Uint8Array;
+  readonly first: boolean;
+  readonly last: boolean;
+  readonly cost: number;
+}
+
+/** The unread parts of one message. */
+export class IncomingMessage<Header> {
+  readonly header: Header;
+  readonly #share: WindowShare;
+  readonly #parts = new Queue<MessagePart>();
+  #size = 0;
+  #cost = 0;
+  #pool: Pool = 'unfinished';
+  #end: 'complete' | 'dropped' | SealaneError | undefined;
+  #readers: Readers | undefined;
+  #demand: Demand | undefined;
+
+  constructor(header: Header, share: WindowShare) {
+    this.header = header;
+    this.#share = share;
+  }
+
+  /** The bytes that have arrived so far. */
+  get size(): number {
+    return this.#size;
+  }
+
+  append(part: MessagePart): void {
+    if (this.#end) return;
+    this.#size += part.bytes.length;
+    this.#parts.push(part);
+    this.#count(part.cost);
+    if (part.last) this.#finish('complete');
+    else this.#readers?.wake();
+  }
+
+  /** The rest will not come. A reader gets the error after the parts that did. */
+  cutShort(error: SealaneError): void {
+    if (!this.#end) this.#finish(error);
+  }
+
+  /** Forgets what has arrived, and what will. */
+  drop(): void {
+    this.#end = 'dropped';
+    this.#parts.clear();
+    this.#count(-this.#cost);
+    this.#readers?.wake();
+  }
+
+  takeWhole(): Uint8Array {
+    const parts = this.#parts;
+    const bytes =
+      parts.length === 1
+        ? (parts.at(0) as MessagePart).bytes
+        : concatBytes(Array.from(parts, (part) => part.bytes));
+    this.drop();
+    return bytes;
+  }
+
+  /** Reads the parts as they come. Leaving early, or an abort, drops the rest. */
+  iterate(signal: AbortSignal | undefined): AsyncIterator<Uint8Array> {
+    this.#moveTo('streaming');
+    this.#readers ??= new Readers(() => {
+      const demand = this.#readers?.areWaiting ? 'rest' : undefined;
+      this.#demand = this.#share.demand(this.#demand, demand);
+    });
+    const readers = this.#readers;
+    return {
+      next: () =>
+        readers
+          .read(() => this.#takePart(), signal)
+          .catch((reason: unknown) => {
+            if (signal?.aborted) this.drop();
+            throw reason;
+          }),
+      return: async () => {
+        this.drop();
+        return DONE;
+      },
+    };
+  }
+
+  #takePart(): IteratorResult<Uint8Array, undefined> | undefined {
+    for (let part = this.#parts.shift(); part; part = this.#parts.shift()) {
+      this.#count(-part.cost);
+      this.#share.window.noteProgress();
+      if (part.bytes.length > 0) return { done: false, value: part.bytes };
+    }
+    if (typeof this.#end === 'object') throw this.#end;
+    return this.#end && DONE;
+  }
+
+  #finish(end: 'complete' | SealaneError): void {
+    this.#end = end;
+    if (this.#pool === 'unfinished') this.#moveTo('whole');
+    this.#readers?.wake();
+  }
+
+  #count(change: number): void {
+    this.#cost += change;
+    this.#share.countUnread(this.#pool, change);
+  }
+
+  #moveTo(pool: Pool): void {
+    this.#share.countUnread(this.#pool, -this.#cost);
+    this.#pool = pool;
+    this.#share.countUnread(pool, this.#cost);
+  }
+}

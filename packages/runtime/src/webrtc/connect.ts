@@ -1,0 +1,56 @@
+import type { Credentials } from '@sealane/dtls';
+import { WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
+import { SealaneError, type TransportEvent } from '@sealane/wire';
+import type { GatewayConnectOptions } from '../api/options.ts';
+import type { Peer } from '../api/peer.ts';
+import { withDeadline } from '../async/deadline.ts';
+import { currentTime } from '../clock.ts';
+import { Driver } from '../driver/driver.ts';
+import { GATEWAY_CONNECT_RULES } from '../option-rules.ts';
+import { ClientConnection } from '../peer/client-connection.ts';
+import { platform } from '../platform.ts';
+import { DEFAULT_CONNECT_TIMEOUT, Settings } from '../settings.ts';
+import { checkOptions } from '../validation.ts';
+import { createCredentials, endpointOptions } from './endpoint-options.ts';
+import { WebRtcPeer } from './peer.ts';
+import { describeUrl, exchangeDescriptions, offerUrl } from './signalling.ts';
+
+let clientCredentials: Promise<Credentials> | undefined;
+
+export async function connectToGateway(
+  base: string | URL,
+  options: GatewayConnectOptions,
+): Promise<Peer> {
+  const url = offerUrl(base);
+  checkOptions(options, GATEWAY_CONNECT_RULES);
+  const { headers, signal } = options;
+  const settings = new Settings(options, DEFAULT_CONNECT_TIMEOUT);
+  clientCredentials ??= createCredentials();
+  const endpoint = new WebRtcEndpoint(endpointOptions(settings, await clientCredentials));
+
+  // The session's own time limit starts here, so signalling and connecting share the timeout.
+  const { session, sdp: offer } = endpoint.offer(currentTime());
+  const timeout = settings.connectTimeout;
+  const explain = (): Error =>
+    new SealaneError('ERR_CONNECT_TIMEOUT', `${describeUrl(url)} did not answer in ${timeout} ms`);
+  const answer = await withDeadline({ timeout, signal, explain }, (controller) =>
+    exchangeDescriptions(url, offer, { headers, signal: controller.signal }),
+  );
+
+  const socket = await platform.sockets.open();
+  try {
+    session.acceptAnswer(answer, (host, port) => socket.routeTo(host, port), currentTime());
+  } catch (error) {
+    await socket.close();
+    throw error;
+  }
+  const driver = new Driver<TransportEvent, WebRtcSession>(endpoint, socket, {
+    onFault: (error) => settings.warn(error),
+  });
+  const observer = new ClientConnection(socket);
+  const peer = driver.add(
+    session,
+    (control) => new WebRtcPeer(session, control, settings, observer),
+  );
+  return observer.established(peer, signal);
+}

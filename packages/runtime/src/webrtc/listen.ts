@@ -1,0 +1,101 @@
+import { type Candidate, WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
+import { SealaneError, type TransportEvent } from '@sealane/wire';
+import type { WebRtcListener } from '../api/listener.ts';
+import type { WebRtcListenOptions } from '../api/options.ts';
+import type { Peer } from '../api/peer.ts';
+import { currentTime } from '../clock.ts';
+import { Driver } from '../driver/driver.ts';
+import { canonicalAddress, withoutBrackets } from '../net/addresses.ts';
+import type { DatagramSocket } from '../net/socket.ts';
+import { WEBRTC_LISTEN_RULES } from '../option-rules.ts';
+import type { PeerObserver } from '../peer/base-peer.ts';
+import { PeerGroup } from '../peer/peer-group.ts';
+import { platform } from '../platform.ts';
+import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS, Settings } from '../settings.ts';
+import { check, checkOptions, MAX_UINT16, string } from '../validation.ts';
+import { createCredentials, endpointOptions } from './endpoint-options.ts';
+import { WebRtcPeer } from './peer.ts';
+
+/**
+ * Accepts WebRTC data channels on one UDP port, for applications that do their own signalling.
+ *
+ * @example
+ * const listener = await listenWebRtc({ port: 4000 });
+ * const { sdp, peer } = listener.answer(offer); // Send `sdp` back to the browser.
+ * for await (const channel of peer.channels()) await channel.send('welcome');
+ */
+export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<WebRtcListener> {
+  checkOptions(options, WEBRTC_LISTEN_RULES);
+  const announced = options.announce?.map(parseAnnouncement);
+  const settings = new Settings(options, DEFAULT_ACCEPT_TIMEOUT);
+  const endpoint = new WebRtcEndpoint({
+    ...endpointOptions(settings, await createCredentials()),
+    dtlsRole: options.dtlsRole,
+    maxPeers: options.maxPeers ?? DEFAULT_MAX_PEERS,
+  });
+  const socket = await platform.sockets.listen(options.host, options.port ?? 0);
+  const addresses: Announcement[] = announced ?? socket.addresses.map((host) => ({ host }));
+  const candidates = addresses.map(({ host, port = socket.port }) => ({ host, port }));
+  return new IceLiteListener(endpoint, socket, settings, candidates);
+}
+
+interface Announcement {
+  readonly host: string;
+  readonly port?: number;
+}
+
+function parseAnnouncement(text: string): Announcement {
+  const [, address = text, digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(text) ?? [];
+  const host = canonicalAddress(withoutBrackets(address));
+  const port = digits === undefined ? undefined : Number(digits);
+  const isUsable = host !== undefined && host !== '0.0.0.0' && host !== '::';
+  if (isUsable && (port === undefined || (port > 0 && port <= MAX_UINT16))) return { host, port };
+  throw new SealaneError(
+    'ERR_INVALID_ARGUMENT',
+    `cannot announce ${JSON.stringify(text)}: give an IP address that peers can reach, with or without a port`,
+  );
+}
+
+class IceLiteListener implements WebRtcListener {
+  readonly port: number;
+  readonly addresses: readonly string[];
+  readonly #endpoint: WebRtcEndpoint;
+  readonly #driver: Driver<TransportEvent, WebRtcSession>;
+  readonly #settings: Settings;
+  readonly #candidates: readonly Candidate[];
+  readonly #group: PeerGroup<Peer>;
+  readonly #observer: PeerObserver<Peer> = { onClosed: (peer) => this.#group.peers.delete(peer) };
+
+  constructor(
+    endpoint: WebRtcEndpoint,
+    socket: DatagramSocket,
+    settings: Settings,
+    candidates: readonly Candidate[],
+  ) {
+    this.port = socket.port;
+    this.addresses = socket.addresses;
+    this.#endpoint = endpoint;
+    this.#driver = new Driver(endpoint, socket, { onFault: (error) => settings.warn(error) });
+    this.#settings = settings;
+    this.#candidates = candidates;
+    this.#group = new PeerGroup(socket);
+  }
+
+  answer(offer: string): { sdp: string; peer: Peer } {
+    check('the offer', offer, string);
+    if (this.#group.isClosed) {
+      throw new SealaneError('ERR_LISTENER_CLOSED', 'cannot answer: the listener has closed');
+    }
+    const { session, sdp } = this.#endpoint.answer(offer, this.#candidates, currentTime());
+    const peer = this.#driver.add(
+      session,
+      (control) => new WebRtcPeer(session, control, this.#settings, this.#observer),
+    );
+    this.#group.peers.add(peer);
+    return { sdp, peer };
+  }
+
+  close(): Promise<void> {
+    return this.#group.close();
+  }
+}

@@ -1,0 +1,83 @@
+import type { WebRtcSession } from '@sealane/webrtc';
+import type { SealaneError, TransportEvent } from '@sealane/wire';
+import type { PeerIdentity } from '../api/peer.ts';
+import type { SessionControl, SessionOwner } from '../driver/session-runner.ts';
+import { BasePeer, notSupported, type PeerObserver } from '../peer/base-peer.ts';
+import { ChannelTable } from '../peer/channel-table.ts';
+import type { Settings } from '../settings.ts';
+
+/** Its session has both descriptions, which settle the DTLS role and the size of messages. */
+export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent> {
+  readonly transport = 'webrtc';
+  readonly #session: WebRtcSession;
+  readonly #observer: PeerObserver<WebRtcPeer>;
+  readonly #channels: ChannelTable;
+
+  constructor(
+    session: WebRtcSession,
+    control: SessionControl,
+    settings: Settings,
+    observer: PeerObserver<WebRtcPeer>,
+  ) {
+    super(session, control, settings);
+    this.#session = session;
+    this.#observer = observer;
+    this.#channels = new ChannelTable(this, this.link, {
+      parity: session.dtlsRole === 'client' ? 'even' : 'odd',
+      firstStreamId: 0,
+      peerMaxMessageSize: session.peerMaxMessageSize,
+    });
+  }
+
+  get identity(): PeerIdentity {
+    const fingerprint = this.#session.peerFingerprint;
+    return { kind: 'fingerprint', name: fingerprint, fingerprint };
+  }
+
+  async send(): Promise<never> {
+    throw noBareMessages();
+  }
+
+  messages(): never {
+    throw noBareMessages();
+  }
+
+  messageStreams(): never {
+    throw noBareMessages();
+  }
+
+  async rekey(): Promise<never> {
+    throw notSupported('a WebRTC peer keeps one DTLS connection, and cannot rekey');
+  }
+
+  updateCertificates(): never {
+    throw notSupported("a WebRTC peer's certificate is fixed by its SDP");
+  }
+
+  handleEvent(event: TransportEvent, now: number): void {
+    if (event.type === 'connected') this.link.markConnected();
+    if (event.type === 'peer-shutdown') this.link.markClosing();
+    this.#channels.handleEvent(event, now);
+    if (event.type === 'connected') this.#observer.onConnected?.(this);
+  }
+
+  handleClose(error: SealaneError | undefined): void {
+    this.link.markClosed(error);
+    // A browser has no other way to close, so its channels end as they would after a shutdown.
+    this.#channels.handleClose(error?.code === 'ERR_PEER_CLOSED' ? undefined : error);
+    this.resolveClosed(error);
+    this.#observer.onClosed(this, error);
+  }
+
+  protected channelTable(): ChannelTable {
+    return this.#channels;
+  }
+
+  protected drained(): Promise<unknown> {
+    return this.#channels.drained();
+  }
+}
+
+function noBareMessages(): SealaneError {
+  return notSupported('WebRTC carries no bare messages: use openChannel() and channels()');
+}
