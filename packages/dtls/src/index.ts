@@ -1,3 +1,4 @@
+export { DtlsConnection } from './connection.ts';
 export {
   isClientHello,
   MAX_PLAINTEXT_LENGTH,

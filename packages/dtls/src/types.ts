@@ -40,12 +40,14 @@ export interface DtlsOptions {
   /** The name that a client asks for. An IP address is not sent (RFC 6066 §3). */
   readonly serverName?: string | undefined;
   readonly alpn?: readonly string[] | undefined;
-  /** The Connection ID that we want to receive. Required over `'sctp'`. */
+  /** The Connection ID that we want to receive; empty to only send one. Required over `'sctp'`. */
   readonly connectionId?: Uint8Array | undefined;
   /** Of the datagrams from `pollTransmit`. 1200 by default. */
   readonly maxDatagramSize?: number | undefined;
   /** Whether a server demands a cookie before it answers in full. On by default on datagrams. */
   readonly verifyAddress?: boolean | undefined;
+  /** Lowers how many records one key may seal, and how many forged ones it may be tried on. */
+  readonly keyLimits?: { readonly records?: number; readonly forgeries?: number } | undefined;
   /** Receives the connection's secrets in the NSS key log format, without the line's end. */
   readonly keyLog?: ((line: string) => void) | undefined;
 }

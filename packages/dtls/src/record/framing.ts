@@ -39,6 +39,11 @@ export function isUnifiedHeader(firstByte: number): boolean {
   return (firstByte & 0xe0) === UnifiedFlag.fixed;
 }
 
+/** The epoch in a full header, or -1 for a unified one. */
+export function fullHeaderEpoch(bytes: Uint8Array, offset: number): number {
+  return isUnifiedHeader(bytes[offset]) ? -1 : readUint16(bytes, offset + FULL_EPOCH_OFFSET);
+}
+
 /** The length of the header that begins with this byte, or -1 if none does. */
 export function measureHeader(firstByte: number, connectionIdLength: number): number {
   if (isUnifiedHeader(firstByte)) {
@@ -109,7 +114,7 @@ export function isClientHello(record: Uint8Array): boolean {
   return (
     record[0] === ContentType.handshake &&
     record[FULL_HEADER_LENGTH] === CLIENT_HELLO &&
-    readUint16(record, FULL_EPOCH_OFFSET) === 0
+    fullHeaderEpoch(record, 0) === 0
   );
 }
 

@@ -1,0 +1,159 @@
+import { NEVER } from '@sealane/wire';
+import { ContentType } from '../../record/framing.ts';
+import type { RecordProtection } from '../../record/protection.ts';
+import { FIRST_APPLICATION_EPOCH } from '../../record/protection13.ts';
+import type { RecordWriter } from '../../record/writer.ts';
+import type { HandshakeMessage } from '../messages/message.ts';
+import type { RecordNumber } from './acks.ts';
+import { encodeFragment, FRAGMENT_HEADER_LENGTH } from './fragment.ts';
+
+/** RFC 9147 §5.8.2, for real-time use. It doubles at each timeout. */
+export const INITIAL_TIMEOUT = 400;
+/** What the peer sends cannot make us repeat a flight more often than this. */
+const MIN_RESEND_INTERVAL = INITIAL_TIMEOUT / 4;
+/** A datagram's last few bytes are not worth a record's headers. */
+const MIN_FRAGMENT_LENGTH = 32;
+
+export const CHANGE_CIPHER_SPEC = Uint8Array.of(1);
+
+/**
+ * What ends a flight: the peer's next one, an ACK, or nothing. The last kind has no timer, and is
+ * sent again only when the peer repeats the flight that it answers.
+ */
+export type Awaited = 'answer' | 'ack' | 'nothing';
+
+interface FlightRecord {
+  readonly type: number;
+  readonly content: Uint8Array;
+  readonly protection: RecordProtection;
+  acknowledged: boolean;
+}
+
+/** Cuts a flight's messages into records that fill datagrams. */
+export class FlightBuilder {
+  readonly records: FlightRecord[] = [];
+  readonly #writer: RecordWriter;
+  readonly #datagramSize: number;
+  #room: number;
+
+  constructor(writer: RecordWriter, datagramSize: number) {
+    this.#writer = writer;
+    this.#datagramSize = datagramSize;
+    this.#room = datagramSize;
+  }
+
+  addMessage(message: HandshakeMessage): void {
+    const overhead = this.#writer.protection.overhead + FRAGMENT_HEADER_LENGTH;
+    const longest = this.#writer.maxContent - FRAGMENT_HEADER_LENGTH;
+    let start = 0;
+    do {
+      const rest = message.body.length - start;
+      this.#makeRoom(overhead + Math.min(rest, MIN_FRAGMENT_LENGTH));
+      const end = start + Math.min(rest, longest, this.#room - overhead);
+      this.#add(ContentType.handshake, encodeFragment(message, start, end));
+      start = end;
+    } while (start < message.body.length);
+  }
+
+  addChangeCipherSpec(): void {
+    this.#makeRoom(this.#writer.protection.overhead + CHANGE_CIPHER_SPEC.length);
+    this.#add(ContentType.changeCipherSpec, CHANGE_CIPHER_SPEC);
+  }
+
+  #makeRoom(length: number): void {
+    if (this.#room < length) this.#room = this.#datagramSize;
+  }
+
+  #add(type: number, content: Uint8Array): void {
+    const { protection } = this.#writer;
+    this.records.push({ type, content, protection, acknowledged: false });
+    this.#room -= protection.overhead + content.length;
+  }
+}
+
+/** One flight on its way: what is left to write, what is acknowledged, and when to try again. */
+export class Flight {
+  readonly awaited: Awaited;
+  #unacknowledged: FlightRecord[];
+  #unwritten: FlightRecord[];
+  readonly #recordsByNumber = new Map<string, FlightRecord>();
+  #timeout = INITIAL_TIMEOUT;
+  #firstWrittenAt = NEVER;
+  #lastWrittenAt = NEVER;
+
+  constructor({ records }: FlightBuilder, awaited: Awaited) {
+    this.awaited = awaited;
+    this.#unacknowledged = records;
+    this.#unwritten = [...records];
+  }
+
+  get isWritten(): boolean {
+    return this.#unwritten.length === 0;
+  }
+
+  get isAcknowledged(): boolean {
+    return this.#unacknowledged.length === 0;
+  }
+
+  get firstWrittenAt(): number {
+    return this.#firstWrittenAt;
+  }
+
+  get retransmissionDeadline(): number {
+    const isWaiting = this.isWritten && this.awaited !== 'nothing';
+    return isWaiting ? this.#lastWrittenAt + this.#timeout : NEVER;
+  }
+
+  /** Writes the next record if it fits in `room`, and returns its length. */
+  writeRecord(
+    writer: RecordWriter,
+    buffer: Uint8Array,
+    offset: number,
+    room: number,
+    now: number,
+  ): number {
+    const record = this.#unwritten[0];
+    if (!record || record.protection.overhead + record.content.length > room) return 0;
+    this.#unwritten.shift();
+    this.#firstWrittenAt = Math.min(this.#firstWrittenAt, now);
+    this.#lastWrittenAt = now;
+
+    const { type, content, protection } = record;
+    if (this.awaited !== 'nothing') {
+      const sequenceNumber = writer.nextSequenceNumber(protection);
+      this.#recordsByNumber.set(keyOf({ epoch: protection.epoch, sequenceNumber }), record);
+    }
+    return writer.write(type, content, buffer, offset, protection);
+  }
+
+  /** Takes an ACK that came in `ackEpoch`. Returns whether it told anything new. */
+  acknowledge(numbers: readonly RecordNumber[], ackEpoch: number): boolean {
+    for (const number of numbers) {
+      const record = this.#recordsByNumber.get(keyOf(number));
+      // RFC 9147 §7: handshake keys cannot vouch for what application keys protected.
+      if (record && ackEpoch >= Math.min(number.epoch, FIRST_APPLICATION_EPOCH)) {
+        record.acknowledged = true;
+      }
+    }
+    const before = this.#unacknowledged.length;
+    this.#unacknowledged = this.#unacknowledged.filter((record) => !record.acknowledged);
+    this.#unwritten = this.#unwritten.filter((record) => !record.acknowledged);
+    return this.#unacknowledged.length < before;
+  }
+
+  resendAfterTimeout(): void {
+    this.#timeout *= 2;
+    this.#unwritten = [...this.#unacknowledged];
+  }
+
+  /** For a sign of loss from the peer. Returns false if the flight has only just left. */
+  resendEarly(now: number): boolean {
+    if (!this.isWritten || now < this.#lastWrittenAt + MIN_RESEND_INTERVAL) return false;
+    this.#unwritten = [...this.#unacknowledged];
+    return true;
+  }
+}
+
+function keyOf({ epoch, sequenceNumber }: RecordNumber): string {
+  return `${epoch}:${sequenceNumber}`;
+}

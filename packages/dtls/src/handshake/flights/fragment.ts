@@ -1,0 +1,41 @@
+// RFC 9147 §5.2 and §5.5, RFC 6347 §4.2.2.
+
+import { ByteWriter, DecodeError } from '@sealane/wire';
+import { decodeList, type HandshakeMessage } from '../messages/message.ts';
+
+export const FRAGMENT_HEADER_LENGTH = 12;
+
+export interface Fragment {
+  readonly type: number;
+  readonly messageLength: number;
+  readonly messageSeq: number;
+  readonly offset: number;
+  readonly bytes: Uint8Array;
+}
+
+/** The content of one handshake record. The fragments are views of it. */
+export function decodeFragments(content: Uint8Array): Fragment[] {
+  if (content.length === 0) throw new DecodeError('a handshake record is empty');
+  return decodeList(content, (reader) => {
+    const fragment = {
+      type: reader.uint8(),
+      messageLength: reader.uint24(),
+      messageSeq: reader.uint16(),
+      offset: reader.uint24(),
+      bytes: reader.vector(3),
+    };
+    if (fragment.offset + fragment.bytes.length > fragment.messageLength) {
+      throw new DecodeError('a fragment passes the end of its message');
+    }
+    return fragment;
+  });
+}
+
+export function encodeFragment(
+  { type, messageSeq, body }: HandshakeMessage,
+  start = 0,
+  end = body.length,
+): Uint8Array {
+  const writer = new ByteWriter().uint8(type).uint24(body.length).uint16(messageSeq);
+  return writer.uint24(start).vector(3, body.subarray(start, end)).finish();
+}

@@ -1,0 +1,72 @@
+import type { CipherSuite } from '../../algorithms.ts';
+import type { RecordProtection } from '../../record/protection.ts';
+import { FIRST_PROTECTED_EPOCH } from '../../record/protection12.ts';
+import type { DtlsRole } from '../../types.ts';
+import { checkFinished } from '../authentication.ts';
+import type { Exporter } from '../exporter.ts';
+import { logSecret } from '../key-log.ts';
+import { type HandshakeHost, peerOf } from '../machine.ts';
+import { type HandshakeMessage, HandshakeType } from '../messages/message.ts';
+import type { ConnectionIds } from '../negotiation.ts';
+import type { Transcript } from '../transcript.ts';
+import { KeySchedule12 } from './key-schedule.ts';
+import type { Terms12 } from './terms.ts';
+
+/** The master secret and what both roles do with it. It outlives the handshake as the exporter. */
+export class MasterSecret implements Exporter {
+  readonly #host: HandshakeHost;
+  readonly #schedule: KeySchedule12;
+  readonly #connectionIds: ConnectionIds;
+  readonly #secret: Uint8Array;
+
+  /** The transcript ends with the ClientKeyExchange. */
+  constructor(
+    host: HandshakeHost,
+    suite: CipherSuite,
+    terms: Terms12,
+    transcript: Transcript,
+    preMasterSecret: Uint8Array,
+  ) {
+    const sessionHash = terms.extendedMasterSecret ? transcript.hash() : undefined;
+    this.#host = host;
+    this.#schedule = new KeySchedule12(host.settings.crypto, suite, terms.randoms);
+    this.#connectionIds = terms.connectionIds;
+    this.#secret = this.#schedule.masterSecret(preMasterSecret, sessionHash);
+    preMasterSecret.fill(0);
+    logSecret(host.settings, 'CLIENT_RANDOM', terms.randoms.client, this.#secret);
+    host.offerExporter(this);
+  }
+
+  /** Adds our ChangeCipherSpec and, under the new keys, our Finished to the flight. */
+  addFinished(transcript: Transcript): void {
+    const host = this.#host;
+    const { role } = host.settings;
+    host.addChangeCipherSpec();
+    host.installWriteKeys(this.#protection(role, this.#connectionIds.peer));
+    const verifyData = this.#schedule.verifyData(this.#secret, role, transcript.hash());
+    transcript.add(host.addMessage(HandshakeType.Finished, verifyData));
+  }
+
+  installReadKeys(): void {
+    const sender = peerOf(this.#host.settings.role);
+    this.#host.installReadKeys(this.#protection(sender, this.#connectionIds.own));
+  }
+
+  readFinished(message: HandshakeMessage, transcript: Transcript): void {
+    const sender = peerOf(this.#host.settings.role);
+    checkFinished(message, this.#schedule.verifyData(this.#secret, sender, transcript.hash()));
+    transcript.add(message);
+  }
+
+  export(label: string, length: number, context: Uint8Array | undefined): Uint8Array {
+    return this.#schedule.export(this.#secret, label, length, context);
+  }
+
+  destroy(): void {
+    this.#secret.fill(0);
+  }
+
+  #protection(sender: DtlsRole, connectionId: Uint8Array): RecordProtection {
+    return this.#schedule.protection(this.#secret, sender, FIRST_PROTECTED_EPOCH, connectionId);
+  }
+}
