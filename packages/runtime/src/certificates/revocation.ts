@@ -10,7 +10,7 @@ import {
   KeyUsageFlags,
 } from '@peculiar/asn1-x509';
 import { SealaneError } from '@sealane/wire';
-import { fromBER } from 'asn1js';
+import { fromBER, type Sequence } from 'asn1js';
 import type { Certificate } from './certificate.ts';
 import { comparableName, equalNames } from './distinguished-name.ts';
 import { comparableSerialNumber, findExtension } from './fields.ts';
@@ -26,7 +26,7 @@ import { formatTime } from './text.ts';
 /** A complete CRL (RFC 5280 §5), signed by the CA whose certificates it lists. */
 export class RevocationList {
   readonly thisUpdate: Date;
-  readonly nextUpdate: Date | undefined;
+  readonly nextUpdate: Date;
   /** A CA may split its list by distribution point. Lists of one scope replace each other. */
   readonly scope: string;
   readonly #issuer: readonly string[];
@@ -39,6 +39,8 @@ export class RevocationList {
 
   constructor(list: CertificateList) {
     const body = list.tbsCertList;
+    // RFC 5280 §5.1.2.5. Without it the parser would also lose the entries.
+    if (!body.nextUpdate) throw inputError('crl', 'has no nextUpdate: have it issued with one');
     const extensions = body.crlExtensions ?? [];
     const entries = body.revokedCertificates ?? [];
     const point = findExtension(
@@ -60,7 +62,7 @@ export class RevocationList {
     );
 
     this.thisUpdate = body.thisUpdate.getTime();
-    this.nextUpdate = body.nextUpdate?.getTime();
+    this.nextUpdate = body.nextUpdate.getTime();
     this.scope = JSON.stringify(point ?? null);
     this.#issuer = comparableName(body.issuer);
     this.#keyIdentifier = authority?.keyIdentifier && Buffer.from(authority.keyIdentifier.buffer);
@@ -97,7 +99,7 @@ export class RevocationList {
   }
 
   isCurrent(at: Date): boolean {
-    return this.thisUpdate <= at && (this.nextUpdate === undefined || at <= this.nextUpdate);
+    return this.thisUpdate <= at && at <= this.nextUpdate;
   }
 }
 
@@ -138,7 +140,7 @@ export function checkRevocation(
   );
   if (!stale) return;
   const problem =
-    stale.nextUpdate && stale.nextUpdate < at
+    stale.nextUpdate < at
       ? `expired at ${formatTime(stale.nextUpdate)}: pass a fresh one with --crl`
       : `is not valid before ${formatTime(stale.thisUpdate)}: check the clocks`;
   throw unusable('ERR_CRL_STALE', issuer, problem);
@@ -151,10 +153,24 @@ function parseLists(bytes: Buffer): RevocationList[] {
     // The parser's default limits suit a stranger's input, and stop at a few thousand entries.
     const { offset, result } = fromBER(rest, { maxNodes: Infinity, maxContentLength: Infinity });
     if (offset <= 0) throw new Error(result.error);
-    lists.push(new RevocationList(AsnParser.fromASN(result, CertificateList)));
+    const list: CertificateList = AsnParser.fromASN(result, CertificateList);
+    lists.push(new RevocationList(list));
+    checkNothingSkipped(result as Sequence, list);
     rest = rest.subarray(offset);
   } while (!isBlank(rest));
   return lists;
+}
+
+/** The parser passes over an optional field that it cannot read, and the entries are one. */
+function checkNothingSkipped(encoded: Sequence, list: CertificateList): void {
+  const present = (encoded.valueBlock.value[0] as Sequence).valueBlock.value.filter(
+    // Some CAs write an empty sequence where they should leave the entries out.
+    (field) => field.lenBlock.length > 0,
+  );
+  const parsed = Object.values(list.tbsCertList).filter(
+    (field) => field !== undefined && !(Array.isArray(field) && field.length === 0),
+  );
+  if (parsed.length !== present.length) throw new Error('a field of the list cannot be read');
 }
 
 /** RFC 5280 §5.2 and §5.3. This is also what turns away a delta CRL. */

@@ -103,6 +103,9 @@ const CASES: [title: string, chain: string, verdict: string, setting?: Setting][
   ['a common name outside them', 'limited-common-name limited', 'CONSTRAINT'],
   ['a name outside those of a CA further up', 'limited-below limited-sub limited', 'CONSTRAINT'],
   ["a name outside the anchor's", 'limited-dns', 'CONSTRAINT', { ca: 'limited' }],
+  ['a DNS name under exclusions alone', 'excluding-dns excluding', 'CONSTRAINT'],
+  ['an address of an excluded family', 'excluding-ip excluding', 'CONSTRAINT'],
+  ['names that no exclusion covers', 'excluding-neither excluding', 'ok'],
 
   ['an empty CRL', 'leaf', 'ok', { crl: 'empty' }],
   ['a CRL that lists others', 'peer', 'ok', { crl: 'leaf' }],

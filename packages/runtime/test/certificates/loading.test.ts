@@ -1,3 +1,5 @@
+import { sign } from 'node:crypto';
+import { BitString, fromBER, Null, Sequence } from 'asn1js';
 import { describe, expect, test } from 'vitest';
 import { loadCredentials } from '../../src/certificates/index.ts';
 import {
@@ -90,6 +92,32 @@ test('a chain may come as a list of PEM and DER', () => {
 
 test('of an expired certificate and its renewal, the renewal is used', () => {
   expect(load({ cert: pem('leaf-expired leaf') }).chain).toEqual(chainOf('leaf'));
+});
+
+describe('a CRL of an unusual form never passes for an empty one', () => {
+  /** The fields are version, algorithm, issuer, thisUpdate, nextUpdate and the entries. */
+  function validateWith(alter: (fields: any[]) => unknown) {
+    const [body, algorithm] = (fromBER(toDer(crl('leaf'))).result as any).valueBlock.value;
+    alter(body.valueBlock.value);
+    const valueHex = sign('sha256', new Uint8Array(body.toBER()), keyFile('root.pem'));
+    const list = new Sequence({ value: [body, algorithm, new BitString({ valueHex })] }).toBER();
+    return failure(() => validate('leaf', { ca: pem('root'), crl: new Uint8Array(list) }));
+  }
+  const entry = (fields) => fields[5].valueBlock.value[0].valueBlock.value;
+
+  test.each<[string, (fields: any[]) => unknown, RegExp]>([
+    ['unchanged', () => {}, /REVOKED/],
+    ['no nextUpdate', (fields) => fields.splice(4, 1), /^ERR_CRL_INVALID.*no nextUpdate/],
+    ['an unreadable entry', (fields) => entry(fields).unshift(new Null()), /^ERR_CRL_INVALID/],
+    [
+      'empty entry extensions',
+      (fields) => entry(fields).splice(2, 1, new Sequence()),
+      /REVOKED|^ERR_CRL_INVALID/,
+    ],
+    ['truly no entries', (fields) => fields.splice(5, 1, new Sequence()), /^no error/],
+  ])('%s', async (_, alter, outcome) => {
+    expect(await validateWith(alter)).toMatch(outcome);
+  });
 });
 
 test('a CRL of 5,000 entries loads', async (context) => {
