@@ -1,0 +1,64 @@
+import { InvalidArgumentError } from 'commander';
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+const SIZE_UNITS = new Map([
+  ['', 1],
+  ['b', 1],
+  ...['k', 'm', 'g', 't'].flatMap((prefix, index): [string, number][] => [
+    [prefix, 1000 ** (index + 1)],
+    [`${prefix}b`, 1000 ** (index + 1)],
+    [`${prefix}ib`, 1024 ** (index + 1)],
+  ]),
+]);
+
+const DURATION_UNITS = new Map([
+  ['ms', 1],
+  ['', 1000],
+  ['s', 1000],
+  ['m', 60_000],
+  ['h', 3_600_000],
+  ['d', 86_400_000],
+]);
+
+export function integerIn(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = /^(\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+export const parsePort: (text: string) => number = integerIn(0, 65535);
+
+/** In bytes. */
+export function parseSize(text: string): number {
+  return parseQuantity(text, SIZE_UNITS, 'Give a size like 500000, 100MB or 1GiB.');
+}
+
+/** In milliseconds. A bare number is seconds. */
+export function parseDuration(text: string): number {
+  return parseQuantity(text, DURATION_UNITS, 'Give a time like 500ms, 30s, 10m or 1h.');
+}
+
+export function parseAddress(text: string): Address {
+  const match = /^(?:\[([^\]]+)\]|([^:/\s]+)):(\d+)$/.exec(text);
+  const port = Number(match?.[3]);
+  if (match && port >= 1 && port <= 65535) return { host: match[1] ?? match[2], port };
+  throw new InvalidArgumentError('Give HOST:PORT, like localhost:9899 or [::1]:9899.');
+}
+
+/** For a flag that may be repeated. */
+export function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function parseQuantity(text: string, units: ReadonlyMap<string, number>, advice: string): number {
+  const [, digits, unit] = /^(\d+(?:\.\d+)?) ?([a-z]*)$/.exec(text.toLowerCase()) ?? [];
+  const value = Math.round(Number(digits) * (units.get(unit) ?? Number.NaN));
+  if (value > 0 && Number.isSafeInteger(value)) return value;
+  throw new InvalidArgumentError(advice);
+}

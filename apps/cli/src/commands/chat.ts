@@ -1,0 +1,106 @@
+import { clearLine, createInterface, cursorTo } from 'node:readline';
+import { connect } from '@sealane/runtime';
+import { type Command, Option } from 'commander';
+import { type Address, parseAddress, parseDuration } from '../arguments.ts';
+import { converse } from '../conversation.ts';
+import { Output } from '../output.ts';
+import {
+  addSecurityFlags,
+  hasSecurityFlags,
+  loadSecurity,
+  type SecurityFlags,
+} from '../security.ts';
+import { watchForInterruption } from '../signals.ts';
+import { DEFAULT_STATE_DIR, readState } from '../state.ts';
+import { note, printable } from '../terminal.ts';
+import { DEFAULT_SCTP_PORT } from './serve.ts';
+
+interface ChatFlags extends SecurityFlags {
+  gateway: Address;
+  stateDir: string;
+  name?: string;
+  servername?: string;
+  timeout?: number;
+}
+
+export function addChatCommand(program: Command): void {
+  const gateway = `127.0.0.1:${DEFAULT_SCTP_PORT}`;
+  const command = program
+    .command('chat')
+    .summary("join a gateway's room from the terminal")
+    .description(
+      'Join a room over DTLS over SCTP. Each line of input is a message, and each message of ' +
+        'the room is a line of output. Leaves at the end of the input.',
+    )
+    .argument('<room>', 'the name of the room')
+    .addOption(
+      new Option('--gateway <host:port>', "the gateway's address and SCTP port")
+        .argParser(parseAddress)
+        .default(parseAddress(gateway), gateway),
+    )
+    .option('--state-dir <dir>', 'take the certificates from here', DEFAULT_STATE_DIR)
+    .option('--name <name>', 'send each line as "name: line"')
+    .option('--servername <name>', "the name in the gateway's certificate (default: the host)")
+    .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
+  addSecurityFlags(command).action(run);
+}
+
+async function run(room: string, flags: ChatFlags): Promise<void> {
+  const interruption = watchForInterruption();
+  const peer = await connect({
+    ...(hasSecurityFlags(flags) ? loadSecurity(flags) : readState(flags.stateDir, 'client')),
+    ...flags.gateway,
+    servername: flags.servername,
+    connectTimeout: flags.timeout,
+    signal: interruption,
+  });
+  const channel = peer.openChannel(room);
+  note(`joined ${room} over DTLS ${peer.security?.version}`);
+
+  const output = new Output();
+  const interactive = process.stdin.isTTY && process.stdout.isTTY;
+  // At a prompt, Ctrl-C is a key and not a signal, and ends the input as Ctrl-D does.
+  const lines = createInterface({
+    input: process.stdin,
+    output: interactive ? process.stdout : undefined,
+    crlfDelay: Number.POSITIVE_INFINITY,
+  });
+  let prompting = interactive;
+  lines.once('close', () => {
+    erasePrompt();
+    prompting = false;
+  });
+
+  function showPrompt(): void {
+    if (prompting) lines.prompt(true);
+  }
+
+  function erasePrompt(): void {
+    if (!prompting) return;
+    cursorTo(process.stdout, 0);
+    clearLine(process.stdout, 0);
+  }
+
+  await converse(peer, {
+    async send() {
+      showPrompt();
+      for await (const line of lines) {
+        await channel.send(flags.name ? `${flags.name}: ${line}` : line);
+        showPrompt();
+      }
+    },
+    async receive() {
+      for await (const message of channel) {
+        erasePrompt();
+        await output.write(`${describe(message)}\n`);
+        showPrompt();
+      }
+      await output.flush();
+    },
+    stops: [interruption, output.failed],
+  }).finally(() => lines.close());
+}
+
+function describe(message: string | Uint8Array): string {
+  return typeof message === 'string' ? printable(message) : `[${message.length} bytes]`;
+}

@@ -1,0 +1,56 @@
+import { connect } from '@sealane/runtime';
+import type { Command } from 'commander';
+import { type Address, parseAddress, parseDuration } from '../arguments.ts';
+import { converse } from '../conversation.ts';
+import { Display } from '../pipe/display.ts';
+import { addPipeFlags, associationOptions, type PipeFlags } from '../pipe/flags.ts';
+import { Transfer } from '../pipe/transfer.ts';
+import { watchForInterruption } from '../signals.ts';
+
+interface ConnectFlags extends PipeFlags {
+  servername?: string;
+  oneMessage?: true;
+  timeout?: number;
+}
+
+export function addConnectCommand(program: Command): void {
+  const command = program
+    .command('connect')
+    .summary('send standard input to a listener, over DTLS over SCTP')
+    .description(
+      'Send standard input to a listener, and write what it sends to standard output. ' +
+        'Exits with 0 only if all was delivered and all that arrived was written.',
+    )
+    .argument('<host:port>', "the listener's address and UDP port", parseAddress)
+    .option('--servername <name>', "the name in the listener's certificate (default: the host)")
+    .option('--one-message', 'send all of the input as a single message')
+    .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
+  addPipeFlags(command, { what: 'what is sent', fallback: '0' }).action(run);
+}
+
+async function run(address: Address, flags: ConnectFlags): Promise<void> {
+  const { servername, stream, ppid, verbose } = flags;
+  const interruption = watchForInterruption();
+  const display = new Display();
+  const peer = await connect({
+    ...associationOptions(flags),
+    ...address,
+    servername,
+    connectTimeout: flags.timeout,
+    signal: interruption,
+    onWarning: (error) => display.note(error.message),
+  });
+
+  // A progress line would overwrite what the person is typing.
+  const transfer = new Transfer(peer, display, { verbose, progress: !process.stdin.isTTY });
+  await converse(peer, {
+    async send() {
+      const input = transfer.countSent(process.stdin);
+      for await (const message of flags.oneMessage ? [input] : input) {
+        await peer.send(message, { stream, ppid });
+      }
+    },
+    receive: () => transfer.receive((message) => transfer.write(message)),
+    stops: [interruption, display.output.failed],
+  }).finally(() => transfer.finish());
+}

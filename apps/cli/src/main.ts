@@ -1,0 +1,37 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { addCertCommand } from './commands/cert.ts';
+import { addChatCommand } from './commands/chat.ts';
+import { addConnectCommand } from './commands/connect.ts';
+import { addListenCommand } from './commands/listen.ts';
+import { addServeCommand } from './commands/serve.ts';
+import { EXIT_USAGE, report } from './failure.ts';
+import { note } from './terminal.ts';
+
+/** Filled in by the build. */
+declare const SEALANE_VERSION: string;
+
+const program = new Command('sealane')
+  .description('Secure messaging over WebRTC data channels and DTLS over SCTP')
+  .version(SEALANE_VERSION)
+  .exitOverride()
+  .configureOutput({
+    outputError: (text) => note(text.trim().replace('error: ', '').replaceAll('\n', ' ')),
+  });
+
+addServeCommand(program);
+addChatCommand(program);
+addListenCommand(program);
+addConnectCommand(program);
+addCertCommand(program);
+
+// Losing the reader of our remarks is no reason to stop. Commands whose output is data check it.
+process.stdout.on('error', () => {});
+process.stderr.on('error', () => {});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+  else process.exitCode = report(error);
+}

@@ -1,0 +1,56 @@
+import type { SecurityOptions } from '@sealane/runtime';
+import { type Command, Option } from 'commander';
+import { collect } from './arguments.ts';
+import { UsageError } from './failure.ts';
+import { readNamedFile } from './files.ts';
+
+export interface SecurityFlags {
+  cert?: string;
+  key?: string;
+  passphraseFile?: string;
+  ca?: string[];
+  crl?: string[];
+  pin?: string[];
+}
+
+export function addSecurityFlags(command: Command): Command {
+  return command
+    .optionsGroup('Certificates:')
+    .option('--cert <file>', 'our certificate and any intermediates, PEM or DER')
+    .option('--key <file>', 'its private key')
+    .addOption(passphraseFlag())
+    .option('--ca <file>', 'an authority that we trust; may be repeated', collect)
+    .option('--crl <file>', 'a list of revoked certificates; may be repeated', collect)
+    .option('--pin <sha256>', "the peer's certificate fingerprint; may be repeated", collect);
+}
+
+export function passphraseFlag(): Option {
+  return new Option('--passphrase-file <file>', "the key's passphrase, or set SEALANE_PASSPHRASE");
+}
+
+export function hasSecurityFlags({ cert, key, ca, crl, pin }: SecurityFlags): boolean {
+  return [cert, key, ca, crl, pin].some((value) => value !== undefined);
+}
+
+export function loadSecurity(flags: SecurityFlags): SecurityOptions {
+  const { cert, key, ca, crl, pin } = flags;
+  if (cert === undefined || key === undefined) {
+    throw new UsageError('give --cert and --key; "sealane cert" makes them');
+  }
+  if (!ca && !pin) throw new UsageError('give --ca or --pin, to say whom to trust');
+  return {
+    cert: readNamedFile('--cert', cert),
+    key: readNamedFile('--key', key),
+    passphrase: loadPassphrase(flags),
+    ca: ca?.map((path) => readNamedFile('--ca', path)),
+    crl: crl?.map((path) => readNamedFile('--crl', path)),
+    pins: pin,
+  };
+}
+
+/** The file's first line, as OpenSSL takes it. */
+export function loadPassphrase({ passphraseFile }: SecurityFlags): string | undefined {
+  if (passphraseFile === undefined) return process.env.SEALANE_PASSPHRASE;
+  const text = new TextDecoder().decode(readNamedFile('--passphrase-file', passphraseFile));
+  return text.split(/\r?\n/)[0];
+}
