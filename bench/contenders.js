@@ -1,0 +1,23 @@
+// What a worker process runs: a file in worker/stacks/, its options, and its environment.
+
+export const SEALANE = { name: 'sealane', stack: 'sealane-webrtc' };
+export const NO_OFFLOAD = {
+  ...SEALANE,
+  name: 'sealane without offload',
+  env: { SEALANE_OFFLOAD: '0' },
+};
+export const FALLBACK = { ...SEALANE, name: 'sealane without addon', env: { SEALANE_NATIVE: '0' } };
+export const GATEWAY = { name: 'sealane gateway', stack: 'sealane-gateway' };
+export const DTLS_SCTP = { name: 'sealane DTLS over SCTP', stack: 'sealane-dtls-sctp' };
+export const REKEYING = {
+  ...DTLS_SCTP,
+  name: 'sealane DTLS over SCTP rekeying',
+  options: { rekeyInterval: 1000 },
+};
+
+export const NODE_DATACHANNEL = { name: 'node-datachannel', stack: 'node-datachannel' };
+export const WERIFT = { name: 'werift', stack: 'werift' };
+
+export function withChecksums(contender) {
+  return { ...contender, name: `${contender.name} with CRC32c`, options: { zeroChecksum: false } };
+}

@@ -1,0 +1,17 @@
+// What trials measure. `key` names the figure in a trial's result.
+
+const metric = (key, unit, better) => ({ key, unit, better });
+
+export const EFFICIENCY = metric('megabytesPerCpuSecond', 'MB per CPU s', 'higher');
+export const THROUGHPUT = metric('megabytesPerSecond', 'MB/s', 'higher');
+export const MESSAGE_RATE = metric('messagesPerSecond', 'messages/s', 'higher');
+export const LONGEST_GAP = metric('longestGap', 'ms, longest gap', 'lower');
+export const ROUND_TRIP = metric('medianRoundTrip', 'µs', 'lower');
+export const ROUND_TRIP_P99 = metric('p99RoundTrip', 'µs, p99', 'lower');
+export const BYTE_COST = metric('serverCpuPerByte', 'CPU ns per byte', 'lower');
+export const MESSAGE_COST = metric('serverCpuPerMessage', 'CPU µs per echo', 'lower');
+export const SETUP_COST = metric('serverCpuPerPeer', 'CPU ms per peer', 'lower');
+export const IDLE_MEMORY = metric('memoryPerPeer', 'KiB per peer', 'lower');
+export const IDLE_HEAP = metric('heapPerPeer', 'KiB of it live JS heap', 'lower');
+export const DELIVERY_RATE = metric('deliveriesPerSecond', 'deliveries/s', 'higher');
+export const DELAY_P99 = metric('p99Delay', 'ms, p99 delay', 'lower');

@@ -1,0 +1,44 @@
+import { FALLBACK, SEALANE, withChecksums } from './contenders.js';
+import * as metrics from './metrics.js';
+import { BULK } from './rows.js';
+import { echo } from './trials/echo.js';
+import { room } from './trials/room.js';
+import { stream } from './trials/stream.js';
+
+const zeroChecksum = (contender) => ({
+  sides: ['zero checksum', 'CRC32c'],
+  metric: metrics.EFFICIENCY,
+  also: metrics.THROUGHPUT,
+  ours: stream(contender, BULK),
+  peer: stream(withChecksums(contender), BULK),
+});
+
+const busyEcho = (load) => echo(SEALANE, { ...load, inFlight: 64, warmUp: 2000, duration: 5000 });
+
+/** Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`. */
+export const REPORTS = [
+  { name: 'zero-checksum', ...zeroChecksum(SEALANE) },
+  { name: 'zero-checksum-fallback', ...zeroChecksum(FALLBACK) },
+  {
+    name: 'room',
+    sides: ['1,000 members, 32 messages at a time', 'one at a time'],
+    metric: metrics.DELIVERY_RATE,
+    also: metrics.DELAY_P99,
+    ours: room({ members: 1000, inFlight: 32 }),
+    peer: room({ members: 1000, inFlight: 1 }),
+  },
+  {
+    name: 'many-peers',
+    sides: ['10,000 peers', '1,000 peers'],
+    metric: metrics.MESSAGE_COST,
+    ours: busyEcho({ peers: 10_000, clients: 2 }),
+    peer: busyEcho({ peers: 1000, clients: 2 }),
+  },
+  {
+    name: 'many-channels',
+    sides: ['10,000 channels', '10 channels'],
+    metric: metrics.MESSAGE_COST,
+    ours: busyEcho({ channels: 10_000 }),
+    peer: busyEcho({ channels: 10 }),
+  },
+];

@@ -1,0 +1,81 @@
+import * as contenders from './contenders.js';
+import * as metrics from './metrics.js';
+import { summarise } from './statistics.js';
+import { download } from './trials/browser.js';
+import { echo } from './trials/echo.js';
+import { idle, setup } from './trials/peers.js';
+import { stream } from './trials/stream.js';
+
+const { SEALANE, NODE_DATACHANNEL } = contenders;
+
+export const BULK = { size: 16 * 1024 };
+/** Long enough to hold several rekeys. */
+const LARGE = { size: 1024 * 1024, duration: 4000 };
+
+// A trial that several rows name runs once for all of them.
+const ourBulk = stream(SEALANE, BULK);
+const peerBulk = stream(NODE_DATACHANNEL, BULK);
+const dtlsSctp = stream(contenders.DTLS_SCTP, LARGE);
+
+const onBoth = (trial, work) => ({
+  ours: trial(SEALANE, work),
+  peer: trial(NODE_DATACHANNEL, work),
+});
+
+/** `target` is the ratio that Sealane is meant to reach, and `also` is printed beside a row. */
+export const ROWS = [
+  { name: 'bulk-cpu', target: 3, metric: metrics.EFFICIENCY, ours: ourBulk, peer: peerBulk },
+  { name: 'bulk-rate', target: 3, metric: metrics.THROUGHPUT, ours: ourBulk, peer: peerBulk },
+  {
+    name: 'bulk-cpu-no-offload',
+    target: 2,
+    metric: metrics.EFFICIENCY,
+    ours: stream(contenders.NO_OFFLOAD, BULK),
+    peer: peerBulk,
+  },
+  { name: 'small-rate', target: 2, metric: metrics.MESSAGE_RATE, ...onBoth(stream, { size: 100 }) },
+  {
+    name: 'round-trip',
+    target: 1.2,
+    metric: metrics.ROUND_TRIP,
+    also: metrics.ROUND_TRIP_P99,
+    ...onBoth(echo),
+  },
+  { name: 'browser-cpu', target: 2, metric: metrics.BYTE_COST, ...onBoth(download, BULK) },
+  { name: 'setup-cpu', target: 1.5, metric: metrics.SETUP_COST, ...onBoth(setup) },
+  {
+    name: 'idle-memory',
+    target: 6,
+    metric: metrics.IDLE_MEMORY,
+    also: metrics.IDLE_HEAP,
+    ...onBoth(idle),
+  },
+  { name: 'dtls-sctp-cpu', target: 2, metric: metrics.EFFICIENCY, ours: dtlsSctp, peer: peerBulk },
+  {
+    name: 'rekey-rate',
+    target: 0.95,
+    metric: metrics.THROUGHPUT,
+    also: metrics.LONGEST_GAP,
+    ours: stream(contenders.REKEYING, LARGE),
+    peer: dtlsSctp,
+  },
+  {
+    name: 'fallback-rate',
+    target: 2,
+    metric: metrics.THROUGHPUT,
+    ours: stream(contenders.FALLBACK, BULK),
+    peer: stream(contenders.WERIFT, BULK),
+  },
+];
+
+/** A ratio above 1 means that `ours` did better. */
+export function compare(row, results) {
+  const sides = ({ key }) => ({
+    ours: summarise(results.get(row.ours).map((sample) => sample[key])),
+    peer: summarise(results.get(row.peer).map((sample) => sample[key])),
+  });
+  const { ours, peer } = sides(row.metric);
+  const quotient = ours.median / peer.median;
+  const ratio = row.metric.better === 'higher' ? quotient : 1 / quotient;
+  return { row, ours, peer, ratio, also: row.also && sides(row.also) };
+}

@@ -1,0 +1,16 @@
+import * as sealane from 'sealane';
+import { HOST, serveOffers } from '../signalling.js';
+import { acceptLinks, openLinks } from './sealane-links.js';
+
+export async function listen(options, onLink) {
+  const listener = await sealane.listenWebRtc({ ...options, host: HOST });
+  return serveOffers((offer) => {
+    const { sdp, peer } = listener.answer(offer);
+    acceptLinks(peer, onLink);
+    return sdp;
+  });
+}
+
+export async function connect(url, options, channels) {
+  return openLinks(await sealane.connect(url, options), channels);
+}
