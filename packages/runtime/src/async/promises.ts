@@ -29,10 +29,29 @@ export function onAbort(
   listener: (reason: unknown) => void,
 ): () => void {
   if (!signal) return ignore;
-  const notify = (): void => listener(signal.reason);
-  if (signal.aborted) notify();
-  else signal.addEventListener('abort', notify, { once: true });
-  return () => signal.removeEventListener('abort', notify);
+  if (signal.aborted) {
+    listener(signal.reason);
+    return ignore;
+  }
+  const listeners = listenersOf(signal).add(listener);
+  return () => {
+    if (!listeners.delete(listener) || listeners.size > 0) return;
+    signal.removeEventListener('abort', notifyListeners);
+  };
+}
+
+/** Node warns of a leak at a signal's eleventh listener, so all of ours stand behind one. */
+const abortListeners = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
+
+function listenersOf(signal: AbortSignal): Set<(reason: unknown) => void> {
+  const listeners = abortListeners.get(signal) ?? new Set();
+  abortListeners.set(signal, listeners);
+  signal.addEventListener('abort', notifyListeners);
+  return listeners;
+}
+
+function notifyListeners(this: AbortSignal): void {
+  for (const listener of abortListeners.get(this) ?? []) listener(this.reason);
 }
 
 /** Stops waiting for work that cannot itself be cancelled. */

@@ -135,7 +135,7 @@ export class Outbox implements MessageKeeper {
 
   #releaseBlocked(): void {
     if (this.#blocked.size === 0 || !this.#hasRoom()) return;
-    for (const message of this.#blocked) message.releaseCaller();
+    for (const message of this.#blocked) message.unblock();
     this.#blocked.clear();
   }
 }

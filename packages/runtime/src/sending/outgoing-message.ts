@@ -33,6 +33,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
   readonly #keeper: MessageKeeper;
   #hasEnded = false;
   #caller: Deferred<void> | undefined;
+  #signal: AbortSignal | undefined;
   #stopListening = ignore;
 
   constructor(payload: Payload, destination: Destination, keeper: MessageKeeper) {
@@ -63,15 +64,15 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
   wait(signal: AbortSignal | undefined): Promise<void> {
     const caller = defer<void>();
     this.#caller = caller;
+    this.#signal = signal;
     this.#stopListening = onAbort(signal, (reason) => this.fail(reason));
     if (this.#body instanceof StreamedBody) this.#body.start();
     return caller.promise;
   }
 
-  /** From now on the signal has no effect. */
-  releaseCaller(): void {
-    this.#stopListening();
-    this.#caller?.resolve();
+  /** The outbox has room. That may come of an abort which has yet to reach this message. */
+  unblock(): void {
+    if (!this.#signal?.aborted) this.#releaseCaller();
   }
 
   pull(limit: number): MessagePiece | 'wait' | 'abandon' {
@@ -81,7 +82,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
     this.#keeper.changeBuffered(-piece.bytes.length);
     if (!piece.last) return piece;
     this.#hasEnded = true;
-    this.releaseCaller();
+    this.#releaseCaller();
     this.#keeper.handleEnd(this, 'sent');
     return this.size === 0 && this.destination.marksEmptyMessages ? PLACEHOLDER : piece;
   }
@@ -90,7 +91,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
     // A transport that closes discards first and tells why afterwards, within the same tick.
     queueMicrotask(() => {
       if (this.#hasEnded) return;
-      if (!this.destination.isReliable) this.releaseCaller();
+      if (!this.destination.isReliable) this.#releaseCaller();
       this.fail(new SealaneError('ERR_MESSAGE_ABANDONED', 'the message could not be sent'));
     });
   }
@@ -109,6 +110,12 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
     this.#keeper.changeBuffered(-this.#body.buffered);
     this.#body.cancel();
     this.#keeper.handleEnd(this, 'given-up');
+  }
+
+  /** From now on the signal has no effect. */
+  #releaseCaller(): void {
+    this.#stopListening();
+    this.#caller?.resolve();
   }
 }
 

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
@@ -143,4 +144,17 @@ test('when the transport closes, every waiting send gets its error', async () =>
   for (const message of submitted) message.discard();
   outbox.fail('closed');
   for (const sent of sends) await expect(sent).rejects.toBe('closed');
+});
+
+test('one abort gives up every send that waits on it, behind a single listener', async () => {
+  const { outbox, send } = setUp();
+  const controller = new AbortController();
+  const sends = [new Uint8Array(HIGH_WATER_MARK), ...'abcdefghijklmnop'].map((data) =>
+    send(data, controller.signal),
+  );
+  expect(getEventListeners(controller.signal, 'abort')).toHaveLength(1);
+  controller.abort('stop');
+  for (const sent of sends) await expect(sent).rejects.toBe('stop');
+  expect(outbox.isEmpty).toBe(true);
+  expect(getEventListeners(controller.signal, 'abort')).toHaveLength(0);
 });
