@@ -97,15 +97,17 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   handlePacket(packet: Uint8Array, now: number): void {
     this.#amplification.countReceived(packet.length);
     const connectionIdLength = this.#settings.connectionId?.length ?? 0;
+    let hasMoved = false;
     for (let offset = 0; offset < packet.length && this.#state !== 'closed'; ) {
       const length = measureDatagramRecord(packet, offset, connectionIdLength);
       if (length < 0) {
         this.#discarded.malformed++;
-        return;
+        break;
       }
-      if (this.#takeRecord(packet, offset, length, now)) this.#retryEarlyRecords(now);
+      if (this.#takeRecord(packet, offset, length, now)) hasMoved = true;
       offset += length;
     }
+    if (hasMoved) this.#retryEarlyRecords(now);
   }
 
   /** Over SCTP: takes one whole record, and decrypts it in place. */

@@ -9,6 +9,7 @@ import {
   type DtlsOptions,
   MAX_RECORD_LENGTH,
 } from '../src/index.ts';
+import { PLAINTEXT } from '../src/record/plaintext.ts';
 
 export const CLIENT = { host: '10.0.0.1', port: 1111 };
 export const SERVER = { host: '10.0.0.2', port: 2222 };
@@ -174,4 +175,11 @@ export class SctpPair {
     while (this.move('client').length + this.move('server').length > 0);
     return this;
   }
+}
+
+export function plaintextRecord(type: number, content: Uint8Array) {
+  const record = new Uint8Array(PLAINTEXT.overhead + content.length);
+  record.set(content, PLAINTEXT.prefix);
+  PLAINTEXT.seal(type, 99, record, 0, content.length);
+  return record;
 }

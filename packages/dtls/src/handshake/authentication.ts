@@ -35,12 +35,12 @@ export function readPeerCertificate(
     throw new ProtocolError(alert, 'the client sent no certificate, and one is required');
   }
   if (chain.length > MAX_CHAIN_LENGTH) {
-    const reason = `the peer’s chain has more than ${MAX_CHAIN_LENGTH} certificates`;
+    const reason = `the peer's chain has more than ${MAX_CHAIN_LENGTH} certificates`;
     throw new ProtocolError('bad_certificate', reason);
   }
   const key = crypto.importCertificateKey(chain[0]);
   if (!key) {
-    const reason = 'the peer’s certificate needs a P-256, P-384, Ed25519 or RSA (2048+ bits) key';
+    const reason = "the peer's certificate needs a P-256, P-384, Ed25519 or RSA (2048+ bits) key";
     throw new ProtocolError('unsupported_certificate', reason);
   }
   return { chain, key };
@@ -82,18 +82,18 @@ export function checkSignature(
   const { scheme: code, signature } = decodeDigitallySigned(signed);
   const scheme = SIGNATURE_SCHEMES.find((candidate) => candidate.code === code);
   if (!scheme || !fits(scheme, key.type, version)) {
-    const reason = `signature scheme ${code} was not offered for the peer’s ${key.type} key`;
+    const reason = `signature scheme ${code} was not offered for the peer's ${key.type} key`;
     throw new ProtocolError('illegal_parameter', reason);
   }
   if (!key.verify(scheme.algorithm, content, signature)) {
-    throw new ProtocolError('decrypt_error', 'the peer’s signature does not match its certificate');
+    throw new ProtocolError('decrypt_error', "the peer's signature does not match its certificate");
   }
   return { chain, scheme };
 }
 
 export function checkFinished(message: HandshakeMessage, verifyData: Uint8Array): void {
   if (!equalBytes(expectMessage(message, HandshakeType.Finished), verifyData)) {
-    throw new ProtocolError('decrypt_error', 'the peer’s Finished does not match the handshake');
+    throw new ProtocolError('decrypt_error', "the peer's Finished does not match the handshake");
   }
 }
 

@@ -78,7 +78,7 @@ export function checkKeyShare<Result extends Uint8Array | KeyShareAnswer>(
   result: Result | undefined,
 ): Result {
   if (result) return result;
-  throw new ProtocolError('illegal_parameter', 'the peer’s key share is not valid for its group');
+  throw new ProtocolError('illegal_parameter', "the peer's key share is not valid for its group");
 }
 
 /** RFC 9146 §3, from the peer's hello. */
@@ -91,7 +91,7 @@ export function agreeConnectionIds(settings: Settings, extensions: Extensions): 
   }
   if (!own || !peer) return { negotiated: false, own: EMPTY_BYTES, peer: EMPTY_BYTES };
   if (peer.length + MIN_DATAGRAM_SIZE > settings.maxDatagramSize) {
-    const reason = 'the peer’s Connection ID leaves no room in a datagram: raise maxDatagramSize';
+    const reason = "the peer's Connection ID leaves no room in a datagram: raise maxDatagramSize";
     throw new ProtocolError('handshake_failure', reason);
   }
   return { negotiated: true, own, peer: copyBytes(peer) };

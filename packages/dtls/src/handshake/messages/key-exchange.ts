@@ -16,7 +16,7 @@ export interface ServerKeyExchange extends KeyShareEntry {
 export function decodeServerKeyExchange(body: Uint8Array): ServerKeyExchange {
   const reader = new ByteReader(body);
   if (reader.uint8() !== NAMED_CURVE) {
-    throw new ProtocolError('illegal_parameter', 'the server’s curve is not a named one');
+    throw new ProtocolError('illegal_parameter', "the server's curve is not a named one");
   }
   return {
     group: reader.uint16(),

@@ -151,7 +151,7 @@ export class Client12 implements HandshakeMachine {
   #readCertificate(message: HandshakeMessage): PeerCertificate {
     const certificate = readPeerCertificate(this.#host.settings, message, '1.2');
     if (!this.#suite.keyTypes.includes(certificate.key.type)) {
-      const reason = 'the server’s key does not fit the cipher suite that it chose';
+      const reason = "the server's key does not fit the cipher suite that it chose";
       throw new ProtocolError('unsupported_certificate', reason);
     }
     return certificate;

@@ -135,10 +135,10 @@ export class Client13 implements HandshakeMachine {
   #readHello(message: HandshakeMessage): ServerHello {
     const hello = decodeServerHello(expectMessage(message, HandshakeType.ServerHello));
     if (hello.legacyVersion !== VERSION_CODES['1.2']) {
-      throw new ProtocolError('protocol_version', 'the server’s legacy_version is not DTLS 1.2');
+      throw new ProtocolError('protocol_version', "the server's legacy_version is not DTLS 1.2");
     }
     if (hello.extensions.get(SELECTED_VERSION) !== VERSION_CODES['1.3']) {
-      throw new ProtocolError('illegal_parameter', 'the server’s supported_versions is not 1.3');
+      throw new ProtocolError('illegal_parameter', "the server's supported_versions is not 1.3");
     }
     if (hello.cipherSuite !== this.#suite.code) {
       throw new ProtocolError('illegal_parameter', 'the server changed its cipher suite');

@@ -46,7 +46,7 @@ export function followRetryRequest(settings: Settings, first: Offer, request: Se
   const wantedCookie = extensions.get(COOKIE);
   const wantedGroup = extensions.get(REQUESTED_GROUP);
   if (wantedCookie && (wantedCookie.length === 0 || wantedCookie.length > MAX_COOKIE_LENGTH)) {
-    throw new ProtocolError('illegal_parameter', 'the server’s cookie is empty or too long');
+    throw new ProtocolError('illegal_parameter', "the server's cookie is empty or too long");
   }
   const hasShare = first.shares.some(({ group }) => group.code === wantedGroup);
   if (hasShare || (wantedGroup === undefined && !wantedCookie)) {

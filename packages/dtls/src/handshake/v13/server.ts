@@ -119,7 +119,7 @@ export class Server13 implements HandshakeMachine {
   #readHello(message: HandshakeMessage): ClientHello {
     const hello = decodeClientHello(expectMessage(message, HandshakeType.ClientHello));
     if (hello.legacyVersion !== VERSION_CODES['1.2']) {
-      throw new ProtocolError('protocol_version', 'the client’s legacy_version is not DTLS 1.2');
+      throw new ProtocolError('protocol_version', "the client's legacy_version is not DTLS 1.2");
     }
     if (
       hello.legacyCookie.length > 0 ||

@@ -1,0 +1,100 @@
+import { spawn } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { type TestContext, vi } from 'vitest';
+import { Peer, type PeerOptions, type Role } from '../../packages/dtls/test/pair.ts';
+
+export const LOOPBACK = '127.0.0.1';
+export const EXPORTER_LABEL = 'EXPORTER-sealane-test';
+
+export function eventually<Value>(check: () => Value) {
+  return vi.waitFor(check, { timeout: 15_000, interval: 5 });
+}
+
+/** Runs a program until the test ends, and collects what it prints. */
+export function launch(context: TestContext, command: string, args: string[], cwd?: string) {
+  const child = spawn(command, args, { cwd });
+  const program = {
+    output: '',
+    exitCode: null as number | null,
+    type: (text: string) => child.stdin.write(text),
+  };
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on('data', (bytes) => {
+      program.output += bytes;
+    });
+  }
+  child.stdin.on('error', () => {});
+  child.on('close', (code) => {
+    program.exitCode = code;
+  });
+  context.onTestFailed(() => console.error(program.output));
+  context.onTestFinished(() => void child.kill());
+  return program;
+}
+
+async function bindLoopback() {
+  const socket = createSocket('udp4').bind(0, LOOPBACK);
+  await once(socket, 'listening');
+  return socket;
+}
+
+export async function freePort() {
+  const socket = await bindLoopback();
+  const { port } = socket.address();
+  await once(socket.close(), 'close');
+  return port;
+}
+
+/** Our side, on a loopback socket. A server answers whoever writes to it first. */
+export async function startPeer(
+  context: TestContext,
+  role: Role,
+  options: PeerOptions,
+  serverPort?: number,
+) {
+  const socket = await bindLoopback();
+  const peer = new Peer(role, { groups: undefined, verifyAddress: true, ...options });
+  const datagrams: Uint8Array[] = [];
+  let remotePort = serverPort;
+  let timer: NodeJS.Timeout | undefined;
+
+  const flush = () => {
+    for (const packet of peer.poll(performance.now())) socket.send(packet, remotePort, LOOPBACK);
+    clearTimeout(timer);
+    timer = setTimeout(
+      () => {
+        peer.dtls.handleTimeout(performance.now());
+        flush();
+      },
+      Math.min(peer.dtls.nextDeadline() - performance.now(), 60_000),
+    );
+  };
+  socket.on('message', (packet, sender) => {
+    remotePort ??= sender.port;
+    datagrams.push(new Uint8Array(packet));
+    peer.dtls.handlePacket(packet, performance.now());
+    flush();
+  });
+  context.onTestFinished(() => {
+    clearTimeout(timer);
+    socket.close();
+  });
+  peer.dtls.start(performance.now());
+  flush();
+
+  return Object.assign(peer, {
+    port: socket.address().port,
+    /** As they arrived. */
+    datagrams,
+    flush,
+    send: (text: string) => socket.send(peer.seal(text), remotePort, LOOPBACK),
+    exported: () => Buffer.from(peer.dtls.exportKeyingMaterial(EXPORTER_LABEL, 64)).toString('hex'),
+    async untilConnected() {
+      await eventually(() => {
+        if (!peer.connected && !peer.error) throw new Error('the handshake has not finished');
+      });
+      if (!peer.connected) throw peer.error;
+    },
+  });
+}
