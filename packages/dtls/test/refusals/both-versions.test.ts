@@ -1,0 +1,268 @@
+import { concatBytes, EMPTY_BYTES, readUint16, SealaneError, writeUint16 } from '@sealane/wire';
+import { describe, expect, test, vi } from 'vitest';
+import { fixtureDer } from '../../../crypto/test/credentials.ts';
+import { HandshakeLayer } from '../../src/handshake/layer.ts';
+import { encodeCertificate } from '../../src/handshake/messages/certificate.ts';
+import {
+  ALPN,
+  COOKIE,
+  type Extensions,
+  ExtensionType,
+  OFFERED_VERSIONS,
+  RECORD_SIZE_LIMIT,
+  SERVER_NAME,
+  SIGNATURE_ALGORITHMS,
+} from '../../src/handshake/messages/extensions.ts';
+import { HandshakeType } from '../../src/handshake/messages/message.ts';
+import type { DtlsVersion } from '../../src/index.ts';
+import {
+  edit,
+  editClientHello,
+  editServerHello,
+  flipLastBit,
+  type Message,
+  type MessageName,
+  misbehave,
+  on,
+  overwrite,
+  type Rewrite,
+} from '../misbehave.ts';
+import { otherRole, Pair, ROLES, type Role, VERSIONS } from '../pair.ts';
+import { type Case, refuses, run } from './refuses.ts';
+
+function addExtensionTwice(name: MessageName, extensionsAt: (body: Uint8Array) => number) {
+  return edit(name, (body) => {
+    const twice = Uint8Array.of(0x12, 0x34, 0, 0, 0x12, 0x34, 0, 0);
+    const at = extensionsAt(body);
+    writeUint16(body, at, readUint16(body, at) + twice.length);
+    return concatBytes([body, twice]);
+  });
+}
+
+const FLIGHTS: Record<DtlsVersion, Record<Role, MessageName[]>> = {
+  '1.3': {
+    server: [
+      'EncryptedExtensions',
+      'CertificateRequest',
+      'Certificate',
+      'CertificateVerify',
+      'Finished',
+    ],
+    client: ['Certificate', 'CertificateVerify', 'Finished'],
+  },
+  '1.2': {
+    server: ['Certificate', 'ServerKeyExchange', 'CertificateRequest', 'ServerHelloDone'],
+    client: ['Certificate', 'ClientKeyExchange', 'CertificateVerify'],
+  },
+};
+
+describe.for(VERSIONS)('DTLS %s', (version) => {
+  for (const culprit of ROLES) {
+    const names = FLIGHTS[version][culprit];
+    const signed =
+      version === '1.2' && culprit === 'server' ? 'ServerKeyExchange' : 'CertificateVerify';
+    const schemeAt = signed === 'ServerKeyExchange' ? 4 + 32 : 0;
+    const chainOf = (...chain: Uint8Array[]) =>
+      edit('Certificate', () => encodeCertificate(chain, version));
+    const own = fixtureDer(culprit, 'cert');
+
+    refuses(version, culprit, [
+      ...names.slice(0, -1).flatMap((name, index): Case[] => [
+        [`a skipped ${name}`, 'unexpected_message', on(name, () => [])],
+        [`a repeated ${name}`, 'unexpected_message', on(name, (message) => [message, message])],
+        [`${names[index + 1]} before ${name}`, 'unexpected_message', swapWithNext(name)],
+        [`a byte after ${name}`, 'decode_error', edit(name, (body) => Uint8Array.of(...body, 0))],
+      ]),
+      [`a wrong signature in ${signed}`, 'decrypt_error', flipLastBit(signed)],
+      ['another’s certificate', 'decrypt_error', chainOf(fixtureDer('other', 'cert'))],
+      ['a certificate that is none', 'unsupported_certificate', chainOf(Uint8Array.of(1, 2, 3))],
+      ['an endless chain', 'bad_certificate', chainOf(...Array(17).fill(own))],
+      ['a scheme not offered', 'illegal_parameter', overwrite(signed, schemeAt, 0x02, 0x03)],
+      ['the scheme of another key', 'illegal_parameter', overwrite(signed, schemeAt, 0x08, 0x04)],
+      ['a wrong Finished', 'decrypt_error', flipLastBit('Finished')],
+      ['an empty Finished', 'decrypt_error', edit('Finished', () => EMPTY_BYTES)],
+      [
+        'a KeyUpdate in place of Finished',
+        'unexpected_message',
+        on('Finished', () => [{ type: HandshakeType.KeyUpdate, body: Uint8Array.of(0) }]),
+      ],
+      [
+        'no certificate',
+        culprit === 'server'
+          ? 'decode_error'
+          : version === '1.3'
+            ? 'certificate_required'
+            : 'handshake_failure',
+        chainOf(),
+      ],
+    ]);
+  }
+
+  refuses(version, 'client', [
+    [
+      'suites that it lacks',
+      'handshake_failure',
+      editClientHello((hello) => Object.assign(hello, { cipherSuites: [0x002f] })),
+    ],
+    [
+      'only SHA-1 signatures',
+      'handshake_failure',
+      editClientHello((hello) => hello.extensions.set(SIGNATURE_ALGORITHMS, [0x0203])),
+    ],
+    [
+      'groups that it lacks',
+      'handshake_failure',
+      (message) => [message],
+      { client: { groups: ['P-384'] } },
+    ],
+    [
+      'protocols that it lacks',
+      'no_application_protocol',
+      (message) => [message],
+      { client: { alpn: ['a'] }, server: { alpn: ['b'] } },
+    ],
+    [
+      'compression',
+      'illegal_parameter',
+      editClientHello((hello) => hello.compressionMethods.fill(1)),
+    ],
+    [
+      'a tiny record size limit',
+      'illegal_parameter',
+      editClientHello((hello) => hello.extensions.set(RECORD_SIZE_LIMIT, 63)),
+    ],
+    [
+      'a server name with a line break',
+      'illegal_parameter',
+      editClientHello((hello) => hello.extensions.set(SERVER_NAME, 'a\nb')),
+    ],
+    [
+      'a duplicate extension',
+      'illegal_parameter',
+      addExtensionTwice('ClientHello', (body) => 40 + readUint16(body, 36)),
+    ],
+    [
+      'DTLS 1.0',
+      'protocol_version',
+      editClientHello((hello) => {
+        hello.legacyVersion = 0xfeff;
+        hello.extensions.raw.delete(ExtensionType.supportedVersions);
+      }),
+    ],
+  ]);
+
+  refuses(version, 'server', [
+    ['a suite not offered', 'illegal_parameter', overwrite('ServerHello', 35, 0x00, 0x2f)],
+    [
+      'a suite of the other version',
+      'illegal_parameter',
+      overwrite('ServerHello', 35, ...(version === '1.3' ? [0xc0, 0x2b] : [0x13, 0x01])),
+      { client: { versions: VERSIONS } },
+    ],
+    ['compression', 'illegal_parameter', overwrite('ServerHello', 37, 1)],
+    ['DTLS 1.0', 'protocol_version', overwrite('ServerHello', 0, 0xfe, 0xff)],
+    [
+      'an unsolicited extension',
+      'unsupported_extension',
+      editServerHello((hello) => hello.extensions.set(ALPN, ['a'])),
+    ],
+    ['a duplicate extension', 'illegal_parameter', addExtensionTwice('ServerHello', () => 38)],
+    [
+      'a cookie in a ServerHello',
+      'illegal_parameter',
+      editServerHello((hello) => hello.extensions.set(COOKIE, Uint8Array.of(1))),
+    ],
+  ]);
+
+  const withoutConnectionId = ({ extensions }: { extensions: Extensions }) =>
+    extensions.raw.delete(ExtensionType.connectionId);
+  refuses(
+    version,
+    'client',
+    [['no Connection ID over SCTP', 'handshake_failure', editClientHello(withoutConnectionId)]],
+    ['sctp'],
+  );
+  refuses(
+    version,
+    'server',
+    [['no Connection ID over SCTP', 'handshake_failure', editServerHello(withoutConnectionId)]],
+    ['sctp'],
+  );
+
+  test.for(ROLES)(
+    'a %s that rejects the certificate closes with that error, and says so',
+    (role) => {
+      const pair = new Pair({ both: { versions: [version] }, [role]: { verdict: 'manual' } });
+      pair.network.runUntil(() => pair[role].peerChain !== undefined);
+      const error = new SealaneError('ERR_TEST', 'not trusted');
+      pair[role].dtls.rejectCertificate(error, pair.network.now);
+      pair.network.runFor(100);
+      expect(pair[role].error).toBe(error);
+      expect(pair[role].connected).toBe(false);
+      expect(pair[otherRole(role)].error).toMatchObject({ code: 'ERR_DTLS_ALERT' });
+      expect(pair[otherRole(role)].error!.message).toContain('bad_certificate');
+    },
+  );
+
+  test.for(ROLES)('a %s that gets no verdict never connects', (role) => {
+    const pair = run('datagram', version, { [role]: { verdict: 'manual' } });
+    expect(pair[role].error?.code).toBe('ERR_DTLS_TIMEOUT');
+    pair[role].dtls.acceptCertificate(0);
+    pair[role].poll();
+    expect(pair[role].connected).toBe(false);
+  });
+
+  test.for(ROLES)('a %s that never starts to encrypt does not connect its peer', (culprit) => {
+    const install = HandshakeLayer.prototype.installWriteKeys;
+    misbehave(culprit);
+    vi.spyOn(HandshakeLayer.prototype, 'installWriteKeys').mockImplementation(function (
+      this: HandshakeLayer,
+      keys,
+    ) {
+      if (this.settings.role !== culprit) install.call(this, keys);
+    });
+    const overSctp = run('sctp', version)[otherRole(culprit)];
+    expect(overSctp.connected).toBe(false);
+    expect(overSctp.error?.message).toContain('wrong epoch');
+    const onDatagrams = run('datagram', version)[otherRole(culprit)];
+    expect(onDatagrams.connected).toBe(false);
+    expect(onDatagrams.dtls.stats().discarded.unexpected).toBeGreaterThan(0);
+  });
+});
+
+function swapWithNext(name: MessageName): Rewrite {
+  let held: Message | undefined;
+  return (message) => {
+    const late = held;
+    held = message.type === HandshakeType[name] ? message : undefined;
+    if (held) return [];
+    return late ? [message, late] : [message];
+  };
+}
+
+describe('between versions', () => {
+  test('a client sees the sentinel when DTLS 1.3 is struck from its hello (RFC 9846 §4.2.3)', () => {
+    misbehave(
+      'client',
+      editClientHello(({ extensions }) => extensions.set(OFFERED_VERSIONS, [0xfefd])),
+    );
+    const { client } = run('datagram', '1.3', { both: { versions: VERSIONS } });
+    expect(client.error?.message).toContain('downgrade');
+    expect(client.connected).toBe(false);
+  });
+
+  test.for(VERSIONS)('a client with only DTLS %s learns that the server lacks it', (version) => {
+    const { client } = run('datagram', version, {
+      server: { versions: VERSIONS.filter((other) => other !== version) },
+    });
+    expect(client.error?.message).toContain('protocol_version');
+  });
+
+  test('a client with only DTLS 1.3 refuses a server that answers with 1.2', () => {
+    misbehave(
+      'server',
+      editServerHello(({ extensions }) => extensions.raw.clear()),
+    );
+    expect(run('datagram', '1.3').client.error?.message).toContain('failed with protocol_version');
+  });
+});
