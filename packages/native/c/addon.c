@@ -1,0 +1,50 @@
+// The module: its state and its exports.
+#include "addon.h"
+
+#include <stdlib.h>
+
+#include "call.h"
+
+// destroy(handle): frees a context, wiping its key, or closes a socket.
+static napi_value destroy(napi_env env, napi_callback_info info) {
+  Call call;
+  uint32_t handle;
+  if (!begin_call(&call, env, info, 1) || !read_integer(&call, 0, UINT32_MAX, &handle)) return NULL;
+  if (!release_handle(&call.addon->handles, handle)) return throw_stale_handle(&call);
+  return NULL;
+}
+
+static const Export OWN_EXPORTS[] = {{"destroy", destroy}, {0}};
+
+static const Export *const EXPORT_LISTS[] = {
+    OWN_EXPORTS,     AEAD_EXPORTS,   MASK_EXPORTS, DIGEST_EXPORTS, CRC32C_EXPORTS,
+    ADDRESS_EXPORTS, SOCKET_EXPORTS, SEND_EXPORTS, UDP_EXPORTS,
+};
+
+// Sockets have closed by now: each has a cleanup hook, which holds the environment until then.
+static void free_addon(napi_env env, void *data, void *hint) {
+  Addon *addon = data;
+  release_all_handles(&addon->handles);
+  free(addon->socket_memory);
+  free(addon);
+}
+
+NAPI_MODULE_INIT() {
+  Addon *addon = calloc(1, sizeof *addon);
+  if (!addon || napi_set_instance_data(env, addon, free_addon, NULL) != napi_ok) {
+    free(addon);
+    napi_throw_error(env, "ERR_MEMORY_ALLOCATION_FAILED", "out of memory");
+    return NULL;
+  }
+  for (size_t list = 0; list < COUNT_OF(EXPORT_LISTS); list++) {
+    for (const Export *entry = EXPORT_LISTS[list]; entry->name; entry++) {
+      napi_value function;
+      if (napi_create_function(env, entry->name, NAPI_AUTO_LENGTH, entry->function, addon,
+                               &function) != napi_ok ||
+          napi_set_named_property(env, exports, entry->name, function) != napi_ok) {
+        return NULL;
+      }
+    }
+  }
+  return exports;
+}

@@ -1,0 +1,3 @@
+import { ensureAddonIfPossible } from './compiler.js';
+
+ensureAddonIfPossible();

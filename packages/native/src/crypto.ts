@@ -1,0 +1,106 @@
+import type { Addon, Handle } from './addon.ts';
+
+const MAX_HASH_LENGTH = 64;
+/** No object has this handle, so the addon refuses it. */
+const DESTROYED = 0;
+
+/** A context that is dropped without `destroy` is freed, and its key wiped, once it is collected. */
+const undestroyed = new FinalizationRegistry<{ addon: Addon; handle: Handle }>(
+  ({ addon, handle }) => addon.destroy(handle),
+);
+
+class Context {
+  protected readonly addon: Addon;
+  protected handle: Handle;
+
+  constructor(addon: Addon, handle: Handle) {
+    this.addon = addon;
+    this.handle = handle;
+    undestroyed.register(this, { addon, handle }, this);
+  }
+
+  destroy(): void {
+    if (this.handle === DESTROYED) return;
+    undestroyed.unregister(this);
+    this.addon.destroy(this.handle);
+    this.handle = DESTROYED;
+  }
+}
+
+/** Reuse the nonce and the additional data: V8 moves each new small array off its heap for us. */
+export class NativeAead extends Context {
+  constructor(addon: Addon, algorithm: string, key: Uint8Array) {
+    super(addon, addon.createAead(algorithm, key));
+  }
+
+  seal(
+    nonce: Uint8Array,
+    additionalData: Uint8Array,
+    buffer: Uint8Array,
+    offset: number,
+    length: number,
+  ): void {
+    this.addon.seal(this.handle, nonce, additionalData, buffer, offset, length);
+  }
+
+  open(
+    nonce: Uint8Array,
+    additionalData: Uint8Array,
+    buffer: Uint8Array,
+    offset: number,
+    length: number,
+  ): boolean {
+    return this.addon.open(this.handle, nonce, additionalData, buffer, offset, length);
+  }
+}
+
+export class NativeMask extends Context {
+  constructor(addon: Addon, algorithm: string, key: Uint8Array) {
+    super(addon, addon.createMask(algorithm, key));
+  }
+
+  compute(buffer: Uint8Array, offset: number): number {
+    return this.addon.computeMask(this.handle, buffer, offset);
+  }
+}
+
+export class NativeMac extends Context {
+  readonly length: number;
+
+  constructor(addon: Addon, algorithm: string, key: Uint8Array, length: number) {
+    super(addon, addon.createMac(algorithm, key));
+    this.length = length;
+  }
+
+  compute(
+    buffer: Uint8Array,
+    offset: number,
+    length: number,
+    output: Uint8Array,
+    outputOffset: number,
+  ): void {
+    this.addon.computeMac(this.handle, buffer, offset, length, output, outputOffset);
+  }
+}
+
+/** A copy from here costs less than an array that the addon makes, or one that it has to pin. */
+const digest = new Uint8Array(MAX_HASH_LENGTH);
+
+function takeDigest(length: number): Uint8Array {
+  const copy = digest.slice(0, length);
+  digest.fill(0);
+  return copy;
+}
+
+export function hash(addon: Addon, algorithm: string, data: Uint8Array): Uint8Array {
+  return takeDigest(addon.hash(algorithm, data, digest, 0));
+}
+
+export function hmac(
+  addon: Addon,
+  algorithm: string,
+  key: Uint8Array,
+  data: Uint8Array,
+): Uint8Array {
+  return takeDigest(addon.hmac(algorithm, key, data, digest, 0));
+}
