@@ -1,10 +1,27 @@
 import { defineConfig } from 'vitest/config';
 
+const shared = { testTimeout: 60_000, hookTimeout: 60_000 };
+
 export default defineConfig({
   test: {
-    include: ['{packages,apps}/*/test/**/*.test.ts', 'e2e/**/*.test.ts'],
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
     maxWorkers: 2,
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: 'native',
+          include: ['{packages,apps}/*/test/**/*.test.ts', 'e2e/**/*.test.ts'],
+        },
+      },
+      {
+        // The tests on real sockets, once more without the addon.
+        test: {
+          ...shared,
+          name: 'fallback',
+          include: ['packages/{runtime,gateway}/test/*.test.ts'],
+          env: { SEALANE_NATIVE: '0' },
+        },
+      },
+    ],
   },
 });

@@ -10,6 +10,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { ensureAddonIfPossible } from '../packages/native/compiler.js';
 import { emitDeclarations } from './declarations.js';
 import { ensureDependencies, readJson, root } from './dependencies.js';
 
@@ -20,12 +21,13 @@ const stampFile = join(dist, '.sources');
 export async function ensureBuilt() {
   ensureDependencies();
   const stamp = hashSources();
-  if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
-  await build();
+  if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) ensureAddonIfPossible();
+  else await build();
 }
 
 export async function build() {
   ensureDependencies();
+  ensureAddonIfPossible();
   const stamp = hashSources();
   const entries = filesUnder('entries').filter((path) => path.endsWith('.ts'));
   const files = new Map([
@@ -67,13 +69,10 @@ async function bundlePage() {
 
 async function bundle(options) {
   const esbuild = await import('esbuild');
-  const { outputFiles } = await esbuild.build({
-    absWorkingDir: root,
-    bundle: true,
-    format: 'esm',
-    write: false,
-    ...options,
-  });
+  const { outputFiles } = await esbuild
+    .build({ absWorkingDir: root, bundle: true, format: 'esm', write: false, ...options })
+    // esbuild has printed its errors, and a stack trace would only bury them.
+    .catch((error) => (error.errors?.length ? process.exit(1) : Promise.reject(error)));
   return outputFiles.map(({ path, text }) => [path, text]);
 }
 

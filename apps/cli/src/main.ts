@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
+import { addBuildNativeCommand } from './commands/build-native.ts';
 import { addCertCommand } from './commands/cert.ts';
 import { addChatCommand } from './commands/chat.ts';
 import { addConnectCommand } from './commands/connect.ts';
@@ -24,6 +25,7 @@ addChatCommand(program);
 addListenCommand(program);
 addConnectCommand(program);
 addCertCommand(program);
+addBuildNativeCommand(program);
 
 // Losing the reader of our remarks is no reason to stop. Commands whose output is data check it.
 process.stdout.on('error', () => {});

@@ -1,5 +1,5 @@
-export type { KeyType } from '@sealane/crypto';
 export { SealaneError } from '@sealane/wire';
+export type { Backend } from './api/backend.ts';
 export type {
   Channel,
   ChannelMessageStream,
@@ -24,6 +24,7 @@ export type {
   PeerIdentity,
   PeerStats,
 } from './api/peer.ts';
+export { backend } from './backend/index.ts';
 export {
   type CertificateIdentity,
   createCertificateAuthority,

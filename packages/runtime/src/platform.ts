@@ -1,14 +1,4 @@
-import { crc32c } from '@sealane/checksum';
-import type { CryptoProvider } from '@sealane/crypto';
-import { nodeCrypto } from '@sealane/crypto/node';
-import { dgramSockets } from './net/dgram-sockets.ts';
-import type { SocketProvider } from './net/socket.ts';
+import { chooseBackend } from './backend/choice.ts';
 
-interface Platform {
-  readonly crypto: CryptoProvider;
-  readonly crc32c: typeof crc32c;
-  readonly sockets: SocketProvider;
-}
-
-/** The one place that chooses the parts which the packet path spends its time in. */
-export const platform: Platform = { crypto: nodeCrypto, crc32c, sockets: dgramSockets };
+/** The back end and its parts, chosen once as the package loads. */
+export const platform: ReturnType<typeof chooseBackend> = chooseBackend(process.env);

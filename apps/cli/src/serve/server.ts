@@ -1,6 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import { sealane } from '@sealane/gateway';
-import type { SecurityOptions } from '@sealane/runtime';
+import { backend, type SecurityOptions } from '@sealane/runtime';
 import Fastify, { type FastifyInstance } from 'fastify';
 import type { ServeFlags } from '../commands/serve.ts';
 import { explainBindFailure, hasCode } from '../failure.ts';
@@ -39,7 +39,7 @@ export async function serve(flags: ServeFlags, signal: AbortSignal): Promise<voi
     throw explainBindFailure(error, { ...portAtFault(error, flags), host });
   }
 
-  console.log(describe(app, flags));
+  console.log(`${describe(app, flags)}\n${backend().description}`);
   await aborted(signal);
   await app.close();
 }

@@ -4,6 +4,8 @@ import { networkInterfaces } from 'node:os';
 import { SealaneError } from '@sealane/wire';
 import { messageOf, systemCodeOf } from '../errors.ts';
 
+export const WILDCARDS: readonly string[] = ['0.0.0.0', '::'];
+
 /** An IP address as the system spells it, or undefined for anything else. */
 export function canonicalAddress(host: string): string | undefined {
   if (isIP(host) === 0) return undefined;
@@ -46,10 +48,15 @@ export function localAddresses(): string[] {
   return [...new Set(addresses)];
 }
 
-/** The addresses that a server's `host` option stands for. */
-export async function addressesToBind(host: string | undefined): Promise<string[]> {
-  const addresses = host === undefined ? ['::'] : await resolveHost(host);
-  if (addresses.includes('::')) return localAddresses();
-  if (addresses.includes('0.0.0.0')) return localAddresses().filter((address) => !isIPv6(address));
-  return addresses;
+/** The addresses or wildcards that a server's `host` option stands for. */
+export async function hostsToBind(host: string | undefined): Promise<readonly string[]> {
+  const addresses = host === undefined ? WILDCARDS : await resolveHost(host);
+  if (addresses.includes('::')) return WILDCARDS;
+  return addresses.includes('0.0.0.0') ? ['0.0.0.0'] : addresses;
+}
+
+/** Gives, for wildcards, the machine's addresses of their families. */
+export function expandWildcards(hosts: readonly string[]): readonly string[] {
+  if (!hosts.some((host) => WILDCARDS.includes(host))) return hosts;
+  return localAddresses().filter((address) => hosts.includes(isIPv6(address) ? '::' : '0.0.0.0'));
 }

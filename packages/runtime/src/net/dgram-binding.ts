@@ -3,8 +3,10 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Route } from '@sealane/wire';
+import type { PacketBatch } from './packet-batch.ts';
 import { RouteCache } from './route-cache.ts';
 import type { DatagramReceiver } from './socket.ts';
+import type { Binding } from './socket-provider.ts';
 
 const BUFFER_SIZES = [8, 4, 1].map((mebibytes) => mebibytes * 1024 * 1024);
 /** Packets that may wait in libuv while the kernel's buffer is full. Further ones are dropped. */
@@ -13,11 +15,11 @@ const CLOSE_POLL_INTERVAL = 10;
 const CLOSE_POLLS = 100;
 
 /** One `node:dgram` socket, bound to one address. */
-export class DgramBinding {
+export class DgramBinding implements Binding {
   readonly host: string;
   readonly port: number;
-  readonly routes: RouteCache;
   receiver: DatagramReceiver | undefined;
+  readonly #routes: RouteCache;
   readonly #socket: Socket;
   readonly #connected: boolean;
   #backedUp = false;
@@ -61,14 +63,14 @@ export class DgramBinding {
     const { address, port } = socket.address();
     this.host = address;
     this.port = port;
-    this.routes = new RouteCache(address);
+    this.#routes = new RouteCache(address);
     this.#socket = socket;
     this.#connected = connected;
     socket.on('message', (buffer, from) => {
       // Nothing can be sent to port 0, and dgram throws at the attempt.
       if (from.port === 0) return;
       const packet = new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
-      this.receiver?.handleDatagram(packet, this.routes.get(from.address, from.port));
+      this.receiver?.handleDatagram(packet, this.#routes.get(from.address, from.port));
     });
     socket.on('error', () => this.receiver?.handleUnreachable());
   }
@@ -78,8 +80,20 @@ export class DgramBinding {
     return this.#socket.getSendQueueCount();
   }
 
+  routeTo(host: string, port: number): Route {
+    return this.#routes.get(host, port);
+  }
+
+  send(batch: PacketBatch): void {
+    for (let index = 0, offset = 0; index < batch.count; offset += batch.lengths[index++]) {
+      const route = batch.routes[index];
+      if (route.localHost !== this.host) continue;
+      if (this.#sendPacket(batch.slab, offset, batch.lengths[index], route)) batch.retainSlab();
+    }
+  }
+
   /** Returns whether the bytes are still in use. */
-  send(slab: Uint8Array, offset: number, length: number, route: Route): boolean {
+  #sendPacket(slab: Uint8Array, offset: number, length: number, route: Route): boolean {
     if (this.#backedUp && this.waitingSends >= MAX_WAITING_SENDS) return false;
     if (this.#connected) this.#socket.send(slab, offset, length);
     else this.#socket.send(slab, offset, length, route.remotePort, route.remoteHost);

@@ -10,6 +10,7 @@ export class PacketBatch {
   readonly lengths = new Uint16Array(MAX_PACKETS);
   readonly routes: Route[] = [];
   #slab = new Uint8Array(SLAB_SIZE);
+  #isSlabRetained = false;
   #count = 0;
   #end = 0;
 
@@ -43,7 +44,13 @@ export class PacketBatch {
   }
 
   /** For a socket that goes on reading the slab after `send` has returned. */
-  replaceSlab(): void {
-    this.#slab = new Uint8Array(SLAB_SIZE);
+  retainSlab(): void {
+    this.#isSlabRetained = true;
+  }
+
+  /** Ends a `send`. A slab that was retained is left to its socket. */
+  releaseSlab(): void {
+    if (this.#isSlabRetained) this.#slab = new Uint8Array(SLAB_SIZE);
+    this.#isSlabRetained = false;
   }
 }

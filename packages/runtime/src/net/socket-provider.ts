@@ -1,0 +1,147 @@
+import { isIPv6 } from 'node:net';
+import { type Route, SealaneError } from '@sealane/wire';
+import { messageOf, systemCodeOf } from '../errors.ts';
+import {
+  canonicalAddress,
+  expandWildcards,
+  formatAddress,
+  hostsToBind,
+  WILDCARDS,
+} from './addresses.ts';
+import type { PacketBatch } from './packet-batch.ts';
+import type { DatagramReceiver, DatagramSocket, SocketProvider } from './socket.ts';
+
+const FREE_PORT_ATTEMPTS = 20;
+/** The address is not ready for use, or its family is turned off. */
+const UNUSABLE_ADDRESS = new Set<string | undefined>(['EADDRNOTAVAIL', 'EAFNOSUPPORT']);
+
+/** One socket of the system, bound to one address or wildcard. */
+export interface Binding {
+  readonly host: string;
+  readonly port: number;
+  receiver: DatagramReceiver | undefined;
+  routeTo(host: string, port: number): Route;
+  /** Sends the packets whose routes are its own. */
+  send(batch: PacketBatch): void;
+  close(): Promise<void>;
+}
+
+/** What differs between back ends. Failures are system errors. */
+export interface Binder {
+  /** Whether a server's wildcard binding answers from the address that was asked. */
+  readonly answersOnWildcard: boolean;
+  bind(host: string, port: number, role: 'server' | 'client'): Promise<Binding>;
+  connect(host: string, port: number): Promise<Binding>;
+}
+
+export function createSocketProvider(binder: Binder): SocketProvider {
+  return {
+    async listen(host, port) {
+      const wanted = await hostsToBind(host);
+      const hosts = binder.answersOnWildcard ? wanted : expandWildcards(wanted);
+      for (let attempt = 1; ; attempt++) {
+        try {
+          return await bindEach(hosts, (address, first) =>
+            binder.bind(address, first?.port ?? port, 'server'),
+          );
+        } catch (cause) {
+          // The port that the first address was given may be taken on another.
+          const retry = port === 0 && systemCodeOf(cause) === 'EADDRINUSE';
+          if (!retry || attempt === FREE_PORT_ATTEMPTS) throw bindError(cause, host, port);
+        }
+      }
+    },
+
+    async connect(host, port) {
+      try {
+        return new BoundSocket([await binder.connect(host, port)]);
+      } catch (cause) {
+        const message = `cannot send to ${formatAddress(host, port)}: ${messageOf(cause)}`;
+        throw new SealaneError('ERR_UNREACHABLE', message, { cause });
+      }
+    },
+
+    async open() {
+      try {
+        return await bindEach(WILDCARDS, (address) => binder.bind(address, 0, 'client'));
+      } catch (cause) {
+        throw bindError(cause, undefined, 0);
+      }
+    },
+  };
+}
+
+/** Passes over addresses that cannot be used, unless none can. */
+async function bindEach(
+  hosts: readonly string[],
+  bind: (host: string, first: Binding | undefined) => Promise<Binding>,
+): Promise<BoundSocket> {
+  const bound: Binding[] = [];
+  let failure: unknown = new Error('the machine has no such address');
+  for (const host of hosts) {
+    try {
+      bound.push(await bind(host, bound[0]));
+    } catch (cause) {
+      failure = cause;
+      if (UNUSABLE_ADDRESS.has(systemCodeOf(cause))) continue;
+      await Promise.all(bound.map((binding) => binding.close()));
+      throw cause;
+    }
+  }
+  if (bound.length === 0) throw failure;
+  return new BoundSocket(bound);
+}
+
+function bindError(cause: unknown, host: string | undefined, port: number): SealaneError {
+  const where = `UDP port ${port}${host === undefined ? '' : ` on ${host}`}`;
+  if (systemCodeOf(cause) === 'EADDRINUSE') {
+    const message = `${where} is in use: stop what holds it, or choose another port`;
+    return new SealaneError('ERR_ADDRESS_IN_USE', message, { cause });
+  }
+  const reasons: Record<string, string> = {
+    EACCES: 'permission denied; choose a port above 1023',
+    EADDRNOTAVAIL: 'that is not an address of this machine',
+  };
+  const reason = reasons[systemCodeOf(cause) ?? ''] ?? messageOf(cause);
+  return new SealaneError('ERR_BIND', `cannot bind ${where}: ${reason}`, { cause });
+}
+
+class BoundSocket implements DatagramSocket {
+  readonly port: number;
+  readonly #bindings: readonly Binding[];
+  #addresses: readonly string[] | undefined;
+  #closed: Promise<unknown> | undefined;
+
+  constructor(bindings: readonly Binding[]) {
+    this.port = bindings[0].port;
+    this.#bindings = bindings;
+  }
+
+  get addresses(): readonly string[] {
+    this.#addresses ??= expandWildcards(this.#bindings.map(({ host }) => host));
+    return this.#addresses;
+  }
+
+  receive(receiver: DatagramReceiver): void {
+    for (const binding of this.#bindings) binding.receiver = receiver;
+  }
+
+  routeTo(host: string, port: number): Route | undefined {
+    const address = canonicalAddress(host);
+    if (!address || !Number.isInteger(port) || port < 1 || port > 65_535) return undefined;
+    return this.#bindings
+      .find((binding) => isIPv6(binding.host) === isIPv6(address))
+      ?.routeTo(address, port);
+  }
+
+  send(batch: PacketBatch): void {
+    if (this.#closed) return;
+    for (const binding of this.#bindings) binding.send(batch);
+    batch.releaseSlab();
+  }
+
+  async close(): Promise<void> {
+    this.#closed ??= Promise.all(this.#bindings.map((binding) => binding.close()));
+    await this.#closed;
+  }
+}
