@@ -8,6 +8,7 @@ import type {
   ListenOptions,
   SecurityOptions,
   WebRtcListenOptions,
+  WebRtcOptions,
 } from './api/options.ts';
 import type { MessageSendOptions } from './api/peer.ts';
 import { MAX_TIMER_DELAY } from './clock.ts';
@@ -67,14 +68,16 @@ export const CONNECT_RULES: is.Rules<ConnectOptions> = {
   servername: is.name,
 };
 
+const WEBRTC_RULES: is.Rules<WebRtcOptions> = { ...COMMON_RULES, zeroChecksum: is.boolean };
+
 export const GATEWAY_CONNECT_RULES: is.Rules<GatewayConnectOptions> = {
-  ...COMMON_RULES,
+  ...WEBRTC_RULES,
   ...ABORTABLE_RULES,
   headers: is.rule('an object of valid header names and values', areHeaders),
 };
 
 export const WEBRTC_LISTEN_RULES: is.Rules<WebRtcListenOptions> = {
-  ...COMMON_RULES,
+  ...WEBRTC_RULES,
   port: localPort,
   host: is.name,
   announce: is.listOf(is.name),

@@ -72,12 +72,21 @@ export interface ConnectOptions extends DtlsSctpOptions, Abortable {
   servername?: string;
 }
 
-export interface GatewayConnectOptions extends CommonOptions, Abortable {
+/** Options of WebRTC. */
+export interface WebRtcOptions extends CommonOptions {
+  /**
+   * Leave SCTP's checksum out where the other side agrees, since DTLS protects each packet
+   * (RFC 9653). Default true.
+   */
+  zeroChecksum?: boolean;
+}
+
+export interface GatewayConnectOptions extends WebRtcOptions, Abortable {
   /** Sent with the offer, for instance `authorization`. */
   headers?: Record<string, string>;
 }
 
-export interface WebRtcListenOptions extends CommonOptions {
+export interface WebRtcListenOptions extends WebRtcOptions {
   /** The UDP port that all peers share. Default 0, which picks a free one. */
   port?: number;
   /** Default: every address that the machine has now. */

@@ -26,7 +26,9 @@ export async function connectToGateway(
   const { headers, signal } = options;
   const settings = new Settings(options, DEFAULT_CONNECT_TIMEOUT);
   clientCredentials ??= createCredentials();
-  const endpoint = new WebRtcEndpoint(endpointOptions(settings, await clientCredentials));
+  const endpoint = new WebRtcEndpoint(
+    endpointOptions(settings, await clientCredentials, options.zeroChecksum),
+  );
 
   // The session's own time limit starts here, so signalling and connecting share the timeout.
   const { session, sdp: offer } = endpoint.offer(currentTime());

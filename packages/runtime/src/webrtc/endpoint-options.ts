@@ -10,11 +10,15 @@ export async function createCredentials(): Promise<Credentials> {
   return { chain, key: platform.crypto.importSigningKey(pkcs8) };
 }
 
-export function endpointOptions(settings: Settings, credentials: Credentials): WebRtcOptions {
+export function endpointOptions(
+  settings: Settings,
+  credentials: Credentials,
+  zeroChecksum = true,
+): WebRtcOptions {
   return {
     crypto: platform.crypto,
     credentials,
-    sctp: { receiveWindow: settings.receiveWindow, crc32c: platform.crc32c },
+    sctp: { receiveWindow: settings.receiveWindow, crc32c: platform.crc32c, zeroChecksum },
     dtls: settings.dtls,
     maxMessageSize: settings.maxMessageSize,
     connectTimeout: settings.connectTimeout,

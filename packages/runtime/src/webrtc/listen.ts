@@ -29,7 +29,7 @@ export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<W
   const announced = options.announce?.map(parseAnnouncement);
   const settings = new Settings(options, DEFAULT_ACCEPT_TIMEOUT);
   const endpoint = new WebRtcEndpoint({
-    ...endpointOptions(settings, await createCredentials()),
+    ...endpointOptions(settings, await createCredentials(), options.zeroChecksum),
     dtlsRole: options.dtlsRole,
     maxPeers: options.maxPeers ?? DEFAULT_MAX_PEERS,
   });
