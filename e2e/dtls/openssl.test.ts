@@ -101,3 +101,9 @@ describe.for(ROLES)('as a DTLS 1.2 %s against OpenSSL', (role) => {
     await expect(peer.untilConnected()).rejects.toThrow('unknown_ca');
   });
 });
+
+// OpenSSL 3.0 cannot serve DTLS with such a key, not even to its own client.
+test('as a server, signs and verifies with a key restricted to PSS', async (context) => {
+  const { security } = await talk(context, 'server', { key: 'rsa-pss' });
+  expect(security.signatureScheme).toBe('rsa_pss_pss_sha256');
+});

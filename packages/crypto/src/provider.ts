@@ -1,7 +1,8 @@
 export type HashAlgorithm = 'sha1' | 'sha256' | 'sha384' | 'sha512';
 export type AeadAlgorithm = 'aes-128-gcm' | 'aes-256-gcm' | 'chacha20-poly1305';
 export type KeyExchangeGroup = 'X25519MLKEM768' | 'X25519' | 'P-256' | 'P-384';
-export type KeyType = 'P-256' | 'P-384' | 'ed25519' | 'rsa';
+/** `'rsa-pss'` is an RSA key that its certificate restricts to PSS. `'rsa'` signs either way. */
+export type KeyType = 'P-256' | 'P-384' | 'ed25519' | 'rsa' | 'rsa-pss';
 export type RandomBytes = (length: number) => Uint8Array;
 
 /** ECDSA signatures are DER, and a PSS salt is as long as the hash, as TLS has them. */

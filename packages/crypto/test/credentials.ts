@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { CryptoProvider } from '../src/index.ts';
 
 /** `client`, `server` and `other` are P-256. Each certificate is for `<name>.test`. */
-export type FixtureName = 'client' | 'server' | 'other' | 'p384' | 'ed25519' | 'rsa';
+export type FixtureName = 'client' | 'server' | 'other' | 'p384' | 'ed25519' | 'rsa' | 'rsa-pss';
 
 export function fixturePath(name: FixtureName, kind: 'cert' | 'key') {
   return fileURLToPath(new URL(`./fixtures/${name}.${kind}.pem`, import.meta.url));

@@ -18,9 +18,12 @@ export interface CipherSuite {
   readonly keyTypes: readonly KeyType[];
 }
 
-const ANY_KEY = { version: '1.3', keyTypes: ['P-256', 'P-384', 'ed25519', 'rsa'] } as const;
+const ANY_KEY = {
+  version: '1.3',
+  keyTypes: ['P-256', 'P-384', 'ed25519', 'rsa', 'rsa-pss'],
+} as const;
 const ECDSA = { version: '1.2', keyTypes: ['P-256', 'P-384', 'ed25519'] } as const;
-const RSA = { version: '1.2', keyTypes: ['rsa'] } as const;
+const RSA = { version: '1.2', keyTypes: ['rsa', 'rsa-pss'] } as const;
 const AES_128 = { aead: 'aes-128-gcm', hash: 'sha256' } as const;
 const AES_256 = { aead: 'aes-256-gcm', hash: 'sha384' } as const;
 const CHACHA20 = { aead: 'chacha20-poly1305', hash: 'sha256' } as const;
@@ -67,6 +70,7 @@ export const SIGNATURE_SCHEMES: readonly SignatureScheme[] = [
   scheme('rsa_pss_rsae_sha256', 0x0804, 'rsa', { kind: 'rsa-pss', hash: 'sha256' }),
   scheme('rsa_pss_rsae_sha384', 0x0805, 'rsa', { kind: 'rsa-pss', hash: 'sha384' }),
   scheme('rsa_pss_rsae_sha512', 0x0806, 'rsa', { kind: 'rsa-pss', hash: 'sha512' }),
+  scheme('rsa_pss_pss_sha256', 0x0809, 'rsa-pss', { kind: 'rsa-pss', hash: 'sha256' }),
   scheme('rsa_pkcs1_sha256', 0x0401, 'rsa', { kind: 'rsa-pkcs1', hash: 'sha256' }),
   scheme('rsa_pkcs1_sha384', 0x0501, 'rsa', { kind: 'rsa-pkcs1', hash: 'sha384' }),
   scheme('rsa_pkcs1_sha512', 0x0601, 'rsa', { kind: 'rsa-pkcs1', hash: 'sha512' }),

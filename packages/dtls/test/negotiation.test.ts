@@ -70,6 +70,7 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     ['p384', 'ecdsa_secp384r1_sha384'],
     ['ed25519', 'ed25519'],
     ['rsa', 'rsa_pss_rsae_sha256'],
+    ['rsa-pss', 'rsa_pss_pss_sha256'],
   ] as const)('authenticates both sides with the %s key', ([key, signatureScheme]) => {
     const { client, server } = talk({ both: { versions, key } });
     expect(client.dtls.security).toMatchObject({ signatureScheme });

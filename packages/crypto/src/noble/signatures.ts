@@ -8,7 +8,7 @@ import {
   id_secp384r1,
 } from '@peculiar/asn1-ecc';
 import { PrivateKeyInfo } from '@peculiar/asn1-pkcs8';
-import { id_rsaEncryption } from '@peculiar/asn1-rsa';
+import { id_RSASSA_PSS, id_rsaEncryption } from '@peculiar/asn1-rsa';
 import { AsnConvert, AsnParser, OctetString } from '@peculiar/asn1-schema';
 import { type AlgorithmIdentifier, Certificate } from '@peculiar/asn1-x509';
 import { fromBER } from 'asn1js';
@@ -66,6 +66,7 @@ export function importCertificateKey(certificate: Uint8Array): VerifyingKey | un
 function keyTypeOf({ algorithm, parameters }: AlgorithmIdentifier): KeyType | undefined {
   if (algorithm === ID_ED25519) return 'ed25519';
   if (algorithm === id_rsaEncryption) return 'rsa';
+  if (algorithm === id_RSASSA_PSS && !parameters) return 'rsa-pss';
   if (algorithm !== id_ecPublicKey || !parameters) return undefined;
   const { namedCurve } = AsnConvert.parse(parameters, ECParameters);
   if (namedCurve === id_secp256r1) return 'P-256';
@@ -74,7 +75,7 @@ function keyTypeOf({ algorithm, parameters }: AlgorithmIdentifier): KeyType | un
 
 /** ECDSA here is deterministic (RFC 6979), so only PSS draws on the randomness. */
 function signer(type: KeyType, der: Uint8Array, randomBytes: RandomBytes): Sign | undefined {
-  if (type === 'rsa') return rsaSigner(der, randomBytes);
+  if (type === 'rsa' || type === 'rsa-pss') return rsaSigner(der, randomBytes);
   if (type === 'ed25519') {
     const seed = new Uint8Array(AsnConvert.parse(der, OctetString).buffer);
     return (_, message) => ed25519.sign(message, seed);
@@ -85,7 +86,7 @@ function signer(type: KeyType, der: Uint8Array, randomBytes: RandomBytes): Sign 
 }
 
 function verifier(type: KeyType, key: Uint8Array): Verify | undefined {
-  if (type === 'rsa') return rsaVerifier(key);
+  if (type === 'rsa' || type === 'rsa-pss') return rsaVerifier(key);
   if (type === 'ed25519') {
     return (_, message, signature) => ed25519.verify(signature, message, key, { zip215: false });
   }

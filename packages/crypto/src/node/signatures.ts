@@ -51,9 +51,15 @@ export function keyTypeOf(key: KeyObject): KeyType | undefined {
       if (curve === 'prime256v1') return 'P-256';
       return curve === 'secp384r1' ? 'P-384' : undefined;
     }
-    case 'rsa': {
-      const { modulusLength = 0, publicExponent = 0n } = key.asymmetricKeyDetails ?? {};
-      return isUsableRsaKey(modulusLength, publicExponent) ? 'rsa' : undefined;
+    case 'rsa':
+    case 'rsa-pss': {
+      const details = key.asymmetricKeyDetails ?? {};
+      const { modulusLength = 0, publicExponent = 0n, saltLength = 0 } = details;
+      // A PSS key may name its only hash and its least salt. We sign with SHA-256 and 32 bytes.
+      const hashes = [details.hashAlgorithm, details.mgf1HashAlgorithm];
+      const allowsSha256 = saltLength <= 32 && hashes.every((hash) => !hash || hash === 'sha256');
+      const usable = allowsSha256 && isUsableRsaKey(modulusLength, publicExponent);
+      return usable ? key.asymmetricKeyType : undefined;
     }
     default:
       return undefined;

@@ -22,6 +22,7 @@ function suitsKey(algorithm: SignatureAlgorithm, type: KeyType): boolean {
     case 'ecdsa':
       return type === 'P-256' || type === 'P-384';
     case 'rsa-pss':
+      return type === 'rsa' || type === 'rsa-pss';
     case 'rsa-pkcs1':
       return type === 'rsa';
   }

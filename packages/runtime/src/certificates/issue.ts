@@ -2,7 +2,6 @@ import { createHash, generateKeyPair, type KeyObject, randomBytes, sign } from '
 import { promisify } from 'node:util';
 import { AsnConvert, OctetString } from '@peculiar/asn1-schema';
 import * as x509 from '@peculiar/asn1-x509';
-import type { KeyType } from '@sealane/crypto';
 import { keyTypeOf } from '@sealane/crypto/node';
 import { SealaneError } from '@sealane/wire';
 import { type CredentialsInput, readCredentials } from './credentials.ts';
@@ -12,6 +11,8 @@ import { asList, writePem } from './input.ts';
 import { checkAuthority } from './path-checks.ts';
 import { ECDSA_WITH_SHA256, ECDSA_WITH_SHA384, ED25519, RSA_WITH_SHA256 } from './signature.ts';
 import { quote } from './text.ts';
+
+type IssuedKeyType = 'P-256' | 'P-384' | 'ed25519' | 'rsa';
 
 /** PEM. The key is unencrypted PKCS#8. */
 export interface PemCredentials {
@@ -24,7 +25,7 @@ export interface AuthorityOptions {
   /** Default 3650. */
   readonly days?: number;
   /** Default P-256. */
-  readonly keyType?: KeyType;
+  readonly keyType?: IssuedKeyType;
 }
 
 export interface CertificateOptions {
@@ -33,13 +34,13 @@ export interface CertificateOptions {
   /** Default 365. */
   readonly days?: number;
   /** Default P-256. */
-  readonly keyType?: KeyType;
+  readonly keyType?: IssuedKeyType;
 }
 
 interface Template {
   readonly subject: x509.Name;
   readonly days: number;
-  readonly keyType: KeyType;
+  readonly keyType: IssuedKeyType;
   readonly extensions: readonly x509.Extension[];
 }
 
@@ -150,7 +151,11 @@ async function create(template: Template, issuer?: Issuer): Promise<PemCredentia
   const spki = publicKey.export({ type: 'spki', format: 'der' });
   const subjectPublicKeyInfo = AsnConvert.parse(spki, x509.SubjectPublicKeyInfo);
   const signingKey = issuer?.key ?? privateKey;
-  const { hash, identifier } = KEY_TYPES[keyTypeOf(signingKey) as KeyType];
+  const signingType = keyTypeOf(signingKey);
+  if (!signingType || signingType === 'rsa-pss') {
+    throw invalidOption('this CA’s key cannot sign here: issue the certificate with openssl');
+  }
+  const { hash, identifier } = KEY_TYPES[signingType];
   const now = Date.now();
 
   const tbsCertificate = new x509.TBSCertificate({

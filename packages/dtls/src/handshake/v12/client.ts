@@ -172,7 +172,7 @@ export class Client12 implements HandshakeMachine {
     const { key } = this.#host.settings.credentials;
     const request = decodeCertificateRequest12(expectCertificateRequest(message));
     const { rsaSign, ecdsaSign } = ClientCertificateType;
-    if (!request.certificateTypes.includes(key.type === 'rsa' ? rsaSign : ecdsaSign)) {
+    if (!request.certificateTypes.includes(key.type.startsWith('rsa') ? rsaSign : ecdsaSign)) {
       throw new ProtocolError('handshake_failure', `the server takes no ${key.type} certificate`);
     }
     return selectScheme(key, request.schemes, '1.2');
