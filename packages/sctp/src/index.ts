@@ -1,1 +1,4 @@
+export { Association } from './association.ts';
+export { SctpEndpoint } from './endpoint.ts';
+export { type DecodedChunk, type DecodedPacket, decodePacket } from './packet/decode.ts';
 export type * from './types.ts';

@@ -1,6 +1,6 @@
 import type { crc32c } from '@sealane/checksum';
 import type { CryptoProvider } from '@sealane/crypto';
-import type { DataEvent, TransportEvent } from '@sealane/wire';
+import type { DataEvent, MessageOptions, TransportEvent } from '@sealane/wire';
 
 export type HmacAlgorithm = 'sha256' | 'sha1';
 
@@ -29,6 +29,11 @@ export interface AuthenticationOptions {
   readonly chunkTypes: 'all' | readonly number[];
   /** Those that we use or accept, best first. SHA-1 is always listed on the wire (RFC 4895 §6.1). */
   readonly hmacs: readonly HmacAlgorithm[];
+  /**
+   * Anyone on the path can compute key 0. With this, the chunks that could make data vanish
+   * unnoticed are discarded under it: both kinds of FORWARD TSN, RE-CONFIG and ASCONF.
+   */
+  readonly distrustEmptyKey?: boolean | undefined;
 }
 
 export interface SctpOptions {
@@ -55,8 +60,6 @@ export interface SctpOptions {
   readonly adaptationIndication?: number | undefined;
   /** SCTP-AUTH (RFC 4895). A peer without it is refused if any chunk type is required. */
   readonly authentication?: AuthenticationOptions | undefined;
-  /** This stream has strict priority over all others: chunk by chunk with I-DATA. */
-  readonly urgentStream?: number | undefined;
   /** Default true. With false, an INIT or COOKIE ECHO never ends or resets a live association. */
   readonly allowRestart?: boolean | undefined;
   /** Sees the peer's INIT or INIT ACK. A reason refuses the peer, and travels in the ABORT. */
@@ -73,6 +76,14 @@ export interface SctpEndpointOptions extends SctpOptions {
   readonly listen: boolean;
   /** Default 10,000. */
   readonly maxAssociations?: number | undefined;
+}
+
+export interface SctpMessageOptions extends MessageOptions {
+  /**
+   * Goes ahead of the messages of its stream that have not started. Until it has left, its stream
+   * has strict priority over the others: chunk by chunk with I-DATA.
+   */
+  readonly urgent?: boolean | undefined;
 }
 
 /** What the peer announced in its INIT or INIT ACK. */

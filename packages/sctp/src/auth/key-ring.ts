@@ -1,0 +1,44 @@
+import { copyBytes, EMPTY_BYTES } from '@sealane/wire';
+import { invalidArgument } from '../errors.ts';
+import type { KeyId } from '../packet/numbers.ts';
+
+/** The endpoint pair shared keys of RFC 4895 §6.1. At first there is key 0, which is empty. */
+export class KeyRing {
+  readonly #secrets = new Map([[0 as KeyId, EMPTY_BYTES]]);
+  #activeKeyId = 0 as KeyId;
+
+  get activeKeyId(): KeyId {
+    return this.#activeKeyId;
+  }
+
+  secret(id: KeyId): Uint8Array | undefined {
+    return this.#secrets.get(id);
+  }
+
+  /** The key for a chunk that asks for `wanted`: that one while it exists, else the active one. */
+  choose(wanted: KeyId | undefined): KeyId {
+    return wanted !== undefined && this.#secrets.has(wanted) ? wanted : this.#activeKeyId;
+  }
+
+  add(id: KeyId, secret: Uint8Array): void {
+    this.#secrets.get(id)?.fill(0);
+    this.#secrets.set(id, copyBytes(secret));
+  }
+
+  activate(id: KeyId): void {
+    if (!this.#secrets.has(id)) throw invalidArgument(`there is no key ${id}: add it first`);
+    this.#activeKeyId = id;
+  }
+
+  remove(id: KeyId): void {
+    if (id === this.#activeKeyId) {
+      throw invalidArgument(`key ${id} is active: activate another before removing it`);
+    }
+    this.#secrets.get(id)?.fill(0);
+    this.#secrets.delete(id);
+  }
+
+  wipe(): void {
+    for (const secret of this.#secrets.values()) secret.fill(0);
+  }
+}

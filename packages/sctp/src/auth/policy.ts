@@ -1,0 +1,90 @@
+import { checkInteger, invalidArgument } from '../errors.ts';
+import { HMAC_IDENTIFIERS } from '../packet/auth.ts';
+import { ChunkType } from '../packet/chunk.ts';
+import {
+  encodeUint16List,
+  findParameter,
+  type Parameter,
+  ParameterType,
+  readUint16List,
+} from '../packet/parameter.ts';
+import type { AuthenticationOptions, HmacAlgorithm, PeerCapabilities } from '../types.ts';
+
+/** RFC 4895 §6.1. */
+export const RANDOM_LENGTH = 32;
+
+/** What this side asks of SCTP-AUTH. */
+export interface AuthenticationPolicy {
+  /** We accept these only after an AUTH chunk. */
+  readonly chunkTypes: readonly number[];
+  /** We also authenticate all that we send, whatever the peer asks for. */
+  readonly everything: boolean;
+  readonly hmacs: readonly HmacAlgorithm[];
+  readonly distrustEmptyKey: boolean;
+}
+
+/** RFC 4895 §3.2. */
+function canBeListed(type: number): boolean {
+  const { init, initAck, shutdownComplete, auth } = ChunkType;
+  return type !== init && type !== initAck && type !== shutdownComplete && type !== auth;
+}
+
+const ALL_CHUNK_TYPES = Array.from({ length: 256 }, (_, type) => type).filter(canBeListed);
+
+export function resolvePolicy(options: AuthenticationOptions): AuthenticationPolicy {
+  const { chunkTypes, hmacs, distrustEmptyKey = false } = options;
+  if (hmacs.length === 0 || hmacs.some((name) => !Object.hasOwn(HMAC_IDENTIFIERS, name))) {
+    throw invalidArgument("authentication.hmacs must list 'sha256', 'sha1' or both");
+  }
+  if (chunkTypes === 'all') {
+    return { chunkTypes: ALL_CHUNK_TYPES, everything: true, hmacs, distrustEmptyKey };
+  }
+  for (const type of chunkTypes) {
+    if (!canBeListed(checkInteger('a chunk type', type, 0, 255))) {
+      throw invalidArgument(`chunk type ${type} cannot be authenticated (RFC 4895 §3.2)`);
+    }
+  }
+  return { chunkTypes: [...new Set(chunkTypes)], everything: false, hmacs, distrustEmptyKey };
+}
+
+/** Our RANDOM, CHUNKS and HMAC-ALGO. */
+export function announceAuthentication(
+  policy: AuthenticationPolicy,
+  random: Uint8Array,
+): Parameter[] {
+  const { sha1, sha256 } = HMAC_IDENTIFIERS;
+  const hmacs = policy.hmacs.includes('sha256') ? [sha256, sha1] : [sha1];
+  const parameters: Parameter[] = [
+    { type: ParameterType.random, value: random },
+    { type: ParameterType.hmacAlgorithms, value: encodeUint16List(hmacs) },
+  ];
+  if (policy.chunkTypes.length > 0) {
+    parameters.push({ type: ParameterType.chunkList, value: Uint8Array.from(policy.chunkTypes) });
+  }
+  return parameters;
+}
+
+export function readPeerAuthentication(
+  parameters: readonly Parameter[],
+): PeerCapabilities['authentication'] {
+  const identifiers = findParameter(parameters, ParameterType.hmacAlgorithms);
+  if (!identifiers || !findParameter(parameters, ParameterType.random)) return undefined;
+  const chunkTypes = findParameter(parameters, ParameterType.chunkList) ?? [];
+  return {
+    chunkTypes: [...chunkTypes].filter(canBeListed),
+    hmacs: readUint16List(identifiers).flatMap((identifier) => hmacNamed(identifier) ?? []),
+  };
+}
+
+export function hmacNamed(identifier: number): HmacAlgorithm | undefined {
+  if (identifier === HMAC_IDENTIFIERS.sha256) return 'sha256';
+  return identifier === HMAC_IDENTIFIERS.sha1 ? 'sha1' : undefined;
+}
+
+/** RFC 4895 §6.1: we send with the first of the peer's algorithms that we allow. */
+export function chooseHmac(
+  policy: AuthenticationPolicy,
+  peerHmacs: readonly HmacAlgorithm[],
+): HmacAlgorithm | undefined {
+  return peerHmacs.find((algorithm) => policy.hmacs.includes(algorithm));
+}

@@ -1,0 +1,345 @@
+import { type Queue, type Route, SealaneError } from '@sealane/wire';
+import type { Authenticator } from './auth/authenticator.ts';
+import type { KeyRing } from './auth/key-ring.ts';
+import { KeyWatch } from './auth/key-watch.ts';
+import { ControlQueue } from './control-queue.ts';
+import type { Counters } from './counters.ts';
+import { abortedByPeer, type Ending, protocolViolation } from './errors.ts';
+import type { Outbox } from './outbox.ts';
+import { readAuth } from './packet/auth.ts';
+import {
+  ChunkType,
+  chunkFlags,
+  chunkLength,
+  encodeChunk,
+  REFLECTED_TAG,
+  UNKNOWN_CHUNK_REPORT,
+  UNKNOWN_CHUNK_SKIP,
+} from './packet/chunk.ts';
+import { readData } from './packet/data.ts';
+import { type Cause, CauseCode, encodeAbort, readCauses } from './packet/error.ts';
+import { readForwardTsn } from './packet/forward-tsn.ts';
+import { findChunk, leadingChunk } from './packet/header.ts';
+import { encodeHeartbeatAck, readHeartbeatInfo } from './packet/heartbeat.ts';
+import type { KeyId } from './packet/numbers.ts';
+import { encodeUint16List } from './packet/parameter.ts';
+import { encodeReConfig, type ReConfigResponse, readReConfig } from './packet/re-config.ts';
+import { readSack } from './packet/sack.ts';
+import { readShutdown } from './packet/shutdown.ts';
+import { PacketReader } from './packet-reader.ts';
+import { type Envelope, PacketWriter } from './packet-writer.ts';
+import { Path } from './path/path.ts';
+import { IncomingReset } from './procedures/incoming-reset.ts';
+import { authenticatorFor, type Terms } from './procedures/negotiation.ts';
+import { OutgoingReset } from './procedures/outgoing-reset.ts';
+import { Shutdown } from './procedures/shutdown.ts';
+import type { Delivery } from './receive/delivery.ts';
+import { Receiver } from './receive/receiver.ts';
+import type { SendQueue } from './send/send-queue.ts';
+import { Sender } from './send/sender.ts';
+import type { Settings } from './settings.ts';
+import type { SctpEvent } from './types.ts';
+
+/** What an association has before it is established, and keeps over a restart. */
+export interface ConnectionParts {
+  readonly settings: Settings;
+  readonly keys: KeyRing;
+  readonly queue: SendQueue;
+  readonly delivery: Delivery;
+  readonly events: Queue<SctpEvent>;
+  readonly outbox: Outbox;
+  readonly counters: Counters;
+}
+
+/** An established association, the TCB of RFC 9260. It hands each chunk to the part it is for. */
+export class Connection {
+  readonly terms: Terms;
+  readonly authenticator: Authenticator | undefined;
+  readonly path: Path;
+  readonly sender: Sender;
+  readonly shutdown: Shutdown;
+  /** Set when it is over. */
+  ending: Ending | undefined;
+  readonly #control = new ControlQueue();
+  readonly #events: Queue<SctpEvent>;
+  readonly #outbox: Outbox;
+  readonly #envelope: Envelope;
+  readonly #reader: PacketReader;
+  readonly #writer: PacketWriter;
+  readonly #receiver: Receiver;
+  readonly #outgoingReset: OutgoingReset;
+  readonly #incomingReset: IncomingReset;
+  readonly #keyWatch: KeyWatch;
+  #reportedHmac = false;
+
+  constructor(
+    parts: ConnectionParts,
+    terms: Terms,
+    remote: { readonly port: number; readonly route: Route | undefined },
+    now: number,
+  ) {
+    const { settings, keys, queue, delivery, events, outbox, counters } = parts;
+    const authenticator = authenticatorFor(settings, terms, keys);
+    const dataType = terms.interleaving ? ChunkType.iData : ChunkType.data;
+    const authLength = authenticator?.coversOutgoing(dataType) ? authenticator.chunkLength : 0;
+    const peerTag = terms.peer.initiateTag;
+    this.terms = terms;
+    this.authenticator = authenticator;
+    this.path = new Path(settings, remote.route, authLength, now);
+    this.sender = new Sender(terms, queue, this.path, counters);
+    this.shutdown = new Shutdown(this.path);
+    this.#events = events;
+    this.#outbox = outbox;
+    this.#envelope = {
+      sourcePort: settings.localPort,
+      destinationPort: remote.port,
+      verificationTag: peerTag,
+      authenticator,
+      zeroChecksum: terms.zeroChecksum,
+    };
+    this.#reader = new PacketReader(
+      { localTag: terms.local.tag, peerTag, authenticator },
+      counters,
+    );
+    this.#writer = new PacketWriter(settings, counters, this.#envelope);
+    this.#receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
+    this.#outgoingReset = new OutgoingReset(terms, queue, this.sender, this.path, events);
+    this.#incomingReset = new IncomingReset(this.#receiver, terms.peer.initialTsn);
+    this.#keyWatch = new KeyWatch(events);
+  }
+
+  get deadline(): number {
+    return Math.min(
+      this.sender.deadline,
+      this.#receiver.acknowledger.deadline,
+      this.#outgoingReset.deadline,
+      this.shutdown.deadline,
+      this.path.heartbeat.deadline,
+    );
+  }
+
+  /** A packet that begins with a COOKIE ECHO or COOKIE ACK that has been found good. */
+  handleHandshakePacket(packet: Uint8Array, now: number, route: Route | undefined): void {
+    if (packet[leadingChunk(packet)] === ChunkType.cookieEcho) this.#control.acknowledgeCookie();
+    this.handlePacket(packet, now, route);
+  }
+
+  handlePacket(packet: Uint8Array, now: number, route: Route | undefined): void {
+    const reader = this.#reader;
+    let trusted = false;
+    let sawSack = false;
+    for (
+      let at = reader.first(packet);
+      at !== undefined && !this.ending;
+      at = reader.next(packet)
+    ) {
+      const { keyId } = reader;
+      if (keyId !== undefined) this.#keyWatch.noteVerified(keyId);
+      trusted ||= this.#vouchesForPeer(packet[at], keyId);
+      // One SACK says all there is to say, and each costs work.
+      if (packet[at] === ChunkType.sack && sawSack) continue;
+      sawSack ||= packet[at] === ChunkType.sack;
+      if (!this.#handleChunk(packet, at, keyId, now)) break;
+    }
+    if (reader.keyId !== undefined) this.#keyWatch.noteVerified(reader.keyId);
+    if (reader.authFailure) this.#handleAuthFailure(packet, now);
+    if (this.#receiver.endOfPacket(now)) {
+      // RFC 9260 §9.2: data is answered with SHUTDOWN. The SACK beside it carries the window.
+      if (this.shutdown.state === 'sent') this.#receiver.acknowledger.acknowledgeNow();
+      this.shutdown.repeat();
+      const response = this.#incomingReset.pollCompletion();
+      if (response) this.#control.push(encodeReConfig([response]));
+    }
+    if (!trusted) return;
+    if (this.shutdown.state === 'sent') this.path.noteAnswer();
+    if (route) this.path.follow(route);
+  }
+
+  handleTimeout(now: number): void {
+    this.sender.handleTimeout(now);
+    this.#receiver.acknowledger.handleTimeout(now);
+    this.#outgoingReset.handleTimeout(now);
+    this.shutdown.handleTimeout(now);
+    if (this.path.heartbeat.handleTimeout(now)) this.path.noteTimeout();
+    if (!this.path.failed) return;
+    const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
+    this.#endUnlessAcknowledged(error);
+  }
+
+  /** `awaitingDry`: the application waits for all that it has sent to be acknowledged. */
+  writePacket(buffer: Uint8Array, offset: number, now: number, awaitingDry: boolean): number {
+    const packet = this.#writer;
+    packet.begin(buffer, offset, this.path.maxPacketSize);
+    this.#control.write(packet);
+    this.#writeControl(packet, now);
+    const awaited = awaitingDry || this.shutdown.isDraining || this.#outgoingReset.awaitsAck;
+    this.sender.writeData(packet, now, awaited);
+    // Looking for data may have abandoned some, which gives the procedures more to say.
+    if (packet.isEmpty) this.#writeControl(packet, now);
+    return packet.finish();
+  }
+
+  sendAbort(cause: Cause): void {
+    this.#outbox.push(this.#envelope, [encodeAbort(cause)], this.path.route);
+  }
+
+  /** The key has been removed or replaced. */
+  forgetKey(keyId: KeyId): void {
+    this.authenticator?.forget(keyId);
+    this.#keyWatch.forget(keyId);
+  }
+
+  /** The peer has restarted, and another connection takes this one's place. */
+  giveWay(): void {
+    this.#receiver.close();
+    this.authenticator?.destroy();
+  }
+
+  #writeControl(packet: PacketWriter, now: number): void {
+    if (this.sender.isDry && (this.#outgoingReset.isIdle || this.shutdown.state === 'received')) {
+      this.shutdown.handleDrained();
+    }
+    this.#receiver.acknowledger.write(packet, this.sender.hasData);
+    this.path.heartbeat.write(packet, now);
+    this.sender.writeForwardTsn(packet, now);
+    this.#outgoingReset.write(packet, this.#incomingReset.lastSequenceNumber, now);
+    this.shutdown.write(packet, this.#receiver.cumulativeTsn, now);
+  }
+
+  /** Returns whether to go on with the packet. */
+  #handleChunk(packet: Uint8Array, at: number, keyId: KeyId | undefined, now: number): boolean {
+    switch (packet[at]) {
+      case ChunkType.data:
+      case ChunkType.iData:
+        this.#handleData(packet, at, keyId);
+        break;
+      case ChunkType.sack: {
+        const { cumulativeTsnAck, gapBlocks, receiveWindow } = readSack(packet, at);
+        this.sender.handleAck(cumulativeTsnAck, gapBlocks, receiveWindow, now);
+        break;
+      }
+      case ChunkType.forwardTsn:
+      case ChunkType.iForwardTsn:
+        this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
+        this.#receiver.handleForwardTsn(readForwardTsn(packet, at));
+        break;
+      case ChunkType.heartbeat:
+        this.#control.push(encodeHeartbeatAck(packet, at));
+        break;
+      case ChunkType.heartbeatAck:
+        if (this.path.heartbeat.handleAck(readHeartbeatInfo(packet, at), now))
+          this.path.noteAnswer();
+        break;
+      case ChunkType.reConfig:
+        this.#handleReConfig(packet, at, now);
+        break;
+      case ChunkType.shutdown:
+        this.#handleShutdown(packet, at, now);
+        break;
+      case ChunkType.shutdownAck:
+        if (this.shutdown.state !== 'sent' && !this.shutdown.isAcknowledged) break;
+        this.#outbox.push(
+          this.#envelope,
+          [encodeChunk(ChunkType.shutdownComplete)],
+          this.path.route,
+        );
+        this.ending = { error: undefined };
+        break;
+      case ChunkType.shutdownComplete:
+        if (this.shutdown.isAcknowledged) this.ending = { error: undefined };
+        break;
+      case ChunkType.abort: {
+        const reflected = (chunkFlags(packet, at) & REFLECTED_TAG) !== 0;
+        const error = abortedByPeer(readCauses(packet, at), reflected);
+        if (reflected) this.#endUnlessAcknowledged(error);
+        else this.ending = { error };
+        break;
+      }
+      // The handshake's chunks have been dealt with or are late, and an ERROR is not fatal.
+      case ChunkType.initAck:
+      case ChunkType.cookieEcho:
+      case ChunkType.cookieAck:
+      case ChunkType.error:
+        break;
+      default:
+        return this.#handleUnknown(packet, at);
+    }
+    return true;
+  }
+
+  #handleData(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
+    this.#checkInterleaving(packet[at] === ChunkType.iData);
+    const chunk = readData(packet, at);
+    this.#receiver.handleData(chunk, keyId);
+    if (this.#receiver.hasStream(chunk.streamId)) return;
+    const value = encodeUint16List([chunk.streamId, 0]);
+    this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
+  }
+
+  #handleReConfig(packet: Uint8Array, at: number, now: number): void {
+    const responses: ReConfigResponse[] = [];
+    for (const parameter of readReConfig(packet, at)) {
+      if (parameter.kind === 'response') {
+        this.#outgoingReset.handleResponse(parameter, now);
+        continue;
+      }
+      if (parameter.kind === 'outgoing-reset') this.#outgoingReset.handlePeerRequest(parameter);
+      responses.push(this.#incomingReset.handleRequest(parameter));
+    }
+    if (responses.length === 0) return;
+    this.#control.push(encodeReConfig(responses));
+    this.#receiver.acknowledger.acknowledgeNow();
+  }
+
+  #handleShutdown(packet: Uint8Array, at: number, now: number): void {
+    this.sender.handleAck(readShutdown(packet, at), [], undefined, now);
+    const { state } = this.shutdown;
+    if (state === 'established') this.#events.push({ type: 'peer-shutdown' });
+    // A sign of life, in case our own data is waiting for its source and says nothing.
+    if (state === 'received' && !this.sender.isDry) this.#receiver.acknowledger.acknowledgeNow();
+    this.shutdown.handleShutdown();
+  }
+
+  /** RFC 9260 §3.2. */
+  #handleUnknown(packet: Uint8Array, at: number): boolean {
+    if (packet[at] & UNKNOWN_CHUNK_REPORT) {
+      const value = packet.subarray(at, at + chunkLength(packet, at));
+      if (value.length < this.path.maxChunkSize) {
+        this.#control.pushError({ type: CauseCode.unrecognizedChunkType, value });
+      }
+    }
+    return (packet[at] & UNKNOWN_CHUNK_SKIP) !== 0;
+  }
+
+  /** RFC 4895 §6.3. Anyone can send such packets, so they earn little. */
+  #handleAuthFailure(packet: Uint8Array, now: number): void {
+    const { authFailure } = this.#reader;
+    if (authFailure === 'unknown-key' && this.#keyWatch.shouldAnswerUnknownKey(now)) {
+      this.#receiver.acknowledger.acknowledgeNow();
+    }
+    if (authFailure !== 'unsupported-hmac' || this.#reportedHmac) return;
+    this.#reportedHmac = true;
+    const { hmacIdentifier } = readAuth(packet, findChunk(packet, ChunkType.auth) as number);
+    const value = encodeUint16List([hmacIdentifier]);
+    this.#control.pushError({ type: CauseCode.unsupportedHmacIdentifier, value });
+  }
+
+  /** Whether a chunk that has passed the reader shows where the peer is, and that it lives. */
+  #vouchesForPeer(type: number, keyId: KeyId | undefined): boolean {
+    // A COOKIE ECHO may be replayed from anywhere, and these two may bear a reflected tag.
+    const { cookieEcho, abort, shutdownComplete } = ChunkType;
+    if (type === cookieEcho || type === abort || type === shutdownComplete) return false;
+    return keyId !== undefined || !this.authenticator;
+  }
+
+  /** RFC 8260 §2.2.3, §2.3.1. */
+  #checkInterleaving(chunkIsInterleaved: boolean): void {
+    if (chunkIsInterleaved === this.terms.interleaving) return;
+    throw protocolViolation(`I-DATA was ${chunkIsInterleaved ? 'not ' : ''}negotiated`);
+  }
+
+  /** The peer is gone. If only its SHUTDOWN COMPLETE is missing, nothing has been lost. */
+  #endUnlessAcknowledged(error: SealaneError): void {
+    this.ending = { error: this.shutdown.isAcknowledged ? undefined : error };
+  }
+}

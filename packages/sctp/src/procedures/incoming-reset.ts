@@ -1,0 +1,81 @@
+import { serialAdd32, serialDistance32 } from '@sealane/wire';
+import type { Tsn } from '../packet/numbers.ts';
+import {
+  type OtherRequest,
+  type OutgoingResetRequest,
+  type ReConfigResponse,
+  ReConfigResult,
+} from '../packet/re-config.ts';
+import type { Receiver } from '../receive/receiver.ts';
+
+/** A chunk holds two requests at most, and only the last chunk is retransmitted. */
+const REMEMBERED_RESULTS = 2;
+
+/** Answers the peer's RE-CONFIG requests (RFC 6525 §5.2). It may reset its own streams, no more. */
+export class IncomingReset {
+  readonly #receiver: Receiver;
+  #lastSequenceNumber: number;
+  /** Of the last requests, the newest first. */
+  #results: number[] = [];
+  /** The last request, if its reset had to be deferred. */
+  #deferred: OutgoingResetRequest | undefined;
+
+  constructor(receiver: Receiver, peerInitialTsn: Tsn) {
+    this.#receiver = receiver;
+    this.#lastSequenceNumber = serialAdd32(peerInitialTsn, -1);
+  }
+
+  get lastSequenceNumber(): number {
+    return this.#lastSequenceNumber;
+  }
+
+  handleRequest(request: OutgoingResetRequest | OtherRequest): ReConfigResponse {
+    this.pollCompletion();
+    return responseTo(request.requestSequenceNumber, this.#resultOf(request));
+  }
+
+  /** E5: the response to a deferred reset that has just been performed. */
+  pollCompletion(): ReConfigResponse | undefined {
+    if (this.#results[0] !== ReConfigResult.inProgress || this.#receiver.isResetDeferred) {
+      return undefined;
+    }
+    this.#results[0] = ReConfigResult.performed;
+    return responseTo(this.#lastSequenceNumber, ReConfigResult.performed);
+  }
+
+  #resultOf(request: OutgoingResetRequest | OtherRequest): number {
+    const age = serialDistance32(this.#lastSequenceNumber, request.requestSequenceNumber);
+    if (age !== -1) return this.#results[age] ?? ReConfigResult.badSequenceNumber;
+
+    // After "in progress" browsers ask again under a new number. It is still one reset.
+    const retry = request.kind === 'outgoing-reset' && isSameReset(request, this.#deferred);
+    if (!retry && this.#receiver.isResetDeferred) return ReConfigResult.requestAlreadyInProgress;
+    const result = retry ? this.#results[0] : this.#perform(request);
+    this.#deferred =
+      request.kind === 'outgoing-reset' && result === ReConfigResult.inProgress
+        ? request
+        : undefined;
+    this.#lastSequenceNumber = request.requestSequenceNumber;
+    this.#results = [result, ...this.#results].slice(0, REMEMBERED_RESULTS);
+    return result;
+  }
+
+  #perform(request: OutgoingResetRequest | OtherRequest): number {
+    const receiver = this.#receiver;
+    if (request.kind !== 'outgoing-reset') return ReConfigResult.denied;
+    if (!request.streamIds.every((id) => receiver.hasStream(id))) return ReConfigResult.denied;
+    receiver.resetAfter(request.lastAssignedTsn, request.streamIds);
+    return receiver.isResetDeferred ? ReConfigResult.inProgress : ReConfigResult.performed;
+  }
+}
+
+function isSameReset(left: OutgoingResetRequest, right: OutgoingResetRequest | undefined): boolean {
+  return (
+    left.lastAssignedTsn === right?.lastAssignedTsn &&
+    left.streamIds.join() === right.streamIds.join()
+  );
+}
+
+function responseTo(responseSequenceNumber: number, result: number): ReConfigResponse {
+  return { kind: 'response', responseSequenceNumber, result };
+}

@@ -1,0 +1,84 @@
+import { protocolViolation } from '../errors.ts';
+import type { DataChunk } from '../packet/data.ts';
+import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnAfter, tsnDistance } from '../packet/numbers.ts';
+import type { Delivery } from './delivery.ts';
+import type { HeldChunk, IncomingMessage } from './incoming-message.ts';
+import type { IncomingStreams } from './incoming-streams.ts';
+import type { Reassembly } from './reassembly.ts';
+
+/**
+ * DATA: the fragments of a message have consecutive TSNs (RFC 9260 §6.9). The tables are keyed by
+ * `tsn | 0`, which V8 keeps unboxed.
+ */
+export class ReassemblyByTsn implements Reassembly {
+  readonly #streams: IncomingStreams;
+  readonly #delivery: Delivery;
+  /** Unfinished messages, by the TSN that continues them. */
+  readonly #heads = new Map<number, IncomingMessage>();
+  /** Fragments that no head has reached yet. */
+  readonly #orphans = new Map<number, HeldChunk>();
+  #settled: Tsn;
+
+  constructor(streams: IncomingStreams, delivery: Delivery, cumulativeTsn: Tsn) {
+    this.#streams = streams;
+    this.#delivery = delivery;
+    this.#settled = cumulativeTsn;
+  }
+
+  add(chunk: DataChunk, keyId: KeyId | undefined): void {
+    if (this.#streams.deliverAtOnce(chunk, keyId)) return;
+    const message = chunk.beginning ? this.#begin(chunk) : take(this.#heads, chunk.tsn);
+    if (!message) {
+      this.#orphans.set(chunk.tsn | 0, this.#delivery.hold(chunk, keyId));
+      return;
+    }
+    let last = chunk;
+    this.#append(message, chunk, keyId);
+    while (!last.ending) {
+      const orphan = take(this.#orphans, last.tsn + 1);
+      if (!orphan) break;
+      last = orphan.chunk;
+      this.#append(message, last, orphan.keyId);
+    }
+    if (!last.ending) this.#heads.set((last.tsn + 1) | 0, message);
+    this.#streams.progress(message, chunk.messageNumber);
+  }
+
+  /** RFC 3758 §3.6: what still lacks a neighbour below the cumulative TSN will never have it. */
+  settleThrough(cumulativeTsn: Tsn): void {
+    // Nothing is held further ahead than that, however far a FORWARD TSN jumps.
+    const count = Math.min(tsnDistance(cumulativeTsn, this.#settled), MAX_TSNS_AHEAD + 1);
+    for (let step = 1; step <= count && this.#heads.size + this.#orphans.size > 0; step++) {
+      const head = take(this.#heads, this.#settled + step);
+      if (head) this.#delivery.abandon(head);
+      const orphan = take(this.#orphans, this.#settled + step);
+      if (orphan) this.#delivery.drop(orphan.chunk);
+    }
+    if (count > 0) this.#settled = cumulativeTsn;
+  }
+
+  close(): void {
+    this.settleThrough(tsnAfter(this.#settled, MAX_TSNS_AHEAD + 1));
+  }
+
+  #begin(chunk: DataChunk): IncomingMessage {
+    const message = this.#streams.messageOf(chunk);
+    if (message.waitingBytes > 0 || message.messageId !== undefined) {
+      throw protocolViolation(`two messages of stream ${chunk.streamId} have the same number`);
+    }
+    return message;
+  }
+
+  #append(message: IncomingMessage, chunk: DataChunk, keyId: KeyId | undefined): void {
+    if (chunk.streamId !== message.streamId || chunk.unordered !== message.unordered) {
+      throw protocolViolation(`TSN ${chunk.tsn} does not continue the message before it`);
+    }
+    this.#delivery.append(message, chunk, keyId);
+  }
+}
+
+function take<Value>(table: Map<number, Value>, tsn: number): Value | undefined {
+  const value = table.get(tsn | 0);
+  if (value) table.delete(tsn | 0);
+  return value;
+}

@@ -1,0 +1,158 @@
+import type { Queue } from '@sealane/wire';
+import type { Counters } from '../counters.ts';
+import { protocolViolation } from '../errors.ts';
+import type { DataChunk } from '../packet/data.ts';
+import { CauseCode } from '../packet/error.ts';
+import type { ForwardTsn } from '../packet/forward-tsn.ts';
+import { type KeyId, type StreamId, type Tsn, tsnDistance } from '../packet/numbers.ts';
+import { encodeUint32 } from '../packet/parameter.ts';
+import type { Terms } from '../procedures/negotiation.ts';
+import type { SctpEvent } from '../types.ts';
+import { Acknowledger } from './acknowledger.ts';
+import type { Delivery } from './delivery.ts';
+import type { HeldChunk } from './incoming-message.ts';
+import { IncomingStreams } from './incoming-streams.ts';
+import type { Reassembly } from './reassembly.ts';
+import { ReassemblyByIdentifier } from './reassembly-by-identifier.ts';
+import { ReassemblyByTsn } from './reassembly-by-tsn.ts';
+import { TsnTracker } from './tsn-tracker.ts';
+
+/** RFC 6525 §5.2.2 E2: a reset that waits for the data sent before it. */
+interface DeferredReset {
+  readonly lastAssignedTsn: Tsn;
+  /** None means all. */
+  readonly streamIds: ReadonlySet<StreamId>;
+  /** Sent on those streams after the reset. */
+  readonly held: HeldChunk[];
+}
+
+/** The receiving half of an association: from chunks to events. */
+export class Receiver {
+  readonly acknowledger: Acknowledger;
+  readonly #streamCount: number;
+  readonly #delivery: Delivery;
+  readonly #events: Queue<SctpEvent>;
+  readonly #counters: Counters;
+  readonly #tracker: TsnTracker;
+  readonly #streams: IncomingStreams;
+  readonly #reassembly: Reassembly;
+  #reset: DeferredReset | undefined;
+  #sawData = false;
+
+  constructor(
+    terms: Terms,
+    delayedAck: number,
+    delivery: Delivery,
+    events: Queue<SctpEvent>,
+    counters: Counters,
+  ) {
+    this.#streamCount = terms.inboundStreams;
+    this.#delivery = delivery;
+    this.#events = events;
+    this.#counters = counters;
+    this.#tracker = new TsnTracker(terms.peer.initialTsn);
+    this.acknowledger = new Acknowledger(this.#tracker, delivery.window, delayedAck);
+    this.#streams = new IncomingStreams(delivery, terms.inboundStreams, terms.interleaving);
+    this.#reassembly = terms.interleaving
+      ? new ReassemblyByIdentifier(this.#streams, delivery)
+      : new ReassemblyByTsn(this.#streams, delivery, this.#tracker.cumulative);
+  }
+
+  get cumulativeTsn(): Tsn {
+    return this.#tracker.cumulative;
+  }
+
+  get isResetDeferred(): boolean {
+    return this.#reset !== undefined;
+  }
+
+  hasStream(streamId: StreamId): boolean {
+    return streamId < this.#streamCount;
+  }
+
+  /** A chunk for a stream that does not exist is acknowledged and dropped (RFC 9260 §6.5). */
+  handleData(chunk: DataChunk, keyId: KeyId | undefined): void {
+    if (chunk.payload.length === 0) {
+      const cause = { type: CauseCode.noUserData, value: encodeUint32(chunk.tsn) };
+      throw protocolViolation('it sent a DATA chunk without data', cause);
+    }
+    this.#sawData = true;
+    if (!this.#accept(chunk)) return;
+    if (this.hasStream(chunk.streamId)) {
+      this.#delivery.window.hold(chunk.payload.length);
+      if (this.#followsReset(chunk)) this.#reset?.held.push(this.#delivery.hold(chunk, keyId));
+      else this.#reassembly.add(chunk, keyId);
+    }
+    this.#settle();
+  }
+
+  /** RFC 3758 §3.6. */
+  handleForwardTsn({ newCumulativeTsn, skipped }: ForwardTsn): void {
+    this.#sawData = true;
+    // It closes a gap or repeats itself, and either calls for a SACK at once.
+    this.acknowledger.acknowledgeNow();
+    if (tsnDistance(newCumulativeTsn, this.#tracker.cumulative) <= 0) return;
+    this.#tracker.forward(newCumulativeTsn);
+    for (const message of skipped) {
+      if (this.hasStream(message.streamId)) this.#streams.skip(message);
+    }
+    this.#settle();
+  }
+
+  /** Returns whether the packet held data or a FORWARD TSN. */
+  endOfPacket(now: number): boolean {
+    if (!this.#sawData) return false;
+    this.#sawData = false;
+    this.acknowledger.notePacket(now);
+    this.#delivery.endOfPacket(now);
+    return true;
+  }
+
+  /** Resets the streams as soon as everything up to that TSN has arrived. */
+  resetAfter(lastAssignedTsn: Tsn, streamIds: readonly StreamId[]): void {
+    this.#reset = { lastAssignedTsn, streamIds: new Set(streamIds), held: [] };
+    this.#settle();
+  }
+
+  /** Gives up every unfinished message. */
+  close(): void {
+    this.#reassembly.close?.();
+    this.#streams.reset([]);
+    this.#delivery.window.restart();
+  }
+
+  #accept({ tsn, immediate }: DataChunk): boolean {
+    const placement = this.#tracker.place(tsn);
+    if (placement === 'duplicate') {
+      this.#counters.discards.duplicate++;
+      this.acknowledger.noteDuplicate(tsn);
+      return false;
+    }
+    const accepted = placement !== 'out-of-reach' && this.#delivery.window.admits(placement);
+    if (accepted) this.#tracker.add(tsn);
+    else this.#counters.discards.window++;
+    if (immediate || !accepted || placement !== 'beyond') this.acknowledger.acknowledgeNow();
+    return accepted;
+  }
+
+  #followsReset({ tsn, streamId }: DataChunk): boolean {
+    const reset = this.#reset;
+    if (!reset || tsnDistance(tsn, reset.lastAssignedTsn) <= 0) return false;
+    return reset.streamIds.size === 0 || reset.streamIds.has(streamId);
+  }
+
+  /** Does what was waiting for the cumulative TSN. */
+  #settle(): void {
+    const { cumulative } = this.#tracker;
+    const reset = this.#reset;
+    if (reset && tsnDistance(cumulative, reset.lastAssignedTsn) >= 0) {
+      this.#reset = undefined;
+      this.#reassembly.settleThrough?.(reset.lastAssignedTsn);
+      const streamIds = [...reset.streamIds];
+      this.#streams.reset(streamIds);
+      this.#events.push({ type: 'incoming-reset', streamIds });
+      for (const { chunk, keyId } of reset.held) this.#reassembly.add(chunk, keyId);
+    }
+    this.#reassembly.settleThrough?.(cumulative);
+  }
+}

@@ -1,0 +1,64 @@
+import { ChunkType } from '../packet/chunk.ts';
+import {
+  encodeForwardTsn,
+  FORWARD_TSN_HEADER_LENGTH,
+  type ForwardTsnType,
+  type SkippedMessage,
+  skippedMessageLength,
+} from '../packet/forward-tsn.ts';
+import { type Tsn, tsnAfter } from '../packet/numbers.ts';
+import type { PacketWriter } from '../packet-writer.ts';
+import type { Path } from '../path/path.ts';
+import type { Outstanding } from './outstanding.ts';
+
+/** Tells the peer to stop waiting for abandoned chunks (RFC 3758 §3.5, RFC 8260 §2.3.1). */
+export class Forwarder {
+  readonly #type: ForwardTsnType;
+  readonly #outstanding: Outstanding;
+  readonly #path: Path;
+  #due = false;
+  #sentAt = 0;
+
+  constructor(interleaving: boolean, outstanding: Outstanding, path: Path) {
+    this.#type = interleaving ? ChunkType.iForwardTsn : ChunkType.forwardTsn;
+    this.#outstanding = outstanding;
+    this.#path = path;
+  }
+
+  /** There may be something new to say. */
+  prompt(): void {
+    this.#due = true;
+  }
+
+  /** A SACK changed nothing. F2: repeat ourselves once a round trip at most. */
+  remind(now: number): void {
+    if (now - this.#sentAt > (this.#path.roundTrip.smoothed ?? 0)) this.#due = true;
+  }
+
+  write(packet: PacketWriter, cumulativeTsnAck: Tsn, now: number): void {
+    this.#due &&= this.#outstanding.at(0)?.state === 'abandoned';
+    if (!this.#due) return;
+
+    const room = packet.room(this.#type) - FORWARD_TSN_HEADER_LENGTH;
+    const maxSkipped = Math.floor(room / skippedMessageLength(this.#type));
+    const skipped = new Map<number, SkippedMessage>();
+    let count = 0;
+    while (skipped.size < maxSkipped) {
+      const chunk = this.#outstanding.at(count);
+      if (chunk?.state !== 'abandoned') break;
+      count++;
+      const { message } = chunk;
+      if (!message.unordered || this.#type === ChunkType.iForwardTsn) {
+        skipped.set(2 * message.streamId + Number(message.unordered), message);
+      }
+      if (chunk.fence) break;
+    }
+    if (count === 0) return;
+
+    const newCumulativeTsn = tsnAfter(cumulativeTsnAck, count);
+    packet.add(encodeForwardTsn(this.#type, { newCumulativeTsn, skipped: [...skipped.values()] }));
+    this.#due = false;
+    this.#sentAt = now;
+    this.#path.noteTransmission(now);
+  }
+}

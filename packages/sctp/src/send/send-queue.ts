@@ -1,0 +1,162 @@
+import { NEVER, Queue, SealaneError } from '@sealane/wire';
+import type { StreamId } from '../packet/numbers.ts';
+import type { OutgoingMessage } from './outgoing-message.ts';
+import { OutgoingStream } from './outgoing-stream.ts';
+import { RoundRobinScheduler, type StreamScheduler } from './scheduler.ts';
+import type { SentChunk } from './sent-chunk.ts';
+
+/** The messages that are not yet wholly cut into chunks, and whose turn it is. */
+export class SendQueue {
+  /** Streams that are to be reset and have nothing left to send. */
+  readonly drainedForReset = new Queue<StreamId>();
+  readonly #streams = new Map<StreamId, OutgoingStream>();
+  readonly #urgent: StreamScheduler = new RoundRobinScheduler();
+  readonly #ordinary: StreamScheduler = new RoundRobinScheduler();
+  /** Parked messages that have a lifetime. */
+  readonly #mortal = new Set<OutgoingMessage>();
+  #nextExpiry = NEVER;
+  #length = 0;
+  /** Without I-DATA, the message that has started: its fragments need consecutive TSNs. */
+  #exclusive: OutgoingMessage | undefined;
+
+  get isEmpty(): boolean {
+    return this.#length === 0;
+  }
+
+  /** Just after a parked message runs out of time. */
+  get deadline(): number {
+    return this.#mortal.size > 0 ? this.#nextExpiry + 1 : NEVER;
+  }
+
+  bufferedAmount(streamId: StreamId): number {
+    return this.#streams.get(streamId)?.bufferedAmount ?? 0;
+  }
+
+  push(message: OutgoingMessage): void {
+    const stream = this.#stream(message.streamId);
+    if (stream.resetting) {
+      const text = `stream ${stream.id} is being reset: wait for 'outgoing-reset' before sending`;
+      throw new SealaneError('ERR_SCTP_STREAM_RESETTING', text);
+    }
+    stream.push(message);
+    this.#length++;
+    this.#schedule(stream);
+  }
+
+  /** The message to take the next chunk from. */
+  peek(): OutgoingMessage | undefined {
+    if (this.#exclusive) return this.#exclusive.parked ? undefined : this.#exclusive;
+    for (let stream = this.#urgent.current; stream; stream = this.#urgent.current) {
+      if (stream.ready && stream.hasUrgent) return stream.head;
+      this.#urgent.removeCurrent();
+    }
+    for (let stream = this.#ordinary.current; stream; stream = this.#ordinary.current) {
+      if (stream.ready) return stream.head;
+      this.#ordinary.removeCurrent();
+    }
+    return undefined;
+  }
+
+  /** From its first piece on, not even an urgent message passes this one on its stream. */
+  claim(message: OutgoingMessage): void {
+    this.#stream(message.streamId).claimHead();
+  }
+
+  /** Cuts the next chunk of a claimed message. */
+  cut(message: OutgoingMessage, length: number, interleaving: boolean): SentChunk {
+    const stream = this.#stream(message.streamId);
+    if (!message.started) message.messageNumber = stream.takeMessageNumber(message.unordered);
+    if (!message.source) stream.bufferedAmount -= length;
+    const chunk = message.cut(length);
+    if (message.finished) this.remove(message);
+    else if (!interleaving) this.#exclusive = message;
+
+    if (!this.#exclusive) {
+      const scheduler = this.#urgent.current === stream ? this.#urgent : this.#ordinary;
+      if (scheduler.current === stream) scheduler.endTurn();
+    }
+    return chunk;
+  }
+
+  /** Takes out a message that is the head of its stream. */
+  remove(message: OutgoingMessage): void {
+    const stream = this.#stream(message.streamId);
+    stream.removeHead();
+    this.#length--;
+    this.#mortal.delete(message);
+    if (this.#exclusive === message) this.#exclusive = undefined;
+    if (stream.head) this.#schedule(stream);
+    else if (stream.resetting) this.drainedForReset.push(stream.id);
+  }
+
+  park(message: OutgoingMessage, expires: boolean): void {
+    message.parked = true;
+    if (!expires || message.expiresAt === NEVER) return;
+    this.#mortal.add(message);
+    this.#nextExpiry = Math.min(this.#nextExpiry, message.expiresAt);
+  }
+
+  resume(streamId: StreamId): void {
+    const stream = this.#streams.get(streamId);
+    if (!stream) return;
+    stream.resume();
+    this.#schedule(stream);
+  }
+
+  /** Wakes the parked messages whose time is up, so that the sender finds and abandons them. */
+  handleTimeout(now: number): void {
+    if (this.#nextExpiry >= now) return;
+    this.#nextExpiry = NEVER;
+    for (const message of this.#mortal) {
+      if (message.expiresAt >= now) {
+        this.#nextExpiry = Math.min(this.#nextExpiry, message.expiresAt);
+      } else {
+        this.#mortal.delete(message);
+        this.resume(message.streamId);
+      }
+    }
+  }
+
+  beginReset(streamId: StreamId): void {
+    const stream = this.#stream(streamId);
+    if (stream.resetting) return;
+    stream.resetting = true;
+    if (!stream.head) this.drainedForReset.push(streamId);
+  }
+
+  finishReset(streamId: StreamId, performed: boolean): void {
+    if (performed) this.#streams.delete(streamId);
+    else this.#stream(streamId).resetting = false;
+  }
+
+  /** Forgets the streams from `firstId` up, and their messages. Returns those being reset. */
+  dropFrom(firstId: number): StreamId[] {
+    const resetting: StreamId[] = [];
+    for (const stream of this.#streams.values()) {
+      if (stream.id < firstId) continue;
+      for (let message = stream.head; message; message = stream.head) {
+        this.remove(message);
+        message.discard();
+      }
+      if (stream.resetting) resetting.push(stream.id);
+      this.#streams.delete(stream.id);
+    }
+    const kept = [...this.drainedForReset].filter((id) => id < firstId);
+    this.drainedForReset.clear();
+    for (const id of kept) this.drainedForReset.push(id);
+    return resetting;
+  }
+
+  #schedule(stream: OutgoingStream): void {
+    (stream.hasUrgent ? this.#urgent : this.#ordinary).add(stream);
+  }
+
+  #stream(id: StreamId): OutgoingStream {
+    let stream = this.#streams.get(id);
+    if (!stream) {
+      stream = new OutgoingStream(id);
+      this.#streams.set(id, stream);
+    }
+    return stream;
+  }
+}

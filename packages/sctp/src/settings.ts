@@ -1,0 +1,99 @@
+import { crc32c } from '@sealane/checksum';
+import type { CryptoProvider } from '@sealane/crypto';
+import { type AuthenticationPolicy, resolvePolicy } from './auth/policy.ts';
+import { checkInteger, invalidArgument } from './errors.ts';
+import type { SctpOptions, SctpTimers } from './types.ts';
+
+/** RFC 9260 §3.3.2. */
+export const MIN_RECEIVE_WINDOW = 1500;
+export const MAX_UINT16 = 0xffff;
+export const MAX_UINT32 = 0xffff_ffff;
+
+/** What an INIT ACK needs, with its cookie. */
+const MIN_PACKET_SIZE = 256;
+const MIN_PACKET_SIZE_WITH_AUTHENTICATION = 1024;
+
+/**
+ * RFC 9260 §16, but for two. Its RTO.Min of 1 s and RTO.Max of 60 s would freeze a chat for a second
+ * at each lost packet, and take six minutes to notice a dead peer.
+ */
+const DEFAULT_TIMERS: SctpTimers = {
+  initialRto: 1000,
+  minRto: 400,
+  maxRto: 10_000,
+  heartbeatInterval: 30_000,
+  delayedAck: 200,
+  maxInitRetransmissions: 8,
+  maxRetransmissions: 10,
+  cookieLifetime: 60_000,
+};
+
+/** SctpOptions, checked and with the defaults filled in. */
+export interface Settings {
+  readonly crypto: CryptoProvider;
+  readonly crc32c: typeof crc32c;
+  readonly lowerLayer: SctpOptions['lowerLayer'];
+  readonly zeroChecksum: boolean;
+  readonly localPort: number;
+  /** A multiple of four, so that padding always fits. */
+  readonly maxPacketSize: number;
+  readonly streams: number;
+  readonly receiveWindow: number;
+  readonly partialDeliveryPoint: number;
+  readonly interleaving: boolean;
+  readonly adaptationIndication: number | undefined;
+  readonly authentication: AuthenticationPolicy | undefined;
+  readonly allowRestart: boolean;
+  readonly admit: SctpOptions['admit'];
+  readonly timers: SctpTimers;
+  readonly initialTsn: number | undefined;
+}
+
+export function resolveSettings(options: SctpOptions): Settings {
+  const { lowerLayer, authentication } = options;
+  if (options.zeroChecksum && lowerLayer !== 'dtls') {
+    throw invalidArgument(`zero checksums are safe only over DTLS, not over ${lowerLayer}`);
+  }
+  const minPacketSize = authentication ? MIN_PACKET_SIZE_WITH_AUTHENTICATION : MIN_PACKET_SIZE;
+  const optional = (name: NumberOption, least: number, most: number): number | undefined => {
+    const value = options[name];
+    return value === undefined ? undefined : checkInteger(name, value, least, most);
+  };
+  return {
+    crypto: options.crypto,
+    crc32c: options.crc32c ?? crc32c,
+    lowerLayer,
+    zeroChecksum: options.zeroChecksum ?? lowerLayer === 'dtls',
+    localPort: checkInteger('localPort', options.localPort, 1, MAX_UINT16),
+    maxPacketSize:
+      checkInteger('maxPacketSize', options.maxPacketSize, minPacketSize, MAX_UINT16) & ~3,
+    streams: optional('streams', 1, MAX_UINT16) ?? MAX_UINT16,
+    receiveWindow: optional('receiveWindow', MIN_RECEIVE_WINDOW, MAX_UINT32) ?? 1024 * 1024,
+    partialDeliveryPoint: optional('partialDeliveryPoint', 0, MAX_UINT32) ?? 64 * 1024,
+    interleaving: options.interleaving ?? true,
+    adaptationIndication: optional('adaptationIndication', 0, MAX_UINT32),
+    authentication: authentication && resolvePolicy(authentication),
+    allowRestart: options.allowRestart ?? true,
+    admit: options.admit,
+    timers: options.timers ? resolveTimers(options.timers) : DEFAULT_TIMERS,
+    initialTsn: optional('initialTsn', 0, MAX_UINT32),
+  };
+}
+
+type NumberOption =
+  'streams' | 'receiveWindow' | 'partialDeliveryPoint' | 'adaptationIndication' | 'initialTsn';
+
+function resolveTimers(given: Partial<SctpTimers>): SctpTimers {
+  const timers = { ...DEFAULT_TIMERS };
+  for (const name of Object.keys(timers) as (keyof SctpTimers)[]) {
+    timers[name] = given[name] ?? timers[name];
+    const least = name === 'delayedAck' || name.endsWith('Retransmissions') ? 0 : 1;
+    if (!(timers[name] >= least)) {
+      throw invalidArgument(`timers.${name} must be ${least} or more, not ${timers[name]}`);
+    }
+  }
+  if (timers.delayedAck > 500) {
+    throw invalidArgument('timers.delayedAck may not exceed 500 ms (RFC 9260 §6.2)');
+  }
+  return timers;
+}
