@@ -67,6 +67,8 @@ export class Connection {
 
   /** How many more records of user messages the keys may protect. */
   get recordsLeft(): number {
+    // Nothing follows a close_notify, so no limit can be passed after it.
+    if (this.#closeNotifySent) return Number.POSITIVE_INFINITY;
     const left = Math.min(this.dtls.recordsUntilLimit, this.#maxRecords - this.ledger.count);
     return left - RESERVED_RECORDS;
   }

@@ -272,7 +272,6 @@ export class ParallelConnections {
         break;
       case 'close-notify':
         connection.closeNotifyReceived = true;
-        if (connection === this.next) this.#fail(connection, handshakeCancelled(), now);
         break;
       case 'closed':
         this.sendRecords(connection, now);
@@ -326,8 +325,4 @@ function checkIdentity(
     'ERR_DTLS_SCTP_IDENTITY_CHANGED',
     'the peer presented another identity at a rekey: a replacement certificate must keep the subject and names',
   );
-}
-
-function handshakeCancelled(): SealaneError {
-  return new SealaneError('ERR_DTLS_SCTP_HANDSHAKE_CANCELLED', 'the peer cancelled the handshake');
 }
