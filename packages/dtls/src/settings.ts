@@ -16,6 +16,7 @@ export interface Settings {
   readonly groups: readonly Group[];
   readonly serverName: string | undefined;
   readonly alpn: readonly string[];
+  readonly srtpProfiles: readonly number[];
   readonly connectionId: Uint8Array | undefined;
   /** Infinite over SCTP. */
   readonly maxDatagramSize: number;
@@ -69,6 +70,7 @@ export function resolveSettings(options: DtlsOptions): Settings {
     ...resolveAlgorithms(options),
     serverName: resolveServerName(options.serverName),
     alpn,
+    srtpProfiles: options.srtpProfiles ?? [],
     connectionId: connectionId && copyBytes(connectionId),
     maxDatagramSize: overSctp ? Number.POSITIVE_INFINITY : maxDatagramSize,
     verifyAddress: role === 'server' && !overSctp && (options.verifyAddress ?? true),

@@ -40,6 +40,8 @@ export interface DtlsOptions {
   /** The name that a client asks for. An IP address is not sent (RFC 6066 §3). */
   readonly serverName?: string | undefined;
   readonly alpn?: readonly string[] | undefined;
+  /** The code points to offer or accept in `use_srtp` (RFC 5764). No SRTP keys are made. */
+  readonly srtpProfiles?: readonly number[] | undefined;
   /** The Connection ID that we want to receive; empty to only send one. Required over `'sctp'`. */
   readonly connectionId?: Uint8Array | undefined;
   /** Of the datagrams from `pollTransmit`. 1200 by default. */
@@ -87,6 +89,7 @@ export interface DtlsSecurity {
   readonly signatureScheme: string;
   readonly serverName?: string | undefined;
   readonly alpn?: string | undefined;
+  readonly srtpProfile?: number | undefined;
 }
 
 export interface DtlsStats {

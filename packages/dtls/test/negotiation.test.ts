@@ -86,6 +86,20 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     expect(pair.server.dtls.security).toMatchObject({ serverName: 'a.example', alpn: 'two' });
   });
 
+  test.for([
+    [[1, 7], [7, 1], 7],
+    [[1], [7], undefined],
+    [[1], undefined, undefined],
+    [undefined, [1], undefined],
+  ] as const)('with SRTP profiles %j and %j, agrees on %j', ([ofClient, ofServer, agreed]) => {
+    const { client, server } = talk({
+      client: { versions, srtpProfiles: ofClient },
+      server: { srtpProfiles: ofServer },
+    });
+    expect(client.dtls.security!.srtpProfile).toBe(agreed);
+    expect(server.dtls.security!.srtpProfile).toBe(agreed);
+  });
+
   test.for(['192.0.2.1', '::1'])('does not send %s as a name (RFC 6066 §3)', (serverName) => {
     expect(
       talk({ client: { versions, serverName } }).server.dtls.security!.serverName,

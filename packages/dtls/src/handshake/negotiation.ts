@@ -15,6 +15,7 @@ import {
   Extensions,
   RECORD_SIZE_LIMIT,
   SERVER_NAME,
+  USE_SRTP,
 } from './messages/extensions.ts';
 import { type ClientHello, NO_COMPRESSION, type ServerHello } from './messages/hello.ts';
 
@@ -32,6 +33,7 @@ export interface ConnectionIds {
 export interface ApplicationTerms {
   readonly serverName: string | undefined;
   readonly alpn: string | undefined;
+  readonly srtpProfile: number | undefined;
 }
 
 export function selectCipherSuite(
@@ -102,7 +104,7 @@ export function ownRecordSizeLimit(version: DtlsVersion): number {
   return MAX_PLAINTEXT_LENGTH + (version === '1.3' ? 1 : 0);
 }
 
-/** A server's answer to the name, ALPN and record size limit of a ClientHello. */
+/** A server's answer to the name, ALPN, SRTP profiles and record size limit of a ClientHello. */
 export function answerApplicationTerms(
   host: HandshakeHost,
   offer: Extensions,
@@ -115,8 +117,12 @@ export function answerApplicationTerms(
   const answer = new Extensions();
   const alpn = selectAlpn(host.settings, offer);
   if (alpn) answer.set(ALPN, [alpn]);
+  const srtpProfile = host.settings.srtpProfiles.find((code) =>
+    offer.get(USE_SRTP)?.includes(code),
+  );
+  if (srtpProfile !== undefined) answer.set(USE_SRTP, [srtpProfile]);
   if (applyRecordSizeLimit(host, offer)) answer.set(RECORD_SIZE_LIMIT, ownRecordSizeLimit(version));
-  return { terms: { serverName, alpn }, answer };
+  return { terms: { serverName, alpn, srtpProfile }, answer };
 }
 
 /** The client's side of `answerApplicationTerms`. */
@@ -125,8 +131,12 @@ export function acceptApplicationTerms(host: HandshakeHost, answer: Extensions):
   if (selected && !(selected.length === 1 && host.settings.alpn.includes(selected[0]))) {
     throw new ProtocolError('illegal_parameter', 'the server chose an ALPN protocol not offered');
   }
+  const profiles = answer.get(USE_SRTP);
+  if (profiles && !(profiles.length === 1 && host.settings.srtpProfiles.includes(profiles[0]))) {
+    throw new ProtocolError('illegal_parameter', 'the server chose an SRTP profile not offered');
+  }
   applyRecordSizeLimit(host, answer);
-  return { serverName: host.settings.serverName, alpn: selected?.[0] };
+  return { serverName: host.settings.serverName, alpn: selected?.[0], srtpProfile: profiles?.[0] };
 }
 
 /** The session ID stays empty: no session is ever resumed, and RFC 9147 §5 forbids an echo. */

@@ -16,6 +16,7 @@ import {
   SIGNATURE_ALGORITHMS,
   SUPPORTED_GROUPS,
   UNCOMPRESSED_POINTS,
+  USE_SRTP,
 } from './messages/extensions.ts';
 import { type ClientHello, NO_COMPRESSION, RANDOM_LENGTH } from './messages/hello.ts';
 import { ownRecordSizeLimit } from './negotiation.ts';
@@ -32,11 +33,12 @@ export interface Offer {
 }
 
 export function createOffer(settings: Settings): Offer {
-  const { versions, groups, alpn } = settings;
+  const { versions, groups, alpn, srtpProfiles } = settings;
   const extensions = new Extensions()
     .set(SERVER_NAME, settings.serverName)
     .set(SUPPORTED_GROUPS, codesOf(groups))
     .set(SIGNATURE_ALGORITHMS, codesOf(SIGNATURE_SCHEMES))
+    .set(USE_SRTP, srtpProfiles.length > 0 ? srtpProfiles : undefined)
     .set(ALPN, alpn.length > 0 ? alpn : undefined)
     .set(RECORD_SIZE_LIMIT, ownRecordSizeLimit(versions[0]))
     .set(CONNECTION_ID, settings.connectionId);

@@ -11,6 +11,7 @@ import {
   SELECTED_VERSION,
   SERVER_NAME,
   SERVER_SHARE,
+  USE_SRTP,
 } from '../../src/handshake/messages/extensions.ts';
 import {
   encodeEncryptedExtensions,
@@ -108,6 +109,12 @@ describe('DTLS 1.3', () => {
       'illegal_parameter',
       encrypt(new Extensions().set(ALPN, ['b'])),
       { client: { alpn: ['a'] } },
+    ],
+    [
+      'an SRTP profile not offered',
+      'illegal_parameter',
+      encrypt(new Extensions().set(USE_SRTP, [2])),
+      { client: { srtpProfiles: [1] } },
     ],
     [
       'a PKCS#1 signature',

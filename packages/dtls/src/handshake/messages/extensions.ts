@@ -9,6 +9,7 @@ export const ExtensionType = {
   supportedGroups: 10,
   ecPointFormats: 11,
   signatureAlgorithms: 13,
+  useSrtp: 14,
   alpn: 16,
   padding: 21,
   extendedMasterSecret: 23,
@@ -175,6 +176,20 @@ export const SERVER_NAME: ExtensionCodec<string> = {
     }),
   write: (writer, name) =>
     writer.vector(2, () => writer.uint8(HOST_NAME).vector(2, encodeAscii(name))),
+};
+
+/** RFC 5764 §4.1.1: the protection profiles. We send no MKI, and need not echo the peer's. */
+export const USE_SRTP: ExtensionCodec<readonly number[]> = {
+  type: ExtensionType.useSrtp,
+  read: (reader) => {
+    const profiles = readCodes(reader, 2);
+    reader.vector(1);
+    return profiles;
+  },
+  write: (writer, profiles) => {
+    writeCodes(writer, 2, profiles);
+    writer.uint8(0);
+  },
 };
 
 /** RFC 7301 §3.1. */

@@ -42,6 +42,7 @@ const SERVER_HELLO_EXTENSIONS = [
   // No RFC has a server answer this one, but some do, and it says nothing that we use.
   ExtensionType.supportedGroups,
   ExtensionType.ecPointFormats,
+  ExtensionType.useSrtp,
   ExtensionType.alpn,
   ExtensionType.extendedMasterSecret,
   ExtensionType.recordSizeLimit,

@@ -45,9 +45,9 @@ import { Session13 } from './session.ts';
 import type { TrafficKeys } from './traffic-keys.ts';
 
 const { supportedVersions, keyShare, connectionId } = ExtensionType;
-const { serverName, supportedGroups, alpn, recordSizeLimit } = ExtensionType;
+const { serverName, supportedGroups, useSrtp, alpn, recordSizeLimit } = ExtensionType;
 const SERVER_HELLO_EXTENSIONS = [supportedVersions, keyShare, connectionId];
-const ENCRYPTED_EXTENSIONS = [serverName, supportedGroups, alpn, recordSizeLimit];
+const ENCRYPTED_EXTENSIONS = [serverName, supportedGroups, useSrtp, alpn, recordSizeLimit];
 
 interface Keyed {
   readonly handshake: ProtectedHandshake;
