@@ -95,6 +95,14 @@ export class ChannelMultiplexer {
     }
   }
 
+  /**
+   * Drops the data that waits for a channel to be created, and resets its streams. For a transport
+   * that is closing, whose peer could otherwise wait for ever on a window that this data holds.
+   */
+  refuseUnclaimed(now: number): void {
+    for (const stream of this.#streams.values()) stream.refuseIfUnclaimed(now);
+  }
+
   pollEvent(): ChannelEvent | undefined {
     return this.#events.shift();
   }

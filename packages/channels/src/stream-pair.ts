@@ -121,6 +121,10 @@ export class StreamPair implements Carrier {
     this.#resetOurs(now);
   }
 
+  refuseIfUnclaimed(now: number): void {
+    if (this.#state.name === 'unclaimed') this.#refuse(now);
+  }
+
   /** Ends the channel without a word to the peer. */
   retire(error: SealaneError | undefined): void {
     this.#discardHeld();

@@ -221,6 +221,15 @@ describe('a pre-negotiated channel', () => {
     expect([link.heldCost, link.resets]).toEqual([0, [4]]);
   });
 
+  test('that we will never create can be refused, which frees the window for good', () => {
+    const link = new Scripted();
+    link.peerOpens(1);
+    link.peerSends(4, 51, 'never read');
+    link.multiplexer.refuseUnclaimed(0);
+    link.peerSends(4, 51, 'nor this');
+    expect([link.heldCost, link.resets, link.story()]).toEqual([0, [4], ['incoming theirs']]);
+  });
+
   test('cannot take a stream in use, and keeps other channels off its own', () => {
     const link = new Scripted();
     link.open({ label: 'ours', negotiatedId: 0 });
