@@ -94,7 +94,7 @@ export class WebRtcEndpoint implements Endpoint<WebRtcSession> {
 
   /** RFC 8842 §5.3 */
   #answerRole(offered: Setup): DtlsRole {
-    if (offered === 'actpass') return this.#options.dtlsRole ?? 'server';
+    if (offered === 'actpass') return this.#options.dtlsRole ?? 'client';
     return offered === 'active' ? 'server' : 'client';
   }
 

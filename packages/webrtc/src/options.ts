@@ -13,8 +13,8 @@ export interface WebRtcOptions {
   /** Milliseconds from the offer or answer until SCTP is up. Default 30,000. */
   readonly connectTimeout?: number | undefined;
   /**
-   * The answerer's role where the offer leaves the choice. The default is `'server'`, which sends
-   * nothing but STUN to an address until that address has begun a handshake.
+   * The answerer's role where the offer leaves the choice. The default is `'client'`, which browsers
+   * choose too. werift counts on it: as an offerer it takes odd streams in either role.
    */
   readonly dtlsRole?: DtlsRole | undefined;
   /** Connecting ones included. Default 16384. */

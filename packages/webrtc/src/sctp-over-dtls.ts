@@ -14,6 +14,12 @@ const MAX_RECORD_OVERHEAD = 13 + 8 + 16;
 const MAX_SCTP_PACKET_SIZE = (MAX_DATAGRAM_SIZE - MAX_RECORD_OVERHEAD) & ~3;
 
 /**
+ * AEAD_AES_128_GCM and AES128_CM_HMAC_SHA1_80. No media ever flows, but werift fails a connection
+ * whose handshake has agreed on no SRTP profile.
+ */
+const SRTP_PROFILES = [0x0007, 0x0001];
+
+/**
  * - `handshaking`: DTLS is not up, and SCTP only queues.
  * - `carrying`: SCTP's packets travel in DTLS records.
  * - `flushing`: SCTP has closed. Its last packet leaves, and then close_notify.
@@ -48,6 +54,7 @@ export class SctpOverDtls implements Machine<TransportEvent> {
       carrier: 'datagram',
       // ICE has already tied the address to the peer.
       verifyAddress: false,
+      srtpProfiles: SRTP_PROFILES,
     });
     this.association = new Association(
       {

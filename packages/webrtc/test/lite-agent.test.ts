@@ -16,7 +16,7 @@ const HANDSHAKE_RECORD = Uint8Array.of(22, 0xfe, 0xfd, 0, 0);
 
 function answered(
   options: Partial<WebRtcOptions> = {},
-  endpoint = createEndpoint('server', options),
+  endpoint = createEndpoint('server', { dtlsRole: 'server', ...options }),
 ) {
   const { session, sdp } = endpoint.answer(OFFER, [SERVER], 0);
   const key = Buffer.from(attributeOf(sdp, 'ice-pwd')!);

@@ -75,7 +75,7 @@ describe('the controlling agent', () => {
     });
     network.runUntil(() => client.closed !== undefined);
     expect(client.closed?.error?.code).toBe('ERR_ICE_FAILED');
-    expect(log.every(({ bytes }) => isStun(bytes))).toBe(true);
+    expect(log.filter(({ from, bytes }) => from === CLIENT && !isStun(bytes))).toEqual([]);
   });
 });
 

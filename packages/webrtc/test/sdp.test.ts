@@ -35,7 +35,7 @@ describe('an answer', () => {
         'a=group:BUNDLE 0',
         'm=application 5000 UDP/DTLS/SCTP webrtc-datachannel',
         'c=IN IP4 192.0.2.2',
-        'a=setup:passive',
+        'a=setup:active',
         'a=mid:0',
         expect.stringMatching(/^a=ice-ufrag:[\w+/]{16}$/),
         expect.stringMatching(/^a=ice-pwd:[\w+/]{24}$/),
@@ -52,8 +52,8 @@ describe('an answer', () => {
   );
 
   test.each([
-    ['actpass', undefined, 'server', 'passive'],
-    ['actpass', 'client', 'client', 'active'],
+    ['actpass', undefined, 'client', 'active'],
+    ['actpass', 'server', 'server', 'passive'],
     ['active', 'client', 'server', 'passive'],
     ['passive', 'server', 'client', 'active'],
     [undefined, 'client', 'server', 'passive'],
