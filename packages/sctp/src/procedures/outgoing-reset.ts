@@ -55,11 +55,14 @@ export class OutgoingReset {
   }
 
   get isIdle(): boolean {
-    return !this.#request && this.#queue.drainedForReset.length === 0;
+    return this.#queue.resettingCount === 0;
   }
 
+  /** Whether a reset has yet to be requested, and so depends on a SACK. */
   get awaitsAck(): boolean {
-    return this.#request?.state === 'held' || this.#queue.drainedForReset.length > 0;
+    const request = this.#request;
+    const requested = request && request.state !== 'held' ? request.streamIds.length : 0;
+    return this.#queue.resettingCount > requested;
   }
 
   get deadline(): number {

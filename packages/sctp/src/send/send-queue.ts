@@ -16,11 +16,17 @@ export class SendQueue {
   readonly #mortal = new Set<OutgoingMessage>();
   #nextExpiry = NEVER;
   #length = 0;
+  #resettingCount = 0;
   /** Without I-DATA, the message that has started: its fragments need consecutive TSNs. */
   #exclusive: OutgoingMessage | undefined;
 
   get isEmpty(): boolean {
     return this.#length === 0;
+  }
+
+  /** Streams whose reset has been asked for and has not finished. */
+  get resettingCount(): number {
+    return this.#resettingCount;
   }
 
   /** Just after a parked message runs out of time. */
@@ -121,10 +127,12 @@ export class SendQueue {
     const stream = this.#stream(streamId);
     if (stream.resetting) return;
     stream.resetting = true;
+    this.#resettingCount++;
     if (!stream.head) this.drainedForReset.push(streamId);
   }
 
   finishReset(streamId: StreamId, performed: boolean): void {
+    this.#resettingCount--;
     if (performed) this.#streams.delete(streamId);
     else this.#stream(streamId).resetting = false;
   }
@@ -144,6 +152,7 @@ export class SendQueue {
     const kept = [...this.drainedForReset].filter((id) => id < firstId);
     this.drainedForReset.clear();
     for (const id of kept) this.drainedForReset.push(id);
+    this.#resettingCount -= resetting.length;
     return resetting;
   }
 

@@ -153,7 +153,7 @@ export class Sender {
     if (newest ? this.#wantsPromptSack(newest, awaited) : repeated) {
       setImmediateBit(packet.buffer, this.#lastChunkOffset);
       if (newest) this.#promptedUpTo = newest.sequence + 1;
-    } else if (awaited && !newest && mayTransmit) {
+    } else if (awaited && !newest && mayTransmit && !this.#queue.peek()) {
       this.#writeNudge(packet, now);
     }
   }
