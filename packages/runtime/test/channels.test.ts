@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { eventually } from './support/eventually.ts';
 import {
   bytesOf,
   channelPair,
@@ -127,7 +128,7 @@ describe.for(STACKS)('a channel on %s', (stack) => {
       near.send(await bytesOf(4 * MIB), { signal: controller.signal }),
       near.send('behind', { signal: controller.signal }),
     ];
-    await expect.poll(() => far.stats().bytesReceived).toBeGreaterThan(0);
+    await eventually(() => far.stats().bytesReceived).toBeGreaterThan(0);
     controller.abort('late');
     for (const sent of sends) await expect(sent).rejects.toBe('late');
     expect(near.bufferedAmount).toBe(0);

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { eventually } from './support/eventually.ts';
 import { channelPair, collect, KIB, MIB, STACKS, withCode } from './support/pairs.ts';
 
 describe.for(STACKS)('closing on %s', (stack) => {
@@ -43,7 +44,7 @@ describe.for(STACKS)('closing on %s', (stack) => {
   test('by abort is at once, gives the reason, and leaves what had arrived readable', async () => {
     const { client, server, near, far } = await channelPair(stack);
     await near.send('before');
-    await expect.poll(() => far.stats().messagesReceived).toBe(1);
+    await eventually(() => far.stats().messagesReceived).toBe(1);
     client.abort('bored');
     expect(client.state).toBe('closed');
     await expect(near.receive()).rejects.toMatchObject(withCode('ERR_ABORTED', 'bored'));

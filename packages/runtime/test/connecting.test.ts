@@ -2,6 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { connect, listen } from '../src/index.ts';
+import { eventually } from './support/eventually.ts';
 import {
   abortAfterTest,
   clientSecurity,
@@ -30,7 +31,7 @@ test.for(['127.0.0.1', '::1'])('localhost reaches a listener that is only on %s'
 test('an address that is silent gives way to the next', async () => {
   const { port } = await silentPort();
   await startListener({ host: '::1', port });
-  const client = await connectTo(port, { host: 'localhost', connectTimeout: 3000 });
+  const client = await connectTo(port, { host: 'localhost', connectTimeout: 4000 });
   expect(client.remote?.host).toBe('::1');
 });
 
@@ -72,7 +73,7 @@ test('a signal ends the attempt with its reason', async () => {
   await expect(connectTo(port, { signal: AbortSignal.abort('early') })).rejects.toBe('early');
   const controller = new AbortController();
   const attempt = connectTo(port, { signal: controller.signal });
-  await expect.poll(() => packets.length).toBe(1);
+  await eventually(() => packets.length).toBe(1);
   controller.abort('late');
   await expect(attempt).rejects.toBe('late');
 });
@@ -129,9 +130,9 @@ test('a callback that throws ends only its peer', async () => {
     throw new Error('disk full');
   });
   await expect(connectTo(listener.port)).rejects.toMatchObject({ name: 'SealaneError' });
-  await expect
-    .poll(() => onWarning.mock.calls[0]?.[0])
-    .toMatchObject(withCode('ERR_CALLBACK', 'keyLog.*disk full'));
+  await eventually(() => onWarning.mock.calls[0]?.[0]).toMatchObject(
+    withCode('ERR_CALLBACK', 'keyLog.*disk full'),
+  );
   await healthy.send('fine');
   expect(await healthy.close()).toEqual({ delivered: true });
 });

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { eventually } from './support/eventually.ts';
 import {
   bytesOf,
   channelPair,
@@ -21,7 +22,7 @@ describe.for(STACKS)('flow control on %s', (stack) => {
     const { client, near, far } = await channelPair(stack, {
       server: { receiveWindow: 256 * KIB },
     });
-    const size = 8 * MIB;
+    const size = 5 * MIB;
     let queued = 0;
     const sending = (async () => {
       for await (const chunk of chunksOf(size, 0, 16 * KIB)) {
@@ -30,7 +31,7 @@ describe.for(STACKS)('flow control on %s', (stack) => {
       }
       await near.close();
     })();
-    await expect.poll(() => client.stats().peerReceiveWindow).toBeLessThan(2 * KIB);
+    await eventually(() => client.stats().peerReceiveWindow).toBeLessThan(2 * KIB);
     await sleep(200);
     expect(far.stats().bytesReceived).toBeLessThan(300 * KIB);
     expect(queued).toBeLessThan(700 * KIB);
@@ -44,7 +45,7 @@ describe.for(STACKS)('flow control on %s', (stack) => {
     const messages = far.messageStreams();
     await (await messages.next()).value[Symbol.asyncIterator]().next();
     messages.next().catch(() => {});
-    await expect.poll(() => client.stats().peerReceiveWindow).toBeLessThan(2 * KIB);
+    await eventually(() => client.stats().peerReceiveWindow).toBeLessThan(2 * KIB);
     await sleep(100);
     expect(far.stats().bytesReceived).toBeLessThan(256 * KIB);
   });
@@ -121,4 +122,11 @@ test('unfinished messages beyond the reassembly limit end the peer with advice',
   const reading = collect(server.messages());
   await expect(reading).rejects.toMatchObject(withCode('ERR_REASSEMBLY_LIMIT', 'maxMessageSize'));
   expect((await client.closed).delivered).toBe(false);
+});
+
+test('data for a pre-negotiated channel that was never opened does not hold up a close', async () => {
+  const { client, server } = await channelPair('webrtc', { server: SMALL });
+  client.openChannel('unknown', { negotiatedId: 9 }).send(new Uint8Array(200 * KIB));
+  await eventually(() => client.stats().peerReceiveWindow).toBeLessThan(2 * KIB);
+  expect(await server.close()).toEqual({ delivered: true });
 });

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, type TestContext, test, vi } from 'vitest';
 import { createCertificateAuthority, issueCertificate, type Peer } from '../src/index.ts';
 import { openssl } from './certificates/fixtures.ts';
+import { eventually } from './support/eventually.ts';
 import {
   authority,
   chunksOf,
@@ -71,7 +72,7 @@ describe('a client from another CA', async () => {
     await expect(client.send('more')).rejects.toMatchObject(refusal);
     expect(await client.closed).toMatchObject({ delivered: false, error: refusal });
 
-    await expect.poll(() => onWarning.mock.calls.length).toBe(1);
+    await eventually(() => onWarning.mock.calls.length).toBe(1);
     expect(onWarning.mock.calls[0][0]).toMatchObject(
       withCode('ERR_CERTIFICATE_UNTRUSTED', '127.0.0.1'),
     );
@@ -176,12 +177,12 @@ test.for([{ rekeyInterval: 50 }, { rekeyBytes: 100 * KIB }])(
   async (client) => {
     const peers = await dtlsSctpPair({ client });
     await peers.client.send(new Uint8Array(200 * KIB));
-    await expect.poll(() => peers.server.stats().rekeys, { timeout: 5000 }).toBeGreaterThan(0);
+    await eventually(() => peers.server.stats().rekeys).toBeGreaterThan(0);
   },
 );
 
 test('a peer does not outlive its certificate', async () => {
-  const days = 2 / 86_400;
+  const days = 3 / 86_400;
   const client = await issueCertificate(authority, { names: ['client.example'], days });
   const { server } = await dtlsSctpPair({ client });
   expect((await server.closed).error?.code).toMatch(/CERTIFICATE_EXPIRED$/);

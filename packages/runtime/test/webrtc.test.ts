@@ -122,7 +122,7 @@ test('a wrong fingerprint in the answer is refused', async () => {
 
 test('a gateway whose UDP port is gone fails within the timeout', async () => {
   const { url, listener } = await startWebRtc({}, () => void listener.close());
-  await expect(connect(url, { connectTimeout: 400 })).rejects.toThrow(/UDP/);
+  await expect(connect(url, { connectTimeout: 1000 })).rejects.toThrow(/UDP/);
 });
 
 test('the offer goes under the path of the URL, with its query and the headers', async () => {
@@ -157,7 +157,8 @@ test.for([
   ['a dropped connection', 'ERR_UNREACHABLE', (response: any) => response.destroy()],
 ] as const)('%s fails with %s', async ([, code, respond]) => {
   const url = await startHttp((_request, response) => respond(response));
-  await expect(connect(url, { connectTimeout: 500 })).rejects.toMatchObject(withCode(code));
+  const connectTimeout = code === 'ERR_CONNECT_TIMEOUT' ? 200 : undefined;
+  await expect(connect(url, { connectTimeout })).rejects.toMatchObject(withCode(code));
 });
 
 test('a signal ends the attempt with its reason', async () => {

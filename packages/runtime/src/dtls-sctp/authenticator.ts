@@ -13,7 +13,7 @@ export class Authenticator {
   readonly #servername: string | undefined;
   #security: Security;
   #latestHandshakeId: number | undefined;
-  /** Its holder has yet to prove that it has the key. */
+  /** Its handshake may yet fail. */
   #accepted: PeerIdentity | undefined;
   #proven: PeerIdentity | undefined;
 

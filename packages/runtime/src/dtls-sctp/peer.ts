@@ -140,8 +140,8 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     throw notSupported('this peer has no channels, because its `channels` option is false');
   }
 
-  protected drained(): Promise<unknown> {
-    return Promise.all([this.#bare.drained(), this.#channels?.drained()]);
+  protected drain(): Promise<unknown> {
+    return Promise.all([this.#bare.drained(), this.#channels?.drain()]);
   }
 
   #handleRekeyed(): void {

@@ -15,7 +15,6 @@ import type {
 } from '../api/peer.ts';
 import { defer, onAbort } from '../async/promises.ts';
 import type { SessionControl } from '../driver/session-runner.ts';
-import { messageOf } from '../errors.ts';
 import { CHANNEL_RULES, signalOf } from '../option-rules.ts';
 import type { Settings } from '../settings.ts';
 import { check, checkOptions, string } from '../validation.ts';
@@ -87,8 +86,8 @@ export abstract class BasePeer implements Peer {
 
   async close(options?: Abortable): Promise<CloseResult> {
     const stopListening = onAbort(signalOf(options), (cause) => {
-      const message = `the close was cut short: ${messageOf(cause)}`;
-      this.#link.abort(new SealaneError('ERR_ABORTED', message, { cause }));
+      // The message travels in the ABORT, so the signal's reason stays out of it.
+      this.#link.abort(new SealaneError('ERR_ABORTED', 'the close was cut short', { cause }));
     });
     if (!this.#isShuttingDown && this.state !== 'closed') void this.#shutDown();
     const result = await this.closed;
@@ -130,8 +129,8 @@ export abstract class BasePeer implements Peer {
   /** Throws if the peer has no channels. */
   protected abstract channelTable(): ChannelTable;
 
-  /** Resolves when the transport has taken every queued message. */
-  protected abstract drained(): Promise<unknown>;
+  /** Called once, as a close begins. Resolves when the transport has every queued message. */
+  protected abstract drain(): Promise<unknown>;
 
   /** Call it last, when everything that was queued has been given up. */
   protected resolveClosed(error: SealaneError | undefined): void {
@@ -144,7 +143,7 @@ export abstract class BasePeer implements Peer {
     this.#isShuttingDown = true;
     this.#link.markClosing();
     this.#link.window.beginClose();
-    await this.drained();
+    await this.drain();
     this.#link.control.run((now) => this.#session.shutdown(now));
   }
 }

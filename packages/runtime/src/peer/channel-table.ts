@@ -9,6 +9,7 @@ import type { Channel, ChannelOptions } from '../api/channel.ts';
 import type { Peer } from '../api/peer.ts';
 import { Backlog } from '../async/backlog.ts';
 import { currentTime } from '../clock.ts';
+import { STALL_TIMEOUT } from '../receiving/receive-window.ts';
 import { PeerChannel } from './channel.ts';
 import type { Link } from './link.ts';
 
@@ -29,6 +30,7 @@ export class ChannelTable {
   readonly #multiplexer: ChannelMultiplexer;
   readonly #channels = new Map<DataChannel, PeerChannel>();
   readonly #backlog = new Backlog<Channel>(BACKLOG_CAPACITY);
+  #sweeper: NodeJS.Timeout | undefined;
 
   constructor(peer: Peer, link: Link, options: ChannelTableOptions) {
     this.#peer = peer;
@@ -52,7 +54,12 @@ export class ChannelTable {
     this.#takeEvents();
   }
 
-  drained(): Promise<unknown> {
+  /** The peer is closing. Resolves when the transport has taken every queued message. */
+  drain(): Promise<unknown> {
+    // Data for a pre-negotiated channel that was never opened may be what keeps the window shut.
+    this.#sweeper = setInterval(() => {
+      this.#link.control.run((now) => this.#multiplexer.refuseUnclaimed(now));
+    }, STALL_TIMEOUT);
     return Promise.all(Array.from(this.#channels.values(), (channel) => channel.drained()));
   }
 
@@ -63,6 +70,7 @@ export class ChannelTable {
   }
 
   handleClose(error: SealaneError | undefined): void {
+    clearInterval(this.#sweeper);
     for (const channel of this.#channels.values()) channel.handleClose(error);
     this.#channels.clear();
     this.#backlog.end(error);

@@ -73,8 +73,8 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent>
     return this.#channels;
   }
 
-  protected drained(): Promise<unknown> {
-    return this.#channels.drained();
+  protected drain(): Promise<unknown> {
+    return this.#channels.drain();
   }
 }
 

@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { currentTime } from '../../src/clock.ts';
 import { Driver } from '../../src/driver/driver.ts';
 import { FlushScheduler } from '../../src/driver/flush-scheduler.ts';
+import { eventually } from '../support/eventually.ts';
 
 class ScriptedSession {
   route: Route;
@@ -93,7 +94,7 @@ test("one session's bulk does not hold back another's packet", async () => {
   const { sessions, sent } = setUp();
   sessions[0].packets = 1000;
   sessions[1].packets = 1;
-  await expect.poll(() => sent.length).toBe(1001);
+  await eventually(() => sent.length).toBe(1001);
   expect(sent.indexOf(1)).toBeLessThanOrEqual(64);
 });
 
@@ -104,7 +105,7 @@ test('a deadline that has moved later is not handled early', async () => {
   const later = currentTime() + 40;
   sessions[0].deadline = later;
   receive(0);
-  await expect.poll(() => sessions[0].handleTimeout.mock.calls.length).toBe(1);
+  await eventually(() => sessions[0].handleTimeout.mock.calls.length).toBe(1);
   expect((sessions[0].handleTimeout.mock.calls[0] as number[])[0]).toBeGreaterThanOrEqual(later);
 });
 
@@ -134,13 +135,13 @@ test.for(['handlePacket', 'pollEvent', 'pollTransmit', 'handleTimeout', 'handleE
     sessions[0].deadline = 0;
     sessions[1].packets = 1;
     receive(0);
-    await expect.poll(() => owners[0].handleClose.mock.calls.length).toBe(1);
+    await eventually(() => owners[0].handleClose.mock.calls.length).toBe(1);
     expect(owners[0].handleClose.mock.calls[0][0]).toMatchObject({
       code: 'ERR_INTERNAL',
       cause: { message: 'a bug' },
     });
     expect(sessions[0].abort).toHaveBeenCalledOnce();
-    await expect.poll(() => sent).toContain(1);
+    await eventually(() => sent).toContain(1);
     expect(owners[1].handleClose).not.toHaveBeenCalled();
   },
 );

@@ -7,6 +7,7 @@ import { dgramSockets } from '../../src/net/dgram-sockets.ts';
 import { PacketBatch } from '../../src/net/packet-batch.ts';
 import { RouteCache } from '../../src/net/route-cache.ts';
 import type { DatagramSocket } from '../../src/net/socket.ts';
+import { eventually } from '../support/eventually.ts';
 
 async function watch(opening: Promise<DatagramSocket>) {
   const socket = await opening;
@@ -36,7 +37,7 @@ test.for(['127.0.0.1', '::1'])('a batch to %s has left when send returns', async
   socket.send(batch);
   batch.slab.fill(0);
   await socket.close();
-  await expect.poll(() => server.received.map(({ text }) => text)).toEqual(['one', 'two', 'three']);
+  await eventually(() => server.received.map(({ text }) => text)).toEqual(['one', 'two', 'three']);
   expect(server.received[0].route).toBe(server.received[2].route);
 });
 
@@ -58,9 +59,9 @@ test('with no host, each address is bound on one port and answers for itself', a
   for (const [index, host] of ['127.0.0.1', '::1'].entries()) {
     const client = await watch(dgramSockets.connect(host, server.socket.port));
     client.socket.send(batchOf(client.socket.routeTo(host, server.socket.port)!, 'ping'));
-    await expect.poll(() => server.received[index]?.route.localHost).toBe(host);
+    await eventually(() => server.received[index]?.route.localHost).toBe(host);
     server.socket.send(batchOf(server.received[index].route, 'pong'));
-    await expect.poll(() => client.received[0]?.text).toBe('pong');
+    await eventually(() => client.received[0]?.text).toBe('pong');
   }
 });
 
@@ -101,7 +102,7 @@ test('a connected socket reports a closed port', async () => {
   await gone.close();
   const { socket, handleUnreachable } = await watch(dgramSockets.connect('127.0.0.1', gone.port));
   socket.send(batchOf(socket.routeTo('127.0.0.1', gone.port)!, 'anyone?'));
-  await expect.poll(() => handleUnreachable.mock.calls.length).toBe(1);
+  await eventually(() => handleUnreachable.mock.calls.length).toBe(1);
 });
 
 test('a route needs an IP address of a bound family and a real port', async () => {
