@@ -39,7 +39,7 @@ describe.each(STACKS)('over %s', (stack) => {
     expect(await echo.receive()).toBe('still here');
 
     peer.abort();
-    await expect.poll(() => logs.some(({ msg }) => msg === 'peer lost')).toBe(true);
+    await expect.poll(() => logs.some(({ msg }) => /^peer (left|lost)$/.test(msg))).toBe(true);
     expect(logs.filter(({ level }) => level === ERROR_LEVEL)).toMatchObject([
       { label: 'broken', err: { message: 'a bug' } },
     ]);

@@ -174,8 +174,9 @@ test("the application's own routes keep their parsers and origins, and its hooks
 });
 
 test('closing Fastify closes the peers and frees both ports', async () => {
-  const { app, connectOver } = await startGateway();
+  const { app, connectOver } = await startGateway({ rooms: false });
   const peers = [await connectOver('webrtc'), await connectOver('dtls-sctp')];
+  for (const peer of peers) await peer.openChannel('to be sure that it is accepted').closed;
   await app.close();
   for (const peer of peers) expect((await peer.closed).error).toBeUndefined();
   for (const port of [app.sealane.webrtcPort, app.sealane.sctpPort!]) (await bind(port)).close();

@@ -38,7 +38,7 @@ type App = ReturnType<typeof createApp>;
 
 export function createApp(write = (_line: string): unknown => undefined) {
   const app = Fastify({
-    logger: { level: 'info', stream: { write } },
+    logger: { level: 'debug', stream: { write } },
     forceCloseConnections: true,
   });
   onTestFinished(() => app.close().catch(() => {}));

@@ -1,5 +1,6 @@
 import { clearLine, createInterface, cursorTo } from 'node:readline';
-import { connect } from '@sealane/runtime';
+import { setTimeout } from 'node:timers/promises';
+import { type Channel, connect } from '@sealane/runtime';
 import { type Command, Option } from 'commander';
 import { type Address, parseAddress, parseDuration } from '../arguments.ts';
 import { converse } from '../conversation.ts';
@@ -22,6 +23,8 @@ interface ChatFlags extends SecurityFlags {
   servername?: string;
   timeout?: number;
 }
+
+const OPEN_CHECK_INTERVAL = 10;
 
 export function addChatCommand(program: Command): void {
   const gateway = `127.0.0.1:${DEFAULT_SCTP_PORT}`;
@@ -55,7 +58,6 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
     signal: interruption,
   });
   const channel = peer.openChannel(room);
-  note(`joined ${room} over DTLS ${peer.security?.version}`);
 
   const output = new Output();
   const interactive = process.stdin.isTTY && process.stdout.isTTY;
@@ -83,13 +85,14 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
 
   await converse(peer, {
     async send() {
-      showPrompt();
       for await (const line of lines) {
         await channel.send(flags.name ? `${flags.name}: ${line}` : line);
         showPrompt();
       }
     },
     async receive() {
+      if (await opens(channel)) note(`joined ${room} over DTLS ${peer.security?.version}`);
+      showPrompt();
       for await (const message of channel) {
         erasePrompt();
         await output.write(`${describe(message)}\n`);
@@ -99,6 +102,12 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
     },
     stops: [interruption, output.failed],
   }).finally(() => lines.close());
+}
+
+/** In DTLS 1.3 a client is connected before the server has judged it, so only this shows we are in. */
+async function opens(channel: Channel): Promise<boolean> {
+  while (channel.state === 'connecting') await setTimeout(OPEN_CHECK_INTERVAL);
+  return channel.state !== 'closed';
 }
 
 function describe(message: string | Uint8Array): string {

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { type Listener, listen, type MessageStream, type Peer } from '@sealane/runtime';
 import type { Command } from 'commander';
 import { parsePort } from '../arguments.ts';
@@ -100,16 +101,22 @@ function createServer(display: Display, flags: ListenFlags): Serve {
   }
 
   const handle = flags.echo ? echo : write;
+  const { failed } = display.output;
+  setMaxListeners(0, failed);
   return async (peer) => {
     const transfer = new Transfer(peer, display, { verbose: flags.verbose, progress: true });
+    const abort = (): void => peer.abort('the listener could not take all that was sent');
+    // At once, before the listener's close can pass for a clean end.
+    failed.addEventListener('abort', abort);
     try {
       await transfer.receive((message) => handle(message, transfer, peer));
       const { delivered, error } = await peer.close();
       if (!delivered) throw error ?? new Error('the peer did not acknowledge all that was sent');
     } catch (error) {
-      peer.abort('the listener could not take all that was sent');
-      throw display.output.failed.reason ?? error;
+      abort();
+      throw failed.reason ?? error;
     } finally {
+      failed.removeEventListener('abort', abort);
       transfer.finish();
     }
   };
