@@ -10,9 +10,15 @@ const clock = new Intl.DateTimeFormat(undefined, { timeStyle: 'short' });
 /** The list of messages. A room carries plain text; "name: text" is only a habit of its members. */
 export class Transcript {
   readonly #list: HTMLElement;
+  #following = true;
 
   constructor(list: HTMLElement) {
     this.#list = list;
+    list.addEventListener('scroll', () => {
+      this.#following = list.scrollHeight - list.scrollTop - list.clientHeight < FOLLOW_DISTANCE;
+    });
+    // A phone's keyboard shrinks the list, which would hide the newest messages.
+    new ResizeObserver(() => this.#follow()).observe(list);
   }
 
   addMessage(data: string | ArrayBuffer, from: 'self' | 'other'): void {
@@ -38,11 +44,14 @@ export class Transcript {
   }
 
   #add(entry: HTMLElement, reveal: boolean): void {
-    const list = this.#list;
-    const following = list.scrollHeight - list.scrollTop - list.clientHeight < FOLLOW_DISTANCE;
-    list.append(entry);
-    if (list.childElementCount > MAX_ENTRIES) list.firstElementChild?.remove();
-    if (following || reveal) list.scrollTop = list.scrollHeight;
+    this.#list.append(entry);
+    if (this.#list.childElementCount > MAX_ENTRIES) this.#list.firstElementChild?.remove();
+    this.#following ||= reveal;
+    this.#follow();
+  }
+
+  #follow(): void {
+    if (this.#following) this.#list.scrollTop = this.#list.scrollHeight;
   }
 }
 
