@@ -1,0 +1,32 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { oneLine, root, run } from './support.ts';
+
+test.each(['serve', 'chat', 'listen', 'connect', 'cert'])('%s has --help', async (name) => {
+  const { code, stdout } = await run([name, '--help']);
+  expect(code).toBe(0);
+  expect(stdout).toContain(`Usage: sealane ${name}`);
+});
+
+test("--version is the package's", async () => {
+  const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  expect(await run(['--version'])).toEqual({ code: 0, stdout: `${version}\n`, stderr: '' });
+});
+
+test.each([
+  ['serv', 'Did you mean serve'],
+  ['serve --port http', '--port.*0 to 65535'],
+  ['serve --demo --host 127.0.0.1', '--demo.*--host'],
+  ['chat', 'room'],
+  ['listen', '--port'],
+  ['listen --port 0 --rekey-bytes lots', '100MB'],
+  ['listen --port 0 --dtls 1.0', '1.2, 1.3'],
+  ['connect localhost', 'HOST:PORT'],
+  ['connect localhost:1', '--cert and --key'],
+  ['connect localhost:1 --cert a --key b', '--ca or --pin'],
+])('"sealane %s" exits with 2 and one line', async (line, words) => {
+  const { code, stderr } = await run(line.split(' '));
+  expect(stderr).toMatch(oneLine(words));
+  expect(code).toBe(2);
+});
