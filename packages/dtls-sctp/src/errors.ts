@@ -1,4 +1,4 @@
-// The ways in which the peer's data can end an association.
+// The ways in which the peer can spoil an association.
 
 import { SealaneError } from '@sealane/wire';
 
@@ -23,4 +23,11 @@ export function outOfResources(detail: string): SealaneError {
 /** Draft §4.2. */
 export function unprotectedData(detail: string): SealaneError {
   return new SealaneError('ERR_DTLS_SCTP_UNPROTECTED', `protocol violation: ${detail}`);
+}
+
+export function streamRefused(streamId: number, streamCount: number): SealaneError {
+  return new SealaneError(
+    'ERR_SCTP_INVALID_STREAM',
+    `a message for stream ${streamId} was dropped: the peer allows only 0 to ${streamCount - 1}`,
+  );
 }

@@ -18,6 +18,7 @@ import { KeyRing } from './connections/key-ring.ts';
 import { ParallelConnections } from './connections/parallel-connections.ts';
 import { Rekeying } from './connections/rekeying.ts';
 import { DEFAULT_CONTROL_PPID, readControlMessage } from './control-message.ts';
+import { streamRefused } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
 import type { DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
 import { MessageOpener } from './receive/message-opener.ts';
@@ -89,10 +90,6 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       observer: this.#rekeying,
       emit,
     });
-    this.#shutdown = new Shutdown(
-      { ...parts, connections: this.#connections, emit },
-      options.allowHalfOpen ?? false,
-    );
     this.#opener = new MessageOpener({
       controlPpid: this.#controlPpid,
       maxPartialRecordBytes: options.maxPartialRecordBytes ?? DEFAULT_MAX_PARTIAL_RECORD_BYTES,
@@ -101,6 +98,10 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       onControlMessage: (bytes, protectedBy) => this.#handleControlMessage(bytes, protectedBy),
       releaseWindow: (cost) => association.release(cost),
     });
+    this.#shutdown = new Shutdown(
+      { ...parts, connections: this.#connections, opener: this.#opener, emit },
+      options.allowHalfOpen ?? false,
+    );
   }
 
   get streamCount(): number {
@@ -259,6 +260,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   #handleAssociationEvent(event: SctpEvent, now: number): void {
     switch (event.type) {
       case 'connected':
+        this.#reportRefusedStream();
         this.#connections.start(now);
         break;
       case 'data':
@@ -286,6 +288,15 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
         break;
       }
     }
+  }
+
+  /** As it connects, SCTP drops what was queued for streams that the peer does not allow. */
+  #reportRefusedStream(): void {
+    const streamId = this.#sealer.lastDiscardedOn;
+    if (streamId === undefined) return;
+    const error = streamRefused(streamId, this.streamCount);
+    this.#shutdown.noteLoss(error);
+    this.#events.push({ type: 'warning', error });
   }
 
   #advanceProcedures(now: number): void {

@@ -1,7 +1,9 @@
 import type { Association } from '@sealane/sctp';
 import { SealaneError } from '@sealane/wire';
 import type { ParallelConnections } from './connections/parallel-connections.ts';
+import { decryptionFailed } from './errors.ts';
 import type { Emit } from './events.ts';
+import type { MessageOpener } from './receive/message-opener.ts';
 import type { MessageSealer } from './send/message-sealer.ts';
 import type { ProtocolLane } from './send/protocol-lane.ts';
 
@@ -24,6 +26,7 @@ export interface ShutdownParts {
   readonly association: Association;
   readonly connections: ParallelConnections;
   readonly sealer: MessageSealer;
+  readonly opener: MessageOpener;
   readonly lane: ProtocolLane;
   readonly emit: Emit;
 }
@@ -35,6 +38,7 @@ export class Shutdown {
   #stage: Stage = 'open';
   /** By its request or its close_notify, the peer has said that all of its data has arrived. */
   #peerFinished = false;
+  #loss: SealaneError | undefined;
 
   constructor(parts: ShutdownParts, allowHalfOpen: boolean) {
     this.#parts = parts;
@@ -91,8 +95,19 @@ export class Shutdown {
     }
   }
 
+  /** A message will never be delivered, so the close cannot count as clean. */
+  noteLoss(error: SealaneError): void {
+    this.#loss ??= error;
+  }
+
   /** Step 9: what to tell the application, given how SCTP ended. */
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined {
+    const error = this.#procedureError(sctpError) ?? this.#loss;
+    if (error || !this.#parts.opener.isHolding) return error;
+    return decryptionFailed('the association closed before the handshake that gives its keys');
+  }
+
+  #procedureError(sctpError: SealaneError | undefined): SealaneError | undefined {
     // With close_notify sent both ways, a lost last packet of SCTP's changes nothing.
     const { current } = this.#parts.connections;
     if (this.#stage === 'closing' && current?.closeNotifyReceived) return undefined;

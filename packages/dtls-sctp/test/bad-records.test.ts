@@ -99,6 +99,31 @@ describe.for(VERSIONS)('records from a peer that holds the keys, DTLS %s', (vers
     expect(server.texts).toEqual(['ab', 'c']);
   });
 
+  test('§4.4, §4.7: a ClientHello that is dropped does not spoil the message around it', () => {
+    const { network, server, peer } = connectScripted(version);
+    const old = peer.newest;
+    peer.withheld = [];
+    peer.startHandshake();
+    const withdrawn = peer.withheld.splice(0);
+    peer.newest.dtls.close(network.now);
+    const [alert] = peer.takeRecords();
+    server.shutdown();
+    peer.send([peer.seal('a', old), ...withdrawn, alert, peer.seal('b', old)]);
+    network.runFor(1000);
+    expect([server.texts, server.error]).toEqual([['ab'], undefined]);
+  });
+
+  test('§4.1, failure 1: user data under a connection that was given up is not passed over', () => {
+    const rig = connectScripted(version);
+    const { network, server, peer } = rig;
+    const record = peer.seal('lost');
+    peer.startHandshake({ versions: VERSIONS.filter((other) => other !== version) });
+    network.runUntil(() => server.warnings.length > 0);
+    record[version === '1.3' ? 1 : 11]++;
+    peer.send(record);
+    expectAbort(rig, 'ERR_DTLS_SCTP_DECRYPT');
+  });
+
   test('§4.4: the handshake is accepted on any stream', () => {
     const { network, server, peer } = createScripted(version);
     peer.handshakeStream = 77;
@@ -152,6 +177,16 @@ describe('records that overtake a DTLS 1.3 handshake', () => {
     peer.send(flight, { streamId: 0, ppid: 0 });
     network.runUntil(() => server.has('incoming-reset'));
     expect(server.texts.map((text) => text[0])).toEqual(['a', 'b', 'c']);
+  });
+
+  test('are not offered again without end for a handshake that never gets anywhere', () => {
+    const { network, server, peer } = createScripted('1.3');
+    const early = Buffer.concat([Buffer.from('3f8100000020', 'hex'), pattern(32)]);
+    const emptyAck = Buffer.from('1afefd000000000000000000020000', 'hex');
+    peer.send(early);
+    for (let index = 0; index < 1000; index++) peer.send(emptyAck, { streamId: 0, ppid: 0 });
+    network.runUntil(() => server.closed);
+    expect(server.error?.code).toBe('ERR_DTLS_SCTP_RESOURCES');
   });
 
   test('are never delivered if they came under key 0', () => {

@@ -156,6 +156,32 @@ describe.for(VERSIONS)('§4.10: shutdown, DTLS %s', (version) => {
     expect([peer.newest.closeNotify, server.error]).toEqual([true, undefined]);
   });
 
+  test('a message queued for a stream that the peer then refuses makes the close unclean', () => {
+    const { client, server, runUntil } = createPair({ version, server: { sctp: { streams: 1 } } });
+    client.send('has no stream', { streamId: 1 });
+    client.send('has one', { streamId: 0 });
+    client.shutdown();
+    runUntil((side) => side.closed);
+    expect(server.texts).toEqual(['has one']);
+    expect(client.warnings).toEqual(['ERR_SCTP_INVALID_STREAM']);
+    expect(client.error?.code).toBe('ERR_SCTP_INVALID_STREAM');
+  });
+
+  test('a fatal alert that comes while the request is queued ends the association', () => {
+    const { network, server, peer } = connectScripted(version);
+    const arriving: Uint8Array[] = [];
+    network.filter = ({ bytes }) => arriving.push(bytes.slice()) < 0;
+    peer.newest.dtls.rejectCertificate(new SealaneError('ERR_REVOKED', 'revoked'), network.now);
+    peer.pump(peer.newest);
+    network.runFor(1);
+    network.filter = undefined;
+
+    server.shutdown();
+    server.session.handlePacket(arriving[0], network.now);
+    network.runUntil(() => server.closed);
+    expect(server.error?.code).toBe('ERR_DTLS_ALERT');
+  });
+
   test('an abort ends both sides at once', () => {
     const { network, client, server, runUntil } = connectPair({ version });
     const reason = new SealaneError('ERR_ABORTED', 'enough');
@@ -164,4 +190,18 @@ describe.for(VERSIONS)('§4.10: shutdown, DTLS %s', (version) => {
     expect(client.error).toBe(reason);
     expect(server.error).toBeInstanceOf(SealaneError);
   });
+});
+
+test('a close while records still wait for their keys is not clean', () => {
+  const { network, server, peer } = connectScripted('1.3');
+  const old = peer.newest;
+  server.verdictDelay = 60_000;
+  const next = peer.startHandshake();
+  network.runUntil(() => next.connected);
+  peer.send(peer.seal('never opened', next));
+  peer.sendControl(1, old);
+  peer.association.shutdown(network.now);
+  network.runUntil(() => server.closed);
+  expect(server.messages).toEqual([]);
+  expect(server.error?.code).toBe('ERR_DTLS_SCTP_DECRYPT');
 });

@@ -65,6 +65,10 @@ export class Connection {
     return Math.min(this.#localValidUntil, this.peer?.validUntil ?? this.#localValidUntil);
   }
 
+  get canSeal(): boolean {
+    return this.dtls.recordsUntilLimit > 0;
+  }
+
   /** How many more records of user messages the keys may protect. */
   get recordsLeft(): number {
     // Nothing follows a close_notify, so no limit can be passed after it.

@@ -29,10 +29,11 @@ export class KeyUpdate {
    * says that every protocol message is acknowledged. Returns true when the KeyUpdate is ready to send.
    */
   advance(connection: Connection, mayPause: boolean, laneSettled: boolean, now: number): boolean {
-    if (this.#stage.kind === 'wanted' && mayPause)
+    if (this.#stage.kind === 'wanted' && mayPause) {
       this.#stage = { ...this.#stage, kind: 'draining' };
-    if (this.#stage.kind !== 'draining' || !laneSettled || !connection.ledger.allSettled)
-      return false;
+    }
+    const isDrained = laneSettled && connection.ledger.allSettled;
+    if (this.#stage.kind !== 'draining' || !isDrained) return false;
     connection.dtls.updateKeys(this.#stage.requestPeer, now);
     this.#stage = { kind: 'awaiting-ack' };
     return true;

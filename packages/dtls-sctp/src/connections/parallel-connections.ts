@@ -216,14 +216,14 @@ export class ParallelConnections {
     const isHello = isClientHello(record);
     if (isHello && state.kind === 'rekeying' && state.next.role === 'client') {
       // Draft §4.7: of two crossed ClientHellos, that of the existing connection's client stands.
-      if (state.current.role === 'client') return 'stale';
+      if (state.current.role === 'client') return 'handled';
       this.#giveUp(state.current, state.next);
     }
     if (this.next) return this.#openOn(this.next, record, now);
     if (!isHello) {
       // Only an alert can follow a ClientHello that we have not answered, and it withdraws it.
       this.#parts.hellos.clear();
-      return 'stale';
+      return 'handled';
     }
     // The peer starts over only when it has our close_notify, acknowledged or not.
     if (this.retirement?.bothClosed) this.#retire();

@@ -11,6 +11,9 @@ import { RekeySchedule } from './rekey-schedule.ts';
 
 const DEFAULT_HANDSHAKE_TIMEOUT = 30_000;
 
+/** A window with less room than about a packet is not advertised. */
+const CLOSED_WINDOW = 1500;
+
 export interface RekeyingParts {
   readonly association: Association;
   readonly sealer: MessageSealer;
@@ -58,12 +61,15 @@ export class Rekeying implements ConnectionObserver {
       return;
     }
     const limit = this.#schedule.limitReached(sealing, association.tsnsSent, now);
-    if (limit) throw this.explain(limit);
+    if (limit) throw this.explain(limit, this.#obstacle());
     const due = this.#schedule.isDue(current, association.tsnsSent, now);
 
     connections.advanceRetirement(now);
     if (connections.isSingle && (allowed || this.pausesSending)) {
-      const mayPause = !sealer.blocksAssociation && !connections.isHelloWaiting;
+      // A paused message must not stand in the way of the KeyUpdate or of an ACK. Only stream 0,
+      // which is never reset, is sure to stay free for them.
+      const isInTheWay = sealer.blocksAssociation || sealer.isInMidMessage(0);
+      const mayPause = !isInTheWay && !connections.isHelloWaiting;
       if (this.#keyUpdate.advance(current, mayPause, lane.allSettled, now)) {
         connections.sendRecords(current, now);
       }
@@ -77,13 +83,10 @@ export class Rekeying implements ConnectionObserver {
   }
 
   /** Adds to an association's last error what had been keeping it from a rekey. */
-  explain(error: SealaneError): SealaneError {
+  explain(error: SealaneError, obstacle?: string): SealaneError {
     const failure = this.#lastFailure;
-    let detail: string;
-    if (failure) detail = `the last rekey failed: ${failure.message}`;
-    else if (this.#parts.sealer.blocksAssociation && !this.#parts.lane.allSent) {
-      detail = 'without I-DATA, a rekey waits for the message being sent: send shorter messages';
-    } else return error;
+    const detail = failure ? `the last rekey failed: ${failure.message}` : obstacle;
+    if (!detail) return error;
     return new SealaneError(error.code, `${error.message}; ${detail}`, { cause: failure });
   }
 
@@ -117,6 +120,19 @@ export class Rekeying implements ConnectionObserver {
 
   keyUpdateAcknowledged(): void {
     this.#keyUpdate.acknowledged();
+  }
+
+  /** What keeps a handshake from passing, if anything does. */
+  #obstacle(): string | undefined {
+    const { association, sealer, lane } = this.#parts;
+    if (sealer.blocksAssociation && !lane.allSent) {
+      return 'without I-DATA, a rekey waits for the message being sent: send shorter messages';
+    }
+    const { receiveWindow, peerReceiveWindow } = association.stats();
+    if (receiveWindow < CLOSED_WINDOW) return 'this side is not reading, so no handshake can pass';
+    if (peerReceiveWindow < CLOSED_WINDOW)
+      return 'the peer is not reading, so no handshake can pass';
+    return undefined;
   }
 
   #handshakeTimedOut(): SealaneError {

@@ -1,25 +1,27 @@
 import type { SctpDataEvent } from '@sealane/sctp';
-import { concatBytes, EMPTY_BYTES, type TransportEvent } from '@sealane/wire';
+import { concatBytes, EMPTY_BYTES } from '@sealane/wire';
 import type { Connection } from '../connections/connection.ts';
 import { CONTROL_MESSAGE_LENGTH } from '../control-message.ts';
 import { decryptionFailed, incompleteRecord, outOfResources, unprotectedData } from '../errors.ts';
 import type { Emit } from '../events.ts';
-import { RecordFramer } from './record-framer.ts';
+import { PROTOCOL_PPID } from '../send/protocol-lane.ts';
+import { type Arrival, beginMessage, type IncomingMessage, type ResetEvent } from './arrival.ts';
+import { HeldArrivals } from './held-arrivals.ts';
 import { WindowAccount } from './window-account.ts';
 
 /** About what the objects round a part or an unfinished message take, so that tiny ones count. */
 const BOOKKEEPING_COST = 128;
 
-/** Stream resets that wait behind held records take none of SCTP's window, so they need a bound. */
-const MAX_HELD_ARRIVALS = 1 << 18;
+/** Each retry walks all that is held. A handshake moves on about ten times. */
+const MAX_RETRIES = 256;
 
 export type OpenedRecord =
   | { readonly plaintext: Uint8Array; readonly connection: Connection }
-  /** Not application data: DTLS has dealt with it. */
+  /** Not application data: DTLS has dealt with it, or has no use for it. */
   | 'handled'
   /** It overtook the handshake that gives its keys. */
   | 'early'
-  /** It belongs to a handshake that was given up. */
+  /** It is protected by a connection whose handshake was given up. */
   | 'stale';
 
 export interface OpenerOptions {
@@ -30,24 +32,6 @@ export interface OpenerOptions {
   onControlMessage(bytes: Uint8Array, protectedBy: Connection): void;
   releaseWindow(cost: number): void;
 }
-
-interface IncomingMessage {
-  readonly header: Pick<SctpDataEvent, 'streamId' | 'ppid' | 'unordered' | 'messageId'>;
-  readonly framer: RecordFramer;
-  underEmptyKey: boolean;
-  /** Of its latest application data. Unset while it has had none. */
-  connection: Connection | undefined;
-  hadStaleRecord: boolean;
-  controlBytes: Uint8Array;
-}
-
-type ResetEvent = Extract<TransportEvent, { type: 'incoming-reset' }>;
-
-/** What happens on a stream, in an order that holding must keep. */
-type Arrival =
-  | { kind: 'record'; message: IncomingMessage; record: Uint8Array; last: boolean }
-  | { kind: 'abandoned'; message: IncomingMessage }
-  | { kind: 'reset'; event: ResetEvent };
 
 /**
  * Turns SCTP's messages back into the user's (draft §4.1). Records are opened as they complete,
@@ -60,13 +44,17 @@ export class MessageOpener {
   readonly #window: WindowAccount;
   readonly #unfinished = new Map<number, IncomingMessage>();
   #unfinishedBytes = 0;
-  /** Early records, and whatever came after them on their streams. The window bounds them. */
-  #held: Arrival[] = [];
-  readonly #heldStreams = new Set<number>();
+  #held: HeldArrivals | undefined;
+  /** Since the last time that nothing was held. */
+  #retries = 0;
 
   constructor(options: OpenerOptions) {
     this.#options = options;
     this.#window = new WindowAccount(options.releaseWindow);
+  }
+
+  get isHolding(): boolean {
+    return this.#held !== undefined;
   }
 
   handleData(part: SctpDataEvent, now: number): void {
@@ -96,14 +84,15 @@ export class MessageOpener {
 
   /** Offers the held records again, in the order they came. Call when a handshake has moved on. */
   retryHeld(now: number): void {
-    if (this.#held.length === 0) return;
     const held = this.#held;
-    this.#held = [];
-    this.#heldStreams.clear();
-    for (const arrival of held) {
+    if (!held) return;
+    if (++this.#retries > MAX_RETRIES) throw outOfResources('its handshake takes too many records');
+    this.#held = undefined;
+    for (const arrival of held.arrivals) {
       this.#window.refund(costOf(arrival));
       this.#arrive(arrival, now);
     }
+    if (!this.isHolding) this.#retries = 0;
     this.#window.balance();
   }
 
@@ -130,17 +119,10 @@ export class MessageOpener {
   }
 
   #arrive(arrival: Arrival, now: number): void {
-    if (!this.#isBehindHeld(arrival) && this.#process(arrival, now)) return;
-    if (this.#held.length >= MAX_HELD_ARRIVALS) throw outOfResources('too much awaits its keys');
-    this.#held.push(arrival);
+    if (!this.#held?.blocks(arrival) && this.#process(arrival, now)) return;
+    this.#held ??= new HeldArrivals();
+    this.#held.add(arrival);
     this.#window.charge(costOf(arrival));
-    if (arrival.kind !== 'reset') this.#heldStreams.add(arrival.message.header.streamId);
-    else for (const streamId of arrival.event.streamIds) this.#heldStreams.add(streamId);
-  }
-
-  #isBehindHeld(arrival: Arrival): boolean {
-    if (this.#held.length === 0) return false;
-    return arrival.kind === 'reset' || this.#heldStreams.has(arrival.message.header.streamId);
   }
 
   /** False if the arrival must be held. */
@@ -164,7 +146,9 @@ export class MessageOpener {
     if (opened === 'early') return false;
     const carriesData = typeof opened === 'object';
     message.hadStaleRecord ||= opened === 'stale';
-    if (message.hadStaleRecord && (carriesData || message.connection)) {
+    const isUserMessage =
+      carriesData || message.connection || message.header.ppid !== PROTOCOL_PPID;
+    if (message.hadStaleRecord && isUserMessage) {
       throw decryptionFailed('part of a message is under a connection that was given up');
     }
 
@@ -209,17 +193,6 @@ export class MessageOpener {
       cost,
     });
   }
-}
-
-function beginMessage({ streamId, ppid, unordered, messageId }: SctpDataEvent): IncomingMessage {
-  return {
-    header: { streamId, ppid, unordered, messageId },
-    framer: new RecordFramer(),
-    underEmptyKey: false,
-    connection: undefined,
-    hadStaleRecord: false,
-    controlBytes: EMPTY_BYTES,
-  };
 }
 
 function costOf(arrival: Arrival): number {

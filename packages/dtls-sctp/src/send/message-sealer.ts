@@ -18,6 +18,8 @@ const WAKING_SHARE = 0.75;
  */
 export class MessageSealer {
   recordsSealed = 0;
+  /** The stream of the latest message that SCTP gave up before its end. */
+  lastDiscardedOn: number | undefined;
   readonly #association: Association;
   readonly #sealingConnection: () => Connection | undefined;
   readonly #parkedStreams = new Set<number>();
@@ -123,6 +125,7 @@ class SealedMessage implements MessageSource<SealedRecord> {
   }
 
   discard(): void {
+    this.#sealer.lastDiscardedOn = this.streamId;
     this.#sealer.finish(this);
     this.plaintext.discard?.();
   }

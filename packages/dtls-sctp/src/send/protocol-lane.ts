@@ -5,7 +5,7 @@ import { type ControlMessage, writeControlMessage } from '../control-message.ts'
 import { outOfResources } from '../errors.ts';
 
 /** Draft §4.3: messages without user data have no application identifier. */
-const PROTOCOL_PPID = 0;
+export const PROTOCOL_PPID = 0;
 
 /** A peer can provoke answers and not acknowledge them. A handshake needs about six. */
 const MAX_UNSETTLED_MESSAGES = 128;
@@ -64,7 +64,11 @@ export class ProtocolLane {
   sendControl(message: ControlMessage, connection: Connection): void {
     this.#enqueue<SealedRecord>(
       this.#controlPpid,
-      () => connection.seal({ bytes: writeControlMessage(message), last: true }),
+      // A fatal alert may have closed the connection meanwhile.
+      () =>
+        connection.canSeal
+          ? connection.seal({ bytes: writeControlMessage(message), last: true })
+          : 'abandon',
       (record) => record.ledger.settle(record.entry, true),
     );
   }
@@ -96,7 +100,7 @@ export class ProtocolLane {
 
   #enqueue<Piece extends MessagePiece>(
     ppid: number,
-    produce: () => Piece,
+    produce: () => Piece | 'abandon',
     onSettled?: (piece: Piece) => void,
   ): void {
     if (this.#unsettled >= MAX_UNSETTLED_MESSAGES) {
@@ -112,6 +116,9 @@ export class ProtocolLane {
       settle: (piece) => {
         this.#unsettled--;
         onSettled?.(piece);
+      },
+      discard: () => {
+        this.#unsettled--;
       },
     };
     this.#waiting.push({ ppid, source });
