@@ -37,16 +37,16 @@ cd "$work"
 private_apt update
 private_apt source wolfssl >/dev/null
 
-# wolfSSL 5.5.4 tests a macro that glibc defines on every machine, and so byte-swaps the block
-# counter of the ChaCha20 record number mask (RFC 9147 §4.2.3), against its own comment.
-sed -i 's/^#ifdef BIG_ENDIAN$/#ifdef BIG_ENDIAN_ORDER/' wolfssl-*/src/dtls13.c
-
-# It takes a ClientHello only in one datagram, and one with an ML-KEM share needs a larger MTU.
+# The source is built as it is, with two flags:
+# - wolfSSL 5.5.4 takes BIG_ENDIAN to describe the machine, but glibc defines it on all of them
+#   unless asked for POSIX alone. It would then read the block counter of the ChaCha20 record number
+#   mask as big-endian, against RFC 9147 §4.2.3, RFC 8439 §2.3 and its own comment.
+# - It takes a ClientHello only in one datagram, and one with an ML-KEM share needs a larger MTU.
 cmake -S wolfssl-*/ -B build --log-level=WARNING \
   -DBUILD_SHARED_LIBS=no -DWOLFSSL_CRYPT_TESTS=no -DWOLFSSL_BUILD_OUT_OF_TREE=yes \
   -DWOLFSSL_DTLS=yes -DWOLFSSL_DTLS13=yes -DWOLFSSL_DTLS_CID=yes \
   -DWOLFSSL_CURVE25519=yes -DWOLFSSL_ED25519=yes \
-  -DCMAKE_C_FLAGS='-w -DWOLFSSL_MAX_MTU=1600' >/dev/null
+  -DCMAKE_C_FLAGS='-w -D_XOPEN_SOURCE=600 -DWOLFSSL_MAX_MTU=1600' >/dev/null
 cmake --build build --parallel 2 --target client server >/dev/null
 
 # The examples refuse to start unless they find their own certs folder.
