@@ -36,7 +36,6 @@ describe('as a DTLS 1.2 server against GnuTLS', () => {
       ...['--verify-hostname', `${key}.test`, ...more, '--port', `${peer.port}`, LOOPBACK],
     ]);
     await peer.untilConnected();
-    await eventually(() => expect(program.output).toContain(peer.exported()));
     peer.send('from Sealane\n');
     program.type('from GnuTLS\n');
     await eventually(() => expect(program.output).toContain('from Sealane'));
@@ -49,13 +48,15 @@ describe('as a DTLS 1.2 server against GnuTLS', () => {
     async ([cipher, key, suite], context) => {
       const { peer, program } = await talk(context, key, `-CIPHER-ALL:+${cipher}`);
       expect(peer.dtls.security!.cipherSuite).toContain(suite);
+      expect(program.output).toContain(peer.exported());
       expect(program.output).toContain('extended master secret, safe renegotiation');
     },
   );
 
-  test('works on datagrams without the extended master secret', async (context) => {
-    const { program } = await talk(context, 'other', '%NO_SESSION_HASH');
+  test('works on datagrams without the extended master secret, but exports nothing', async (context) => {
+    const { peer, program } = await talk(context, 'other', '%NO_SESSION_HASH');
     expect(program.output).not.toContain('extended master secret');
+    expect(peer.exported).toThrow('extended master secret');
   });
 
   test('keeps to the record size limit (RFC 8449)', async (context) => {

@@ -135,7 +135,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     return this.#writer.sealInPlace(ContentType.applicationData, buffer, offset, plaintextLength);
   }
 
-  /** RFC 9846 §7.5, RFC 5705. */
+  /** RFC 9846 §7.5, RFC 5705. On DTLS 1.2 it needs the extended master secret. */
   exportKeyingMaterial(label: string, length: number, context?: Uint8Array): Uint8Array {
     checkExportArguments(label, length, context);
     const { exporter } = this.#handshake;
@@ -178,11 +178,10 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   }
 
   pollTransmit(buffer: Uint8Array, now: number, offset = 0): number {
-    const { overSctp, maxDatagramSize } = this.#settings;
-    if (!overSctp && this.#state === 'open' && this.#writer.isKeyWorn) {
-      this.#handshake.session?.keyUpdates?.replaceWornKey();
-    }
-    const room = Math.min(maxDatagramSize, this.#amplification.allowance);
+    const { overSctp } = this.#settings;
+    // RFC 9846 §6.1: no new message follows our close_notify.
+    this.#handshake.prepareTransmit(this.#state === 'open');
+    const room = Math.min(this.#handshake.datagramSize, this.#amplification.allowance);
     let total = 0;
     let length: number;
     do {

@@ -48,6 +48,9 @@ export class Dispatcher {
     if (status === 'unauthentic' && reader.forgeries > this.#settings.forgeryLimit) {
       throw new SealaneError('ERR_DTLS_FORGERY_LIMIT', 'too many forged DTLS records: reconnect');
     }
+    if (status === 'replayed' && reader.type === ContentType.handshake) {
+      this.#handshake.handleReplayedRecord(now);
+    }
     if (status !== 'opened') return status;
     if (reader.protection.epoch === 0 && !this.#takesPlaintext()) return 'unexpected';
 

@@ -44,7 +44,7 @@ export interface DtlsOptions {
   readonly srtpProfiles?: readonly number[] | undefined;
   /** The Connection ID that we want to receive; empty to only send one. Required over `'sctp'`. */
   readonly connectionId?: Uint8Array | undefined;
-  /** Of the datagrams from `pollTransmit`. 1200 by default. */
+  /** Of the datagrams from `pollTransmit`: 1200 by default, and 548 once a flight is lost thrice. */
   readonly maxDatagramSize?: number | undefined;
   /** Whether a server demands a cookie before it answers in full. On by default on datagrams. */
   readonly verifyAddress?: boolean | undefined;

@@ -42,6 +42,13 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     expect(pair.connect().exchange()).toEqual(['ping', 'pong']);
   });
 
+  test('falls back to small datagrams on a path that drops large ones (RFC 9147 §4.4)', () => {
+    const pair = new Pair({ both: { versions, groups: undefined, key: 'rsa' } });
+    pair.network.filter = ({ bytes }) => bytes.length <= 548;
+    expect(pair.connect().exchange()).toEqual(['ping', 'pong']);
+    expect(pair.network.now).toBeLessThan(10_000);
+  });
+
   test('sends nothing twice when packets are only reordered', () => {
     for (let seed = 0; seed < 20; seed++) {
       const pair = new Pair({
@@ -78,7 +85,8 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     let lost = 0;
     pair.network.filter = ({ from }) => !(from === SERVER && pair.server.connected && lost++ < 5);
     expect(pair.connect().exchange()).toEqual(['ping', 'pong']);
-    expect(pair.client.dtls.stats().retransmissions).toBe(5);
+    // From its third repetition the flight is two datagrams, and DTLS 1.3 acknowledges each.
+    expect(pair.client.dtls.stats().retransmissions).toBe(version === '1.3' ? 4 : 5);
   });
 
   test('holds data that overtakes the last flight, and delivers it after connected', () => {
@@ -162,6 +170,22 @@ test('a DTLS 1.3 server keeps a client’s data from the application until its v
   pair.server.dtls.acceptCertificate(1000);
   pair.network.runFor(1);
   expect(pair.server.events.slice(2)).toEqual(['connected', 'data', 'close-notify']);
+});
+
+test('a DTLS 1.2 server repeats its Finished for a client that resends the very same records', () => {
+  const { client, server } = new Pair({ both: { versions: ['1.2'] } });
+  const toServer = (datagrams: Uint8Array[], now: number) => {
+    for (const datagram of datagrams) server.dtls.handlePacket(datagram.slice(), now);
+    return server.poll(now);
+  };
+  for (const datagram of toServer(client.poll(), 0)) client.dtls.handlePacket(datagram, 0);
+  const lastFlight = client.poll();
+  expect(toServer(lastFlight, 0)).toHaveLength(1);
+
+  // That answer is lost. werift now sends the bytes that it sent before.
+  for (const datagram of toServer(lastFlight, 500)) client.dtls.handlePacket(datagram, 500);
+  client.poll(500);
+  expect(client.connected).toBe(true);
 });
 
 test('a DTLS 1.2 server asks again when the cookie is wrong (RFC 6347 §4.2.1)', () => {

@@ -68,6 +68,17 @@ describe('KeyUpdate (RFC 9147 §8)', () => {
     expect(pair.client.error?.code).toBe('ERR_DTLS_TIMEOUT');
   });
 
+  test('is not sent after our close_notify, even on request (RFC 9846 §6.1)', () => {
+    const pair = new Pair().connect();
+    pair.client.dtls.close(pair.network.now);
+    pair.server.dtls.updateKeys(true, pair.network.now);
+    pair.network.runFor(100);
+    pair.send('server', 'still read');
+    pair.network.runFor(100);
+    expect(pair.client.received).toEqual(['still read']);
+    expect(pair.client.dtls.stats()).toMatchObject({ keyUpdatesSent: 0, keyUpdatesReceived: 1 });
+  });
+
   test('does not exist in DTLS 1.2', () => {
     const { client } = new Pair({ both: { versions: ['1.2'] } }).connect();
     expect(() => client.dtls.updateKeys(false, 0)).toThrow('only DTLS 1.3');

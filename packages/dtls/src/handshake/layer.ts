@@ -17,7 +17,10 @@ import { ServerOpening } from './server-opening.ts';
 
 /** For the whole handshake, and for the ACK of a later flight. A flight goes eight times in it. */
 const PATIENCE = 60_000;
-/** RFC 9147 §5.8.1, RFC 6347 §4.2.4: a repeated last flight is answered for twice the MSL. */
+/**
+ * RFC 9147 §5.8.1, RFC 6347 §4.2.4: a repeated last flight is answered for twice the MSL. The key
+ * that a KeyUpdate replaced is kept as long.
+ */
 const LINGER = 240_000;
 
 type Phase =
@@ -77,6 +80,10 @@ export class HandshakeLayer implements HandshakeHost {
     return this.#messenger.outbox.retransmissions;
   }
 
+  get datagramSize(): number {
+    return this.#messenger.outbox.datagramSize;
+  }
+
   get isFlightWritten(): boolean {
     return this.#messenger.outbox.isWritten;
   }
@@ -122,6 +129,11 @@ export class HandshakeLayer implements HandshakeHost {
     return isKept ? 'handled' : 'unexpected';
   }
 
+  /** Some DTLS 1.2 peers, werift among them, repeat a flight without numbering its records anew. */
+  handleReplayedRecord(now: number): void {
+    if (this.#reader.protection.version === '1.2') this.#messenger.outbox.resendEarly(now);
+  }
+
   /** It has no message_seq, so only the machine can tell whether it is due. */
   handleChangeCipherSpec(content: Uint8Array): 'handled' | 'early' | 'unexpected' {
     const phase = this.#phase;
@@ -137,11 +149,18 @@ export class HandshakeLayer implements HandshakeHost {
     this.#session?.keyUpdates?.handleFlightAcknowledged();
   }
 
+  /** Between flights: drops old write keys, and starts a KeyUpdate that is due and allowed. */
+  prepareTransmit(mayUpdateKeys: boolean): void {
+    if (this.#phase.name !== 'established' || this.#messenger.outbox.awaited) return;
+    this.#writer.dropEarlierEpochs();
+    const { keyUpdates } = this.#phase.machine;
+    if (!keyUpdates || !mayUpdateKeys) return;
+    // Over SCTP the association has to drain first, so the caller chooses the moment.
+    if (!this.settings.overSctp && this.#writer.isKeyWorn) keyUpdates.request(false);
+    keyUpdates.sendIfRequested();
+  }
+
   writeRecord(buffer: Uint8Array, offset: number, room: number, now: number): number {
-    if (this.#phase.name === 'established' && !this.#messenger.outbox.awaited) {
-      this.#writer.dropEarlierEpochs();
-      this.#phase.machine.keyUpdates?.sendIfRequested();
-    }
     return this.#messenger.writeRecord(buffer, offset, room, now);
   }
 
@@ -154,7 +173,7 @@ export class HandshakeLayer implements HandshakeHost {
   handleTimeout(now: number): boolean {
     if (now < this.nextDeadline()) return true;
     if (now >= this.#giveUpAt()) return false;
-    if (now >= this.#lingerUntil) this.#stopLingering();
+    if (now >= this.#lingerUntil) this.#stopLingering(now);
     this.#messenger.handleTimeout(now);
     return true;
   }
@@ -186,9 +205,9 @@ export class HandshakeLayer implements HandshakeHost {
   }
 
   installReadKeys(protection: RecordProtection): void {
+    this.#reader.install(protection);
     // A KeyUpdate binds no later message: the peer keeps its old keys until it has our ACK.
     if (!this.#session) this.#messenger.inbox.expectEpoch(protection.epoch);
-    this.#reader.install(protection);
   }
 
   installWriteKeys(protection: RecordProtection): void {
@@ -232,25 +251,28 @@ export class HandshakeLayer implements HandshakeHost {
 
   #deliverMessages(now: number, wasEstablished: boolean): void {
     const { inbox } = this.#messenger;
+    const { epoch } = this.#reader;
     while (this.#phase.name === 'negotiating' || this.#phase.name === 'established') {
       const message = inbox.take();
       if (!message) break;
       this.#phase.machine.handleMessage(message);
     }
     if (this.#session?.keyUpdates) inbox.acknowledgeIfComplete();
-    if (wasEstablished || !this.#session) return;
-    if (this.settings.overSctp) this.#reader.dropHandshakeKeys();
-    else this.#lingerUntil = now + LINGER;
+    if (!this.#session) return;
+    if (this.settings.overSctp) {
+      if (!wasEstablished) this.#reader.dropPreviousEpoch();
+    } else if (!wasEstablished || this.#reader.epoch !== epoch) {
+      this.#lingerUntil = now + LINGER;
+    }
   }
 
   #giveUpAt(): number {
     return (this.#session ? this.#messenger.outbox.awaitsAckSince : this.#startedAt) + PATIENCE;
   }
 
-  #stopLingering(): void {
-    this.#lingerUntil = NEVER;
+  #stopLingering(now: number): void {
     this.#messenger.outbox.end('nothing');
-    this.#reader.dropHandshakeKeys();
+    this.#lingerUntil = this.#reader.dropPreviousEpoch() ? NEVER : now + LINGER;
   }
 }
 

@@ -27,8 +27,6 @@ export interface KeyUpdates {
   readonly received: number;
   /** Asks for an update, which starts once no other flight is in the way. */
   request(requestPeer: boolean): void;
-  /** Like `request`, but not while an update is already on its way. */
-  replaceWornKey(): void;
   /** To be called only while no flight is in progress. */
   sendIfRequested(): void;
   handleFlightAcknowledged(): void;

@@ -76,10 +76,12 @@ export class RecordReader implements OpenedRecord {
     this.recordCount++;
   }
 
-  dropHandshakeKeys(): void {
-    if (this.#previous.protection.carriesData) return;
+  /** False if it has to stay: RFC 9147 §8 keeps an updated key until the new one has been used. */
+  dropPreviousEpoch(): boolean {
+    if (this.#previous.protection.carriesData && this.#current.expected === 0) return false;
     this.#previous.protection.destroy();
     this.#previous = this.#plaintext;
+    return true;
   }
 
   destroy(): void {

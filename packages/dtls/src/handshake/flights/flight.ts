@@ -5,7 +5,7 @@ import { FIRST_APPLICATION_EPOCH } from '../../record/protection13.ts';
 import type { RecordWriter } from '../../record/writer.ts';
 import type { HandshakeMessage } from '../messages/message.ts';
 import type { RecordNumber } from './acks.ts';
-import { encodeFragment, FRAGMENT_HEADER_LENGTH } from './fragment.ts';
+import { encodeFragment, FRAGMENT_HEADER_LENGTH, splitFragment } from './fragment.ts';
 
 /** RFC 9147 §5.8.2, for real-time use. It doubles at each timeout. */
 export const INITIAL_TIMEOUT = 400;
@@ -74,6 +74,7 @@ export class FlightBuilder {
 /** One flight on its way: what is left to write, what is acknowledged, and when to try again. */
 export class Flight {
   readonly awaited: Awaited;
+  #resendCount = 0;
   #unacknowledged: FlightRecord[];
   #unwritten: FlightRecord[];
   readonly #recordsByNumber = new Map<string, FlightRecord>();
@@ -93,6 +94,10 @@ export class Flight {
 
   get isAcknowledged(): boolean {
     return this.#unacknowledged.length === 0;
+  }
+
+  get resendCount(): number {
+    return this.#resendCount;
   }
 
   get firstWrittenAt(): number {
@@ -143,14 +148,29 @@ export class Flight {
 
   resendAfterTimeout(): void {
     this.#timeout *= 2;
-    this.#unwritten = [...this.#unacknowledged];
+    this.#resend();
   }
 
   /** For a sign of loss from the peer. Returns false if the flight has only just left. */
   resendEarly(now: number): boolean {
     if (!this.isWritten || now < this.#lastWrittenAt + MIN_RESEND_INTERVAL) return false;
-    this.#unwritten = [...this.#unacknowledged];
+    this.#resend();
     return true;
+  }
+
+  /** Cuts the records that are too long, and starts the transmission over. */
+  refit(datagramSize: number): void {
+    this.#unacknowledged = this.#unacknowledged.flatMap((record) => {
+      const room = datagramSize - record.protection.overhead;
+      if (record.content.length <= room) return [record];
+      return splitFragment(record.content, room).map((content) => ({ ...record, content }));
+    });
+    this.#unwritten = [...this.#unacknowledged];
+  }
+
+  #resend(): void {
+    this.#resendCount++;
+    this.#unwritten = [...this.#unacknowledged];
   }
 }
 

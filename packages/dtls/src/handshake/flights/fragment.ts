@@ -36,6 +36,23 @@ export function encodeFragment(
   start = 0,
   end = body.length,
 ): Uint8Array {
-  const writer = new ByteWriter().uint8(type).uint24(body.length).uint16(messageSeq);
-  return writer.uint24(start).vector(3, body.subarray(start, end)).finish();
+  const bytes = body.subarray(start, end);
+  return writeFragment({ type, messageLength: body.length, messageSeq, offset: start, bytes });
+}
+
+/** Cuts one encoded fragment into several of at most `maxLength` bytes, headers included. */
+export function splitFragment(encoded: Uint8Array, maxLength: number): Uint8Array[] {
+  const [whole] = decodeFragments(encoded);
+  const step = maxLength - FRAGMENT_HEADER_LENGTH;
+  const parts: Uint8Array[] = [];
+  for (let start = 0; start < whole.bytes.length; start += step) {
+    const bytes = whole.bytes.subarray(start, start + step);
+    parts.push(writeFragment({ ...whole, offset: whole.offset + start, bytes }));
+  }
+  return parts;
+}
+
+function writeFragment({ type, messageLength, messageSeq, offset, bytes }: Fragment): Uint8Array {
+  const writer = new ByteWriter().uint8(type).uint24(messageLength).uint16(messageSeq);
+  return writer.uint24(offset).vector(3, bytes).finish();
 }

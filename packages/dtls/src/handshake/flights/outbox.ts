@@ -5,18 +5,30 @@ import type { HandshakeMessage } from '../messages/message.ts';
 import type { RecordNumber } from './acks.ts';
 import { type Awaited, Flight, FlightBuilder } from './flight.ts';
 
+/** RFC 9147 §4.4, RFC 6347 §4.1.1.1: a flight that keeps getting lost may be too big for the path. */
+const RESENDS_AT_FULL_SIZE = 2;
+/** The 576 bytes that every IPv4 host takes, less the IP and UDP headers. */
+const FALLBACK_DATAGRAM_SIZE = 548;
+
 /** Numbers our handshake messages, and sees one flight at a time through (RFC 9147 §5.8). */
 export class Outbox {
   retransmissions = 0;
-  readonly #settings: Settings;
+  readonly #overSctp: boolean;
   readonly #writer: RecordWriter;
+  #datagramSize: number;
   #nextMessageSeq = 0;
   #builder: FlightBuilder | undefined;
   #flight: Flight | undefined;
 
   constructor(settings: Settings, writer: RecordWriter) {
-    this.#settings = settings;
+    this.#overSctp = settings.overSctp;
     this.#writer = writer;
+    this.#datagramSize = settings.maxDatagramSize;
+  }
+
+  /** What our flights are cut to fit. */
+  get datagramSize(): number {
+    return this.#datagramSize;
   }
 
   /** What the flight in progress waits for, if there is one. */
@@ -74,13 +86,13 @@ export class Outbox {
   }
 
   resendEarly(now: number): void {
-    if (!this.#settings.overSctp && this.#flight?.resendEarly(now)) this.retransmissions++;
+    if (!this.#overSctp && this.#flight?.resendEarly(now)) this.#countResend(this.#flight);
   }
 
   handleTimeout(now: number): void {
-    if (now < this.deadline) return;
-    this.#flight?.resendAfterTimeout();
-    this.retransmissions++;
+    if (!this.#flight || now < this.deadline) return;
+    this.#flight.resendAfterTimeout();
+    this.#countResend(this.#flight);
   }
 
   clear(): void {
@@ -88,8 +100,15 @@ export class Outbox {
     this.#flight = undefined;
   }
 
+  #countResend(flight: Flight): void {
+    this.retransmissions++;
+    if (flight.resendCount <= RESENDS_AT_FULL_SIZE) return;
+    this.#datagramSize = Math.min(this.#datagramSize, FALLBACK_DATAGRAM_SIZE);
+    flight.refit(this.#datagramSize);
+  }
+
   #nextFlight(): FlightBuilder {
-    this.#builder ??= new FlightBuilder(this.#writer, this.#settings.maxDatagramSize);
+    this.#builder ??= new FlightBuilder(this.#writer, this.#datagramSize);
     return this.#builder;
   }
 }

@@ -1,3 +1,4 @@
+import { SealaneError } from '@sealane/wire';
 import type { CipherSuite } from '../../algorithms.ts';
 import type { RecordProtection } from '../../record/protection.ts';
 import { FIRST_PROTECTED_EPOCH } from '../../record/protection12.ts';
@@ -18,6 +19,7 @@ export class MasterSecret implements Exporter {
   readonly #schedule: KeySchedule12;
   readonly #connectionIds: ConnectionIds;
   readonly #secret: Uint8Array;
+  readonly #isExtended: boolean;
 
   /** The transcript ends with the ClientKeyExchange. */
   constructor(
@@ -31,6 +33,7 @@ export class MasterSecret implements Exporter {
     this.#host = host;
     this.#schedule = new KeySchedule12(host.settings.crypto, suite, terms.randoms);
     this.#connectionIds = terms.connectionIds;
+    this.#isExtended = terms.extendedMasterSecret;
     this.#secret = this.#schedule.masterSecret(preMasterSecret, sessionHash);
     preMasterSecret.fill(0);
     logSecret(host.settings, 'CLIENT_RANDOM', terms.randoms.client, this.#secret);
@@ -59,6 +62,11 @@ export class MasterSecret implements Exporter {
   }
 
   export(label: string, length: number, context: Uint8Array | undefined): Uint8Array {
+    // RFC 7627 §5.4: a party in the middle could give two connections this same secret.
+    if (!this.#isExtended) {
+      const message = 'no keys can be exported: have the peer turn on the extended master secret';
+      throw new SealaneError('ERR_DTLS_EXPORT', message);
+    }
     return this.#schedule.export(this.#secret, label, length, context);
   }
 

@@ -196,6 +196,8 @@ export class Client13 implements HandshakeMachine {
     const { handshake, group, terms, scheme } = state;
     handshake.readFinished(message);
     const keys = handshake.deriveTrafficKeys();
+    // Changing keys can still fail, and `destroy` must then find these.
+    this.#state = { awaiting: 'verdict', handshake, keys };
     keys.advanceRead();
     // Our certificate goes only to a server that has been accepted.
     host.verifyCertificate(peer.chain, () => {
@@ -205,6 +207,6 @@ export class Client13 implements HandshakeMachine {
       keys.advanceWrite();
       host.establish(new Session13(host, keys, describeSecurity(this.#suite, group, peer, terms)));
     });
-    return { awaiting: 'verdict', handshake, keys };
+    return this.#state;
   }
 }

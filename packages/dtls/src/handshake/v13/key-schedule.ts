@@ -38,7 +38,9 @@ export class KeySchedule13 {
   /** The transcript ends with the ServerHello. */
   handshakeSecrets(sharedSecret: Uint8Array, transcriptHash: Uint8Array): HandshakeSecrets {
     const zeros = new Uint8Array(this.#hashLength);
-    const handshake = this.#nextStage(this.#hmac(zeros, zeros), sharedSecret);
+    const handshake = useOnce(this.#hmac(zeros, zeros), (early) =>
+      this.#nextStage(early, sharedSecret),
+    );
     const secrets = {
       client: this.#expandLabel(handshake, 'c hs traffic', transcriptHash),
       server: this.#expandLabel(handshake, 's hs traffic', transcriptHash),
@@ -58,7 +60,8 @@ export class KeySchedule13 {
   }
 
   verifyData(handshakeSecret: Uint8Array, transcriptHash: Uint8Array): Uint8Array {
-    return this.#hmac(this.#expandLabel(handshakeSecret, 'finished'), transcriptHash);
+    const finishedKey = this.#expandLabel(handshakeSecret, 'finished');
+    return useOnce(finishedKey, (key) => this.#hmac(key, transcriptHash));
   }
 
   nextTrafficSecret(secret: Uint8Array): Uint8Array {
@@ -83,12 +86,15 @@ export class KeySchedule13 {
 
   export(secret: Uint8Array, label: string, length: number, context = EMPTY_BYTES): Uint8Array {
     const labelled = this.#expandLabel(secret, label, this.#hash(EMPTY_BYTES));
-    return this.#expandLabel(labelled, 'exporter', this.#hash(context), length);
+    return useOnce(labelled, (key) =>
+      this.#expandLabel(key, 'exporter', this.#hash(context), length),
+    );
   }
 
   /** HKDF-Extract, salted with what the stage before derives. */
   #nextStage(previous: Uint8Array, input: Uint8Array): Uint8Array {
-    return this.#hmac(this.#expandLabel(previous, 'derived', this.#hash(EMPTY_BYTES)), input);
+    const salt = this.#expandLabel(previous, 'derived', this.#hash(EMPTY_BYTES));
+    return useOnce(salt, (key) => this.#hmac(key, input));
   }
 
   #expandLabel(
@@ -105,7 +111,9 @@ export class KeySchedule13 {
     const output = new Uint8Array(length);
     let block = EMPTY_BYTES;
     for (let offset = 0, counter = 1; offset < length; offset += block.length, counter++) {
-      block = this.#hmac(secret, concatBytes([block, info, Uint8Array.of(counter)]));
+      const input = concatBytes([block, info, Uint8Array.of(counter)]);
+      block.fill(0);
+      block = useOnce(input, (data) => this.#hmac(secret, data));
       output.set(block.subarray(0, length - offset), offset);
     }
     block.fill(0);
@@ -119,4 +127,11 @@ export class KeySchedule13 {
   #hash(data: Uint8Array): Uint8Array {
     return this.#crypto.hash(this.#suite.hash, data);
   }
+}
+
+/** Derives one secret from another, which it then wipes. */
+function useOnce(secret: Uint8Array, derive: (secret: Uint8Array) => Uint8Array): Uint8Array {
+  const derived = derive(secret);
+  secret.fill(0);
+  return derived;
 }

@@ -25,10 +25,6 @@ export class KeyUpdater implements KeyUpdates {
     this.#waiting = { requestPeer: requestPeer || this.#waiting?.requestPeer === true };
   }
 
-  replaceWornKey(): void {
-    if (!this.#isInFlight) this.request(false);
-  }
-
   sendIfRequested(): void {
     if (!this.#waiting) return;
     const requestPeer = this.#waiting.requestPeer && !this.#awaitsPeerUpdate;
