@@ -33,7 +33,7 @@ export class Inbox {
 
   receive(
     fragments: readonly Fragment[],
-    { epoch, version }: RecordProtection,
+    { epoch, version, carriesData }: RecordProtection,
     sequenceNumber: number,
     now: number,
   ): Arrival {
@@ -52,7 +52,7 @@ export class Inbox {
       }
     }
 
-    if (version !== '1.2' && this.#deservesAck(fragments, arrival)) {
+    if (version !== '1.2' && this.#deservesAck(fragments, arrival, carriesData)) {
       this.acks.add({ epoch, sequenceNumber });
       // Plaintext does not show that the peer knows ACKs, so it only joins one that is due anyway.
       if (version === '1.3' && !this.#overSctp) this.acks.sendBy(now + ACK_DELAY);
@@ -92,10 +92,16 @@ export class Inbox {
     return messageSeq === this.#answered && offset + bytes.length === messageLength;
   }
 
-  #deservesAck(fragments: readonly Fragment[], arrival: Arrival): boolean {
+  #deservesAck(
+    fragments: readonly Fragment[],
+    arrival: Arrival,
+    isPostHandshake: boolean,
+  ): boolean {
     // DTLS over SCTP §4.8.2 needs the ACK of a KeyUpdate, and §3.6 no other.
     if (this.#overSctp) return fragments.some(({ type }) => type === HandshakeType.KeyUpdate);
-    return arrival === 'fresh' || fragments[0].messageSeq > (this.#answered ?? -1);
+    return (
+      isPostHandshake || arrival === 'fresh' || fragments[0].messageSeq > (this.#answered ?? -1)
+    );
   }
 
   #refuseOverSctp(reason: string): void {
