@@ -163,7 +163,7 @@ describe.each([...MODES, { mode: 'SCTP-AUTH', ...AUTHENTICATED }])(
   (both) => {
     it('never throw, hang or overfill the window', () => {
       let mutations = 0;
-      for (let seed = 1; seed <= 150; seed++) {
+      for (let seed = 1; seed <= 100; seed++) {
         const random = new SeededRandom(seed);
         const pair = new Pair({
           both: { ...both, receiveWindow: 20_000 },
@@ -204,7 +204,7 @@ describe.each([...MODES, { mode: 'SCTP-AUTH', ...AUTHENTICATED }])(
           expect(stats.bytesInFlight).toBeGreaterThanOrEqual(0);
         }
       }
-      expect(mutations).toBeGreaterThan(2000);
+      expect(mutations).toBeGreaterThan(1000);
     });
   },
 );

@@ -84,6 +84,16 @@ describe.each(MODES)('the receive window with $mode', ({ interleaving }) => {
     expect(pair.a.closed.error.code).toBe('ERR_SCTP_TIMEOUT');
   });
 
+  it('times out a peer that dies after refusing a probe, although the probe has expired', () => {
+    const pair = pairWith({ receiveWindow: 5000 });
+    pair.b.paused = true;
+    pair.a.send(pattern(50_000), { lifetime: 30_000 });
+    pair.network.runFor(30_000);
+    pair.network.conditions.loss = 1;
+    pair.network.runUntil(() => pair.a.closed, 150_000);
+    expect(pair.a.closed.error.code).toBe('ERR_SCTP_TIMEOUT');
+  });
+
   it('when full, refuses new chunks but takes the one that fills a gap', () => {
     const peer = new Puppet({ interleaving, receiveWindow: 3000 }).connect();
     const message = (tsn) => peer.data(tsn, pattern(1000), { messageNumber: tsn - 1 });

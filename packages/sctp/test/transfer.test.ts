@@ -71,7 +71,7 @@ describe.each(MODES)('with $mode', ({ interleaving }) => {
     ).toBe(true);
   });
 
-  it('scenario 5: 70,000 ordered messages cross the wrap of both the TSN and the sequence number', () => {
+  it('scenario 5: 70,000 ordered messages pass the wrap of the TSN, and message number 65,535', () => {
     const pair = new Pair({
       both: { interleaving, initialTsn: 2 ** 32 - 100 },
       loss: 0.1,

@@ -49,6 +49,8 @@ export class Authenticator {
     this.#terms = terms;
     const { chunkTypes, everything } = terms.policy;
     for (const type of chunkTypes) this.#directions[type] = INCOMING | (everything ? OUTGOING : 0);
+    // Only on request: a usrsctp listener drops a COOKIE ECHO that has an AUTH chunk before it.
+    this.#directions[ChunkType.cookieEcho] &= ~OUTGOING;
     for (const type of terms.peerChunkTypes) this.#directions[type] |= OUTGOING;
   }
 

@@ -17,7 +17,7 @@ export const RANDOM_LENGTH = 32;
 export interface AuthenticationPolicy {
   /** We accept these only after an AUTH chunk. */
   readonly chunkTypes: readonly number[];
-  /** We also authenticate all that we send, whatever the peer asks for. */
+  /** We also authenticate what we send although the peer has not asked for it. */
   readonly everything: boolean;
   readonly hmacs: readonly HmacAlgorithm[];
   readonly distrustEmptyKey: boolean;

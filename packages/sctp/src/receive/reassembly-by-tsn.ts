@@ -1,6 +1,6 @@
 import { protocolViolation } from '../errors.ts';
 import type { DataChunk } from '../packet/data.ts';
-import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnAfter, tsnDistance } from '../packet/numbers.ts';
+import { type KeyId, type Tsn, tsnDistance } from '../packet/numbers.ts';
 import type { Delivery } from './delivery.ts';
 import type { HeldChunk, IncomingMessage } from './incoming-message.ts';
 import type { IncomingStreams } from './incoming-streams.ts';
@@ -46,19 +46,29 @@ export class ReassemblyByTsn implements Reassembly {
 
   /** RFC 3758 §3.6: what still lacks a neighbour below the cumulative TSN will never have it. */
   settleThrough(cumulativeTsn: Tsn): void {
-    // Nothing is held further ahead than that, however far a FORWARD TSN jumps.
-    const count = Math.min(tsnDistance(cumulativeTsn, this.#settled), MAX_TSNS_AHEAD + 1);
-    for (let step = 1; step <= count && this.#heads.size + this.#orphans.size > 0; step++) {
-      const head = take(this.#heads, this.#settled + step);
-      if (head) this.#delivery.abandon(head);
-      const orphan = take(this.#orphans, this.#settled + step);
-      if (orphan) this.#delivery.drop(orphan.chunk);
+    const settled = this.#settled;
+    const count = tsnDistance(cumulativeTsn, settled);
+    if (count <= 0) return;
+    this.#settled = cumulativeTsn;
+    // Whichever is shorter, so that the length of a FORWARD TSN's jump costs nothing.
+    if (count <= this.#heads.size + this.#orphans.size) {
+      for (let step = 1; step <= count; step++) this.#giveUp(settled + step);
+    } else if (this.#heads.size + this.#orphans.size > 0) {
+      for (const tsn of [...this.#heads.keys(), ...this.#orphans.keys()]) {
+        if (tsnDistance(tsn as Tsn, cumulativeTsn) <= 0) this.#giveUp(tsn);
+      }
     }
-    if (count > 0) this.#settled = cumulativeTsn;
   }
 
   close(): void {
-    this.settleThrough(tsnAfter(this.#settled, MAX_TSNS_AHEAD + 1));
+    for (const tsn of [...this.#heads.keys(), ...this.#orphans.keys()]) this.#giveUp(tsn);
+  }
+
+  #giveUp(tsn: number): void {
+    const head = take(this.#heads, tsn);
+    if (head) this.#delivery.abandon(head);
+    const orphan = take(this.#orphans, tsn);
+    if (orphan) this.#delivery.drop(orphan.chunk);
   }
 
   #begin(chunk: DataChunk): IncomingMessage {

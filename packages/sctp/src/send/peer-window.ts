@@ -1,6 +1,7 @@
 import { MIN_WINDOW_COST, windowCost } from '../receive/window.ts';
 import { Timer } from '../timer.ts';
 import type { Outstanding } from './outstanding.ts';
+import type { TimeoutCause } from './recovery.ts';
 import type { SentChunk } from './sent-chunk.ts';
 
 /** What the peer has room for, and zero window probing (RFC 9260 §6.1 A, §6.2.1). */
@@ -23,11 +24,6 @@ export class PeerWindow {
   /** When the first probe is due. Later ones are retransmissions. */
   get deadline(): number {
     return this.#probeTimer.deadline;
-  }
-
-  /** Whether the oldest outstanding chunk was sent into a closed window. */
-  get probing(): boolean {
-    return this.#probe === 'sent' || this.#probe === 'refused';
   }
 
   get probeRefused(): boolean {
@@ -58,14 +54,27 @@ export class PeerWindow {
     if (this.#probeTimer.expire(now)) this.#probe = 'due';
   }
 
+  /** Why T3-rtx has run out. A refusal explains one timeout, and no more. */
+  explainTimeout(): TimeoutCause {
+    if (!this.#probing) return 'loss';
+    const cause = this.probeRefused ? 'refused-probe' : 'lost-probe';
+    this.#probe = 'sent';
+    return cause;
+  }
+
   /** Takes in a SACK. Returns a probe that should go again, now that there is room for it. */
   update(advertised: number, advanced: boolean): SentChunk | undefined {
     this.#advertised = advertised;
     const oldest = this.#outstanding.at(0);
     if (advanced) this.#probe = 'none';
-    if (!this.probing || oldest?.state !== 'in-flight') return undefined;
+    if (!this.#probing || oldest?.state !== 'in-flight') return undefined;
     this.#probe = this.#fits(oldest) ? 'none' : 'refused';
     return this.#probe === 'none' ? oldest : undefined;
+  }
+
+  /** Whether the oldest outstanding chunk was sent into a closed window. */
+  get #probing(): boolean {
+    return this.#probe === 'sent' || this.#probe === 'refused';
   }
 
   #fits(chunk: SentChunk): boolean {

@@ -4,6 +4,8 @@ import type { Path } from '../path/path.ts';
 import { isUnaccountedFor, type Outstanding } from './outstanding.ts';
 import type { SentChunk } from './sent-chunk.ts';
 
+export type TimeoutCause = 'loss' | 'lost-probe' | 'refused-probe';
+
 const NOTHING_LOST: readonly SentChunk[] = [];
 
 /**
@@ -85,7 +87,7 @@ export class Recovery {
   }
 
   /** T3-rtx has run out (§6.3.3). Returns the chunks that are given up for lost. */
-  handleTimeout(cause: 'loss' | 'lost-probe' | 'refused-probe', now: number): SentChunk[] {
+  handleTimeout(cause: TimeoutCause, now: number): SentChunk[] {
     // §6.1 A: probing leaves the congestion window alone, and a peer that answers is not failing.
     if (cause === 'refused-probe') this.#path.roundTrip.backOff();
     else this.#path.noteTimeout();

@@ -116,13 +116,9 @@ export class Sender {
     this.#peerWindow.handleTimeout(now);
     if (!this.#path.retransmissionTimer.expire(now)) return;
 
-    const { probing, probeRefused } = this.#peerWindow;
-    const unanswered = probing ? 'lost-probe' : 'loss';
-    for (const chunk of this.#recovery.handleTimeout(
-      probeRefused ? 'refused-probe' : unanswered,
-      now,
-    )) {
-      if (probeRefused) this.#repeatProbe(chunk);
+    const cause = this.#peerWindow.explainTimeout();
+    for (const chunk of this.#recovery.handleTimeout(cause, now)) {
+      if (cause === 'refused-probe') this.#repeatProbe(chunk);
       else this.#lose(chunk, now);
     }
     this.#forwarder.prompt();
