@@ -1,0 +1,111 @@
+import { createSocket } from 'node:dgram';
+import { EventEmitter, once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { nodeCrypto } from '@sealane/crypto/node';
+import { type Association, SctpEndpoint } from '@sealane/sctp';
+import { createRoute, NEVER } from '@sealane/wire';
+import type { TestContext } from 'vitest';
+import { SCTP_PORT, Side } from '../../packages/sctp/test/support/pair.ts';
+import { missingPeer } from '../support/peers.ts';
+
+const PATIENCE = 30_000;
+
+/** An endpoint with one association, on a real UDP socket (RFC 6951). */
+export class UdpDriver {
+  side: Side | undefined;
+  /** Sees each packet, coming or going. Returning true drops it. */
+  drop: ((packet: Uint8Array, outgoing: boolean) => boolean) | undefined;
+  readonly #host: string;
+  readonly #socket;
+  readonly #endpoint: SctpEndpoint;
+  readonly #activity = new EventEmitter();
+  #timer: NodeJS.Timeout | undefined;
+
+  static async open(context: TestContext, host: string, options) {
+    const driver = new UdpDriver(host, options);
+    const socket = driver.#socket;
+    context.onTestFinished(() => {
+      clearTimeout(driver.#timer);
+      socket.close();
+    });
+    await once(socket.bind(0, host), 'listening').catch(() =>
+      missingPeer(context, `give the loopback interface the address ${host}`),
+    );
+    return driver;
+  }
+
+  private constructor(host: string, options) {
+    this.#host = host;
+    this.#endpoint = new SctpEndpoint({
+      crypto: nodeCrypto,
+      lowerLayer: 'udp',
+      localPort: SCTP_PORT,
+      maxPacketSize: 1232,
+      listen: true,
+      timers: { initialRto: 100, minRto: 50, maxRto: 200, delayedAck: 20, maxRetransmissions: 50 },
+      ...options,
+    });
+    this.#socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4', (packet, { address, port }) => {
+      if (this.drop?.(packet, false)) return;
+      this.#adopt(this.#endpoint.handlePacket(packet, this.now, createRoute(host, address, port)));
+      this.#poll();
+    });
+  }
+
+  get now() {
+    return performance.now();
+  }
+
+  get port() {
+    return this.#socket.address().port;
+  }
+
+  connect(port: number) {
+    const route = createRoute(this.#host, this.#host, port);
+    this.#adopt(this.#endpoint.connect(route, SCTP_PORT, this.now));
+  }
+
+  /** Sends what the test has queued, and runs until the condition holds. */
+  async until(condition: () => unknown) {
+    const signal = AbortSignal.timeout(PATIENCE);
+    for (this.#poll(); !condition(); await once(this.#activity, 'poll', { signal })) {
+      const error = this.side?.closed?.error;
+      if (error) throw error;
+    }
+  }
+
+  #adopt(association: Association | undefined) {
+    if (association) this.side ??= new Side(association, this);
+  }
+
+  #poll() {
+    this.#transmit(this.#endpoint);
+    if (!this.side) return;
+    const { association, handleEvent } = this.side;
+    do {
+      for (let event = association.pollEvent(); event; event = association.pollEvent()) {
+        handleEvent(event);
+      }
+    } while (this.#transmit(association));
+
+    clearTimeout(this.#timer);
+    if (association.nextDeadline() !== NEVER) {
+      const onTimeout = () => {
+        association.handleTimeout(this.now);
+        this.#poll();
+      };
+      this.#timer = setTimeout(onTimeout, Math.max(association.nextDeadline() - this.now, 1));
+    }
+    this.#activity.emit('poll');
+  }
+
+  #transmit(source: SctpEndpoint | Association) {
+    for (let sent = false; ; sent = true) {
+      const buffer = Buffer.allocUnsafe(1232);
+      const packet = buffer.subarray(0, source.pollTransmit(buffer, this.now));
+      if (packet.length === 0) return sent;
+      const { remotePort, remoteHost } = source.transmitRoute;
+      if (!this.drop?.(packet, true)) this.#socket.send(packet, remotePort, remoteHost);
+    }
+  }
+}
