@@ -89,7 +89,8 @@ export class ChannelMultiplexer {
         break;
       case 'closed':
         this.#state = 'closed';
-        for (const stream of this.#streams.values()) stream.retire(event.error);
+        // The loop also visits the streams that are recycled while it runs.
+        for (const stream of this.#streams.values()) stream.handleTransportClosed(event.error, now);
         this.#streams.clear();
         break;
     }

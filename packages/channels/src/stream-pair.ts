@@ -115,6 +115,13 @@ export class StreamPair implements Carrier {
     }
   }
 
+  handleTransportClosed(error: SealaneError | undefined, now: number): void {
+    // A peer that has used the id again had performed our reset, and what it sent is delivered.
+    const reused = this.#state.name === 'awaiting-ours' && this.#state.next.length > 0;
+    if (reused) this.handleOurReset(true, now);
+    else this.retire(error);
+  }
+
   close(now: number): void {
     const channel = this.#state.name === 'claimed' ? this.#state.channel : undefined;
     this.#state = { name: 'awaiting-peer', channel, oursIsDone: false };

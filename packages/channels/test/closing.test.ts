@@ -66,6 +66,17 @@ test("an OPEN that overtakes the response to our reset waits for it, with the pe
   expect(link.sent.map(({ ppid }) => ppid)).toEqual([50, 50]);
 });
 
+test('what waits for the response to our reset is delivered if the transport closes first', () => {
+  const link = new Scripted();
+  link.peerOpens(1, 'old');
+  link.peerResets(1);
+  link.peerOpens(1, 'new');
+  link.peerSends(1, 51, 'hello');
+  link.events();
+  link.emit({ type: 'closed', error: undefined });
+  expect(link.story()).toEqual(['closed old', 'incoming new', 'data new hello', 'closed new']);
+});
+
 test('an id is used again only once both directions are reset', () => {
   const { link, channel } = withOpenChannel();
   link.streamCount = 2;
