@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import type { Browser } from 'puppeteer-core';
+import { afterAll, describe, expect, type TestContext, test } from 'vitest';
+import { BROWSER_NAMES, launchBrowser } from '../support/browsers.ts';
+import { interopTests } from './interop.ts';
+import { expectEchoes, inBrowser, join } from './remote.ts';
+
+describe.each(BROWSER_NAMES)('%s', (name) => {
+  let browser: Browser | undefined;
+  afterAll(() => browser?.close());
+
+  async function start(context: TestContext) {
+    browser ??= await launchBrowser(context, name);
+    return inBrowser(context, browser);
+  }
+
+  test.for([
+    ['1.3', 'client', 'FEFC'],
+    ['1.3', 'server', 'FEFC'],
+    ['1.2', 'client', 'FEFD'],
+    ['1.2', 'server', 'FEFD'],
+  ] as const)('connects on DTLS %s with us as %s', async ([version, dtlsRole, onWire], context) => {
+    const remote = await start(context);
+    const dtlsVersions = version === '1.2' ? [version] : undefined;
+    const { peer, first } = await join(context, remote, { dtlsRole, dtlsVersions });
+    await expectEchoes(first, ['hello', randomBytes(5000)]);
+
+    expect(await remote('transportStats')).toEqual({
+      tlsVersion: onWire,
+      dtlsRole: dtlsRole === 'client' ? 'server' : 'client',
+      dtlsCipher: peer.security?.cipherSuite,
+    });
+    expect(peer.security?.version).toBe(version);
+    // Browsers do not announce zero checksums, and stall if they are sent one.
+    expect(peer.stats().checksumsSaved).toBe(0);
+  });
+
+  test('connects although its audio and video sections are rejected', async (context) => {
+    const remote = await start(context);
+    await remote('addMedia', 'audio');
+    await remote('addMedia', 'video');
+    await expectEchoes((await join(context, remote)).first, ['data only']);
+  });
+
+  interopTests(start, { largest: 256 * 1024 });
+
+  if (name !== 'firefox') return;
+
+  test('a small message overtakes a large one (I-DATA)', async (context) => {
+    const { peer, first } = await join(context, await start(context));
+    const small = peer.openChannel('small');
+    await expectEchoes(small, ['ready']);
+
+    // Once part of the large echo is here, plain DATA would let nothing else pass until its end.
+    const size = 4 * 1024 * 1024;
+    await first.send(new Uint8Array(size));
+    const echo = (await first.messageStreams().next()).value;
+    let received = 0;
+    const reading = (async () => {
+      for await (const part of echo) received += part.length;
+    })();
+    await expectEchoes(small, ['overtakes']);
+    expect(first.stats().bytesReceived).toBeLessThan(size);
+    await reading;
+    expect(received).toBe(size);
+  });
+});

@@ -1,0 +1,42 @@
+import { createSocket, type RemoteInfo } from 'node:dgram';
+import { once } from 'node:events';
+import type { TestContext } from 'vitest';
+
+/** A NAT on loopback, in front of the port that `route` finds in an answer. */
+export async function startForwarder(context: TestContext) {
+  const [inside, ...outsides] = await Promise.all([bind(context), bind(context), bind(context)]);
+  let outside = outsides[0];
+  let serverPort = 0;
+  let client: RemoteInfo | undefined;
+
+  inside.on('message', (packet, from) => {
+    // A browser may check from several of its addresses. The NAT serves the first.
+    client ??= from;
+    if (from.port === client.port) outside.send(packet, serverPort, '127.0.0.1');
+  });
+  for (const socket of outsides) {
+    socket.on('message', (packet) => {
+      if (socket === outside && client) inside.send(packet, client.port, client.address);
+    });
+  }
+
+  return {
+    /** Makes an answer lead to the forwarder. */
+    route(answer: string) {
+      serverPort = Number(answer.match(/ (\d+) typ host/)![1]);
+      return answer.replace(` ${serverPort} typ host`, ` ${inside.address().port} typ host`);
+    },
+    /** Forgets the mapping, and returns the port that the client has from now on. */
+    rebind() {
+      outside = outsides[1];
+      return outside.address().port;
+    },
+  };
+}
+
+async function bind(context: TestContext) {
+  const socket = createSocket('udp4').bind(0, '127.0.0.1');
+  context.onTestFinished(() => void socket.close());
+  await once(socket, 'listening');
+  return socket;
+}
