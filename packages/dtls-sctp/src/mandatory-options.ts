@@ -1,6 +1,7 @@
 // Draft §4.5, §4.6 and §6: what both INIT and INIT ACK must carry.
 
 import type { PeerCapabilities, SctpOptions } from '@sealane/sctp';
+import { SealaneError } from '@sealane/wire';
 import type { DtlsSctpOptions } from './options.ts';
 
 const DEFAULT_ADAPTATION_INDICATION = 0x00000002;
@@ -10,7 +11,14 @@ const BASE_CHUNK_TYPES = [0, 3, 4, 5, 6, 7, 8, 9, 10, 11];
 const AUTH_CHUNK_TYPE = 15;
 const FORWARD_TSN_CHUNK_TYPE = 192;
 
+/** Draft §4.1: with more, a record's number would have to be found by trial decryption. */
+const MAX_RECEIVE_WINDOW = 65_536 * 16_384;
+
 export function sctpOptionsFor(options: DtlsSctpOptions): SctpOptions {
+  if ((options.sctp?.receiveWindow ?? 0) > MAX_RECEIVE_WINDOW) {
+    const message = `receiveWindow can be at most ${MAX_RECEIVE_WINDOW} with DTLS over SCTP`;
+    throw new SealaneError('ERR_INVALID_ARGUMENT', message);
+  }
   const adaptationIndication = options.adaptationIndication ?? DEFAULT_ADAPTATION_INDICATION;
   return {
     ...options.sctp,

@@ -20,6 +20,7 @@ import { Rekeying } from './connections/rekeying.ts';
 import { DEFAULT_CONTROL_PPID, readControlMessage } from './control-message.ts';
 import { streamRefused } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
+import { Failure } from './failure.ts';
 import type { DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
 import { MessageOpener } from './receive/message-opener.ts';
 import { MessageSealer } from './send/message-sealer.ts';
@@ -27,9 +28,6 @@ import { ProtocolLane } from './send/protocol-lane.ts';
 import { Shutdown } from './shutdown.ts';
 
 const DEFAULT_MAX_PARTIAL_RECORD_BYTES = 32 * 2 ** 20;
-
-/** How long an ABORT waits for the alert before it, which tells the peer the cause. */
-const ALERT_PATIENCE = 2000;
 
 export interface DtlsSctpStats {
   readonly sctp: SctpStats;
@@ -43,10 +41,13 @@ export interface DtlsSctpStats {
 
 type State =
   | { readonly kind: 'running' }
-  | { readonly kind: 'failing'; readonly error: SealaneError; readonly abortAt: number }
+  | { readonly kind: 'failing'; readonly failure: Failure }
   | { readonly kind: 'closed' };
 
-/** One association protected as draft-ietf-tsvwg-dtls-over-sctp-bis-04 says. */
+/**
+ * One association protected as draft-ietf-tsvwg-dtls-over-sctp-bis-04 says. Commands only note what
+ * is wanted; `advance` then takes SCTP's events and lets each procedure take its next step.
+ */
 export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport {
   /** In the association. A rekey's DTLS client is whichever side starts it. */
   readonly role: 'client' | 'server';
@@ -163,14 +164,14 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     if (state.kind === 'closed') return NEVER;
     const ownDeadline =
       state.kind === 'failing'
-        ? state.abortAt
+        ? state.failure.abortAt
         : Math.min(this.#rekeying.nextDeadline(), this.#connections.nextDeadline());
     return Math.min(this.#association.nextDeadline(), ownDeadline);
   }
 
   /** Takes empty messages too. */
   send(options: MessageOptions, payload: Uint8Array | MessageSource, now: number): void {
-    if (this.#state.kind === 'failing') throw this.#state.error;
+    if (this.#state.kind === 'failing') throw this.#state.failure.error;
     if (this.#state.kind === 'closed' || !this.#shutdown.acceptsMessages) {
       throw new SealaneError('ERR_CLOSED', 'the association is shutting down or closed');
     }
@@ -234,7 +235,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   abort(error: SealaneError, now: number): void {
     if (this.#state.kind === 'closed') return;
     this.#association.abort(error, now);
-    this.#close(this.#state.kind === 'failing' ? this.#state.error : error);
+    this.#close(this.#state.kind === 'failing' ? this.#state.failure.error : error);
   }
 
   /** Acts on what the association has to report. The endpoint calls it after each packet. */
@@ -247,7 +248,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
         this.#fail(error, now);
       }
     }
-    if (this.#state.kind === 'failing') this.#advanceFailure(this.#state, now);
+    if (this.#state.kind === 'failing') this.#advanceFailure(this.#state.failure, now);
   }
 
   #takeAssociationEvents(now: number): void {
@@ -309,8 +310,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   #retryHeldRecords(now: number): void {
-    while (this.#connections.progressed && this.#state.kind === 'running') {
-      this.#connections.progressed = false;
+    while (this.#state.kind === 'running' && this.#connections.takeProgress()) {
       this.#opener.retryHeld(now);
     }
   }
@@ -341,17 +341,14 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   /** The parts throw a SealaneError to end the association. Anything else is a fault of ours. */
   #fail(error: unknown, now: number): void {
     if (!(error instanceof SealaneError)) throw error;
-    this.#state = { kind: 'failing', error, abortAt: now + ALERT_PATIENCE };
+    this.#state = { kind: 'failing', failure: new Failure(error, now) };
   }
 
-  #advanceFailure({ error, abortAt }: { error: SealaneError; abortAt: number }, now: number): void {
-    for (let event = this.#association.pollEvent(); event; event = this.#association.pollEvent()) {
-      if (event.type === 'peer-shutdown' || event.type === 'closed') this.#lane.close();
-    }
-    this.#lane.flush(now);
-    if (!this.#lane.allSettled && !this.#lane.closed && now < abortAt) return;
+  #advanceFailure(failure: Failure, now: number): void {
+    if (!failure.advance(this.#association, this.#lane, now)) return;
     // An ABORT is not encrypted, so it gives the code and none of the names in the message.
-    this.abort(new SealaneError(error.code, error.code), now);
+    const { code } = failure.error;
+    this.abort(new SealaneError(code, code), now);
   }
 
   #close(error: SealaneError | undefined): void {

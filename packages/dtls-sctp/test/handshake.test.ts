@@ -73,6 +73,36 @@ describe('the association', () => {
     expect(server.host.sessions.size).toBe(0);
   });
 
+  test('§4.1: a receive window that record numbers cannot cover is refused', () => {
+    const withWindow = (receiveWindow: number) => createPair({ both: { sctp: { receiveWindow } } });
+    expect(() => withWindow(2 ** 30)).not.toThrow();
+    expect(() => withWindow(2 ** 30 + 1)).toThrow(/receiveWindow/);
+  });
+
+  test('§3.2, §9.1: only ephemeral key exchange with an AEAD cipher is offered', () => {
+    const packets = tapWholeLife({ both: { dtls: { versions: ['1.3', '1.2'] } } });
+    const hello = packets.flatMap(({ data }) => data)[0].payload;
+    // The record and handshake headers, version, random, and an empty session id and cookie.
+    const offset = 13 + 12 + 2 + 32 + 2;
+    const suites = hello.toString('hex', offset + 2, offset + 2 + hello.readUInt16BE(offset));
+    expect(suites.match(/.{4}/g)!.join(' ')).toBe('1301 1302 1303 c02b c02c cca9 c02f c030 cca8');
+  });
+
+  test.for([true, false])(
+    '§4.5: FORWARD TSN and RE-CONFIG go under an exported key, with I-DATA %s',
+    (interleaving) => {
+      const { network, client, server } = connectPair({ both: { sctp: { interleaving } } });
+      const packets = tap(network, ({ data }) => !data.some(({ ppid }) => ppid === 46));
+      client.send('lost', { maxRetransmissions: 0 });
+      client.session.resetStream(1, network.now);
+      network.runUntil(() => server.has('incoming-reset'));
+      for (const wanted of [interleaving ? 194 : 192, 130]) {
+        const packet = packets.find(({ chunks }) => chunks.some(({ type }) => type === wanted));
+        expect([packet?.chunks[0].type, packet?.keyId]).toEqual([Chunk.auth, 1]);
+      }
+    },
+  );
+
   test('§6.3: a client answers an INIT ACK without the mandatory options by ABORT', () => {
     const { network, client } = createPair();
     const plain = new SctpEndpoint({
@@ -168,6 +198,25 @@ describe.for(VERSIONS)('the first connection, DTLS %s', (version) => {
       expect(payload.readUInt16BE(headerLength - 2)).toBe(payload.length - headerLength);
     }
     expect(records).toHaveLength(4);
+  });
+
+  test('§4.1: a peer with a Connection ID of no length is refused', () => {
+    const { network, server, peer } = createScripted(version);
+    const connectionId = new Uint8Array(0);
+    // Our own DTLS would not offer such an ID over SCTP.
+    peer.startHandshake({ carrier: 'datagram', connectionId, groups: ['X25519', 'P-256'] });
+    network.runUntil(() => server.closed);
+    expect(server.error?.message).toMatch(/no Connection ID/);
+  });
+
+  test('§9.1: a rekey negotiates the same parameters, whichever side starts it', () => {
+    const { client, server, finishRekeys } = connectPair({ version });
+    const { security } = client.session;
+    for (const [index, side] of [server, client].entries()) {
+      side.rekey();
+      finishRekeys(index + 1);
+      expect(client.session.security).toEqual(security);
+    }
   });
 
   test('§3.6: DTLS repeats nothing, however long an answer takes', () => {

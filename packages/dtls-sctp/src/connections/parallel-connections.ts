@@ -51,10 +51,9 @@ const recordBuffer = new Uint8Array(MAX_RECORD_LENGTH);
  * must end the association is thrown, after any alert has been queued.
  */
 export class ParallelConnections {
-  /** Set whenever a handshake has moved on, so that held records are worth another try. */
-  progressed = false;
   readonly #parts: ConnectionParts;
   #state: State;
+  #progressed = false;
   /** Connection IDs of handshakes given up since the last that succeeded. */
   readonly #staleIds = new Set<number>();
 
@@ -93,6 +92,13 @@ export class ParallelConnections {
 
   get isHelloWaiting(): boolean {
     return this.#parts.hellos.isWaiting;
+  }
+
+  /** Whether a handshake has moved on since the last call, so that held records may now open. */
+  takeProgress(): boolean {
+    const progressed = this.#progressed;
+    this.#progressed = false;
+    return progressed;
   }
 
   /** Call when SCTP is established. */
@@ -244,7 +250,7 @@ export class ParallelConnections {
 
   /** Events come first: they decide under which SCTP-AUTH key the records go. */
   #pump(connection: Connection, now: number): void {
-    this.progressed = true;
+    this.#progressed = true;
     for (let event = connection.dtls.pollEvent(); event; event = connection.dtls.pollEvent()) {
       this.#handleEvent(connection, event, now);
       if (this.#staleIds.has(connection.connectionId)) return;
@@ -304,7 +310,7 @@ export class ParallelConnections {
     this.#parts.keys.expunge(next);
     this.#staleIds.add(next.connectionId);
     this.#state = { kind: 'single', current };
-    this.progressed = true;
+    this.#progressed = true;
   }
 
   #retire(): void {

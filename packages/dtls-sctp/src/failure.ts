@@ -1,0 +1,25 @@
+import type { Association } from '@sealane/sctp';
+import type { SealaneError } from '@sealane/wire';
+import type { ProtocolLane } from './send/protocol-lane.ts';
+
+const ALERT_PATIENCE = 2000;
+
+/** An association that is ending in error. Its ABORT waits for the alert, which tells the cause. */
+export class Failure {
+  readonly error: SealaneError;
+  readonly abortAt: number;
+
+  constructor(error: SealaneError, now: number) {
+    this.error = error;
+    this.abortAt = now + ALERT_PATIENCE;
+  }
+
+  /** Sends the alert and drops whatever still arrives. Returns true when it is time to abort. */
+  advance(association: Association, lane: ProtocolLane, now: number): boolean {
+    for (let event = association.pollEvent(); event; event = association.pollEvent()) {
+      if (event.type === 'peer-shutdown' || event.type === 'closed') lane.close();
+    }
+    lane.flush(now);
+    return lane.allSettled || lane.closed || now >= this.abortAt;
+  }
+}
