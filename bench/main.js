@@ -7,7 +7,7 @@ const USAGE = `Usage: npm run bench -- [options]
   --only NAME       one row or report; may be repeated
   --reports         the reports instead of the rows
   --json            print only a JSON array
-  --runs N          runs of each trial (default: 3)
+  --runs N          runs of each trial (default: 3, and 2 for idle-memory)
   --profile SIDE    run our "server" or "client" under --cpu-prof, into bench/profiles
 
 Rows:    ${ROWS.map(({ name }) => name).join(' ')}
@@ -23,7 +23,7 @@ function readFlags() {
     only: { type: 'string', multiple: true },
     reports: { type: 'boolean' },
     json: { type: 'boolean' },
-    runs: { type: 'string', default: '3' },
+    runs: { type: 'string' },
     profile: { type: 'string' },
     help: { type: 'boolean' },
   };
@@ -44,12 +44,14 @@ function select({ only, reports }) {
 }
 
 /** Goes round all the trials, so that a slow spell of the machine falls on both contenders. */
-async function runInTurn(trials, runs, settings) {
+async function runInTurn(trials, { runs, profile, json }) {
   const results = new Map(trials.map((trial) => [trial, []]));
-  for (let run = 1; run <= runs; run++) {
+  const runsOf = (trial) => Number(runs ?? trial.runs);
+  for (let run = 1; trials.some((trial) => run <= runsOf(trial)); run++) {
     for (const [trial, samples] of results) {
-      if (!flags.json) console.error(`run ${run} of ${runs}: ${trial.name}`);
-      samples.push(await trial.run(settings));
+      if (run > runsOf(trial)) continue;
+      if (!json) console.error(`${process.uptime().toFixed(0)} s, run ${run}: ${trial.name}`);
+      samples.push(await trial.run({ profile }));
     }
   }
   return results;
@@ -60,14 +62,14 @@ if (flags.help) {
   console.log(USAGE);
   process.exit(0);
 }
-if (!/^[1-9]\d*$/.test(flags.runs)) refuse('--runs takes a whole number from 1.');
+if (!/^[1-9]\d*$/.test(flags.runs ?? '1')) refuse('--runs takes a whole number from 1.');
 if (![undefined, 'server', 'client'].includes(flags.profile)) {
   refuse('--profile takes "server" or "client".');
 }
 
 const selected = select(flags);
 const trials = selected.flatMap(({ ours, peer }) => [ours, peer]);
-const results = await runInTurn(trials, Number(flags.runs), { profile: flags.profile });
+const results = await runInTurn(trials, flags);
 const comparisons = selected.map((row) => compare(row, results));
 
 if (flags.json) {

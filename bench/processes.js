@@ -4,7 +4,8 @@ import { fileURLToPath } from 'node:url';
 
 const WORKER = fileURLToPath(new URL('worker/main.js', import.meta.url));
 const PROFILES = fileURLToPath(new URL('profiles', import.meta.url));
-const COMMAND_TIMEOUT = 300_000;
+const DEFAULT_RUNS = 3;
+const COMMAND_TIMEOUT = 600_000;
 const EXIT_TIMEOUT = 10_000;
 
 /** One end of a trial, in a process of its own. Its commands are in worker/commands.js. */
@@ -62,7 +63,7 @@ export function trial(name, measure) {
       await Promise.all(workers.map((worker) => worker.stop()));
     }
   }
-  return { name, run };
+  return { name, run, runs: DEFAULT_RUNS };
 }
 
 function profilerFlags(name) {

@@ -3,7 +3,7 @@ import { Payload, PERIOD } from '../payload.js';
 import { timed, trial } from '../processes.js';
 
 const WARM_UP = 1500;
-const DURATION = 2500;
+const DURATION = 2000;
 
 /** The server sends to Chromium as fast as it can. Only the server's CPU counts. */
 export function download(contender, { size }) {

@@ -13,6 +13,8 @@ const CLOSE_TIME = 100;
 
 const IDLE_WARM_UP_PEERS = 200;
 const IDLE_PEERS = 1000;
+/** It is the slowest trial, and the steadiest. */
+const IDLE_RUNS = 2;
 /** Lets delayed acknowledgements go out. */
 const SETTLE_TIME = 500;
 
@@ -40,7 +42,7 @@ export function setup(contender) {
 
 /** The growth of the server's resident memory with peers that have echoed one message each. */
 export function idle(contender) {
-  return trial(`idle peers, ${contender.name}`, async (start) => {
+  const measurement = trial(`idle peers, ${contender.name}`, async (start) => {
     const [server, client] = [start('server', contender), start('client', contender)];
     const address = await server.call('listen', { size: SIZE, echo: true });
     const memoryAfterAdding = async (peers) => {
@@ -55,4 +57,5 @@ export function idle(contender) {
     const growth = (key) => (after[key] - before[key]) / 1024 / IDLE_PEERS;
     return { memoryPerPeer: growth('rss'), heapPerPeer: growth('heapUsed') };
   });
+  return { ...measurement, runs: IDLE_RUNS };
 }

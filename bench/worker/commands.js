@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Traffic } from './traffic.js';
 
 /** Peers that connect at one time. */
-const CONCURRENCY = 8;
+const CONCURRENCY = 32;
 const COLLECTIONS = 3;
 const PAUSE = 100;
 const OPEN_TIMEOUT = 2000;

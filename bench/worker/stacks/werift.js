@@ -1,8 +1,8 @@
 import { Connection, RTCPeerConnection } from 'werift';
 import { HOST, postOffer, serveOffers } from '../signalling.js';
 
-/** It is fastest with one message queued, and collapses with more than about 16 KiB. */
-const LOW_WATER = 0;
+/** It is fastest with about this much queued, and slows down with more. */
+const LOW_WATER = 16 * 1024;
 
 // Otherwise it falls back to a public STUN server, even with no iceServers.
 if (!Connection.prototype.applyStunTurnServersFromOptions) {
