@@ -15,7 +15,11 @@ export async function servePeer(
     await Promise.all([serveChannels(peer, router, log), refuseBareMessages(peer)]);
     log.debug({ peer: describePeer(peer) }, 'peer left');
   } catch (err) {
-    log.info({ peer: describePeer(peer), err }, 'peer lost');
+    const { code, message } = err as SealaneError;
+    const fields = { peer: describePeer(peer), code, reason: message };
+    // Peers vanish all day, but a failure to connect often means a firewall or a wrong address.
+    if (!peer.security && code !== 'ERR_ABORTED') log.warn(fields, 'peer failed to connect');
+    else log.info(fields, 'peer lost');
   }
 }
 
