@@ -42,7 +42,14 @@ export class UdpDriver {
       localPort: SCTP_PORT,
       maxPacketSize: 1232,
       listen: true,
-      timers: { initialRto: 100, minRto: 50, maxRto: 200, delayedAck: 20, maxRetransmissions: 50 },
+      timers: {
+        initialRto: 100,
+        minRto: 50,
+        maxRto: 200,
+        delayedAck: 20,
+        maxRetransmissions: 1000,
+        maxInitRetransmissions: 1000,
+      },
       ...options,
     });
     this.#socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4', (packet, { address, port }) => {

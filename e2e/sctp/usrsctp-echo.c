@@ -81,6 +81,10 @@ static struct socket *open_sctp(int interleaving, int authentication) {
   usrsctp_sysctl_set_sctp_sendspace(16 << 20);
   usrsctp_sysctl_set_sctp_recvspace(16 << 20);
   usrsctp_sysctl_set_sctp_max_chunks_on_queue(100000);
+  // Our short timers run out often on a busy machine, and must not mark the path as failed.
+  usrsctp_sysctl_set_sctp_path_rtx_max_default(1000);
+  usrsctp_sysctl_set_sctp_assoc_rtx_max_default(1000);
+  usrsctp_sysctl_set_sctp_init_rtx_max_default(1000);
   struct socket *sctp = usrsctp_socket(AF_CONN, SOCK_STREAM, IPPROTO_SCTP, NULL, NULL, 0, NULL);
   check(sctp ? usrsctp_set_non_blocking(sctp, 1) : -1, "usrsctp_socket");
   SET(sctp, SCTP_NODELAY, int, 1);
@@ -172,12 +176,13 @@ int main(int count, char **arguments) {
   for (long start = milliseconds(), last = start; last - start < LIFETIME_MS;) {
     static char packet[65536];
     poll(&(struct pollfd){udp, POLLIN}, 1, 5);
-    socklen_t from_length = sizeof remote;
-    ssize_t length = recvfrom(udp, packet, sizeof packet, 0, (struct sockaddr *)&remote, &from_length);
-    if (length > 0) usrsctp_conninput(&udp, packet, length, 0);
+    // Timers first, or the time spent waiting would count against those that this packet starts.
     long now = milliseconds();
     usrsctp_handle_timers(now - last);
     last = now;
+    socklen_t from_length = sizeof remote;
+    ssize_t length = recvfrom(udp, packet, sizeof packet, 0, (struct sockaddr *)&remote, &from_length);
+    if (length > 0) usrsctp_conninput(&udp, packet, length, 0);
     if (!sctp && (sctp = usrsctp_accept(first, NULL, NULL))) usrsctp_set_non_blocking(sctp, 1);
     if (sctp) read_sctp(sctp);
   }
