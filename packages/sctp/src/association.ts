@@ -21,8 +21,9 @@ import type { Identity } from './procedures/announcement.ts';
 import { CookieJar } from './procedures/cookie.ts';
 import { Handshake, type HandshakeParts } from './procedures/handshake.ts';
 import type { Terms } from './procedures/negotiation.ts';
-import { type Arrival, Responder } from './procedures/responder.ts';
+import { Responder } from './procedures/responder.ts';
 import { RestartWatch } from './procedures/restart.ts';
+import { negotiateSnap } from './procedures/snap.ts';
 import { Delivery } from './receive/delivery.ts';
 import { checkMessage, OutgoingMessage } from './send/outgoing-message.ts';
 import { SendQueue } from './send/send-queue.ts';
@@ -34,6 +35,7 @@ import type {
   SctpMessageOptions,
   SctpOptions,
   SctpStats,
+  StreamRequest,
 } from './types.ts';
 
 const MAX_WAITING_ANSWERS = 8;
@@ -90,7 +92,7 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
       events,
       outbox,
       keys: new KeyRing(),
-      queue: new SendQueue(),
+      queue: new SendQueue(settings.scheduler, events),
       delivery: new Delivery(settings, events, counters),
       responder: new Responder(settings, cookies, outbox, counters),
     };
@@ -124,10 +126,7 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
   }
 
   get streamCount(): number {
-    const terms = this.#connection?.terms;
-    return terms
-      ? Math.min(terms.outboundStreams, terms.inboundStreams)
-      : this.#parts.settings.streams;
+    return this.#connection?.reconfiguration.streamCount ?? this.#parts.settings.streams;
   }
 
   /** It does not wrap. */
@@ -142,6 +141,13 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
 
   connect(now: number): void {
     if (this.#state.name === 'connecting') this.#state.part.connect(now);
+  }
+
+  /** SNAP: both INIT chunks went by another way, so the association begins established. */
+  connectWith(localInit: Uint8Array, peerInit: Uint8Array, now: number): void {
+    if (this.#state.name !== 'connecting') return;
+    const terms = negotiateSnap(this.#parts.settings, localInit, peerInit);
+    this.#establish(terms, undefined, now, 'connected');
   }
 
   send(options: SctpMessageOptions, payload: Uint8Array | MessageSource, now: number): void {
@@ -181,6 +187,14 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     if (this.#state.name === 'closed') return;
     this.#checkStream(streamId);
     this.#parts.queue.beginReset(streamId as StreamId);
+  }
+
+  /** Asks the peer to reset its streams, or for more streams. 'reconfigured' brings the answer. */
+  reconfigure(request: StreamRequest): void {
+    if (this.#state.name !== 'established') {
+      throw new SealaneError('ERR_SCTP_CLOSED', 'the association is not established');
+    }
+    this.#state.part.reconfiguration.request(request);
   }
 
   shutdown(_now: number): void {
@@ -283,19 +297,27 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
       this.#parts.responder.answerOutOfTheBlue({ packet, route, now });
     } else if (state.name === 'connecting') {
       const terms = state.part.handlePacket({ packet, route, now });
-      if (terms) this.#establish(terms, { packet, route, now }, 'connected');
+      if (!terms) return;
+      this.#establish(terms, route, now, 'connected').handleHandshakePacket(packet, now, route);
     } else if (type === ChunkType.init) {
       state.restart.handleInit({ packet, route, now });
     } else if (type === ChunkType.cookieEcho) {
       const verdict = state.restart.handleCookieEcho({ packet, route, now });
-      if (verdict === 'duplicate') state.part.handleHandshakePacket(packet, now, route);
-      else if (verdict) this.#establish(verdict, { packet, route, now }, 'restarted');
+      if (!verdict) return;
+      const connection =
+        verdict === 'duplicate' ? state.part : this.#establish(verdict, route, now, 'restarted');
+      connection.handleHandshakePacket(packet, now, route);
     } else {
       state.part.handlePacket(packet, now, route);
     }
   }
 
-  #establish(terms: Terms, { packet, route, now }: Arrival, type: 'connected' | 'restarted'): void {
+  #establish(
+    terms: Terms,
+    route: Route | undefined,
+    now: number,
+    type: 'connected' | 'restarted',
+  ): Connection {
     const { queue, events } = this.#parts;
     this.#connection?.giveWay();
     const remote = { port: this.remotePort, route: this.route ?? route };
@@ -310,7 +332,7 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     const performed = type === 'restarted';
     if (streamIds.length > 0) events.push({ type: 'outgoing-reset', streamIds, performed });
     if (this.#shutdownRequested) connection.shutdown.request();
-    connection.handleHandshakePacket(packet, now, route);
+    return connection;
   }
 
   /** Notices what the last input has brought about. */
@@ -336,12 +358,13 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#state = { name: 'closed' };
     this.#connection?.authenticator?.destroy();
     this.#parts.keys.wipe();
+    this.#parts.delivery.growth?.close();
     this.#parts.queue.dropFrom(0);
     this.#parts.events.push({ type: 'closed', error });
   }
 
   #checkStream(streamId: number): void {
-    const count = this.#connection?.terms.outboundStreams ?? this.#parts.settings.streams;
+    const count = this.#connection?.reconfiguration.outgoingStreams ?? this.#parts.settings.streams;
     if (Number.isInteger(streamId) && streamId >= 0 && streamId < count) return;
     const message = `there is no stream ${streamId}: this association has 0 to ${count - 1}`;
     throw new SealaneError('ERR_SCTP_INVALID_STREAM', message);

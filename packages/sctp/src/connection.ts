@@ -23,18 +23,17 @@ import { findChunk, leadingChunk } from './packet/header.ts';
 import { encodeHeartbeatAck, readHeartbeatInfo } from './packet/heartbeat.ts';
 import type { KeyId } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
-import { encodeReConfig, type ReConfigResponse, readReConfig } from './packet/re-config.ts';
 import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
 import { PacketReader } from './packet-reader.ts';
 import { type Envelope, PacketWriter } from './packet-writer.ts';
 import { Path } from './path/path.ts';
-import { IncomingReset } from './procedures/incoming-reset.ts';
 import { authenticatorFor, type Terms } from './procedures/negotiation.ts';
-import { OutgoingReset } from './procedures/outgoing-reset.ts';
+import { Reconfiguration } from './procedures/reconfiguration.ts';
 import { Shutdown } from './procedures/shutdown.ts';
 import type { Delivery } from './receive/delivery.ts';
 import { Receiver } from './receive/receiver.ts';
+import type { WindowGrowth } from './receive/window-growth.ts';
 import type { SendQueue } from './send/send-queue.ts';
 import { Sender } from './send/sender.ts';
 import type { Settings } from './settings.ts';
@@ -58,6 +57,7 @@ export class Connection {
   readonly path: Path;
   readonly sender: Sender;
   readonly shutdown: Shutdown;
+  readonly reconfiguration: Reconfiguration;
   /** Set when it is over. */
   ending: Ending | undefined;
   readonly #control = new ControlQueue();
@@ -67,8 +67,7 @@ export class Connection {
   readonly #reader: PacketReader;
   readonly #writer: PacketWriter;
   readonly #receiver: Receiver;
-  readonly #outgoingReset: OutgoingReset;
-  readonly #incomingReset: IncomingReset;
+  readonly #growth: WindowGrowth | undefined;
   readonly #keyWatch: KeyWatch;
   #reportedHmac = false;
 
@@ -103,8 +102,16 @@ export class Connection {
     );
     this.#writer = new PacketWriter(settings, counters, this.#envelope);
     this.#receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
-    this.#outgoingReset = new OutgoingReset(terms, queue, this.sender, this.path, events);
-    this.#incomingReset = new IncomingReset(this.#receiver, terms.peer.initialTsn);
+    this.#growth = delivery.growth;
+    this.reconfiguration = new Reconfiguration(terms, {
+      maxStreams: settings.maxStreams,
+      queue,
+      events,
+      sender: this.sender,
+      receiver: this.#receiver,
+      path: this.path,
+      control: this.#control,
+    });
     this.#keyWatch = new KeyWatch(events);
   }
 
@@ -112,7 +119,7 @@ export class Connection {
     return Math.min(
       this.sender.deadline,
       this.#receiver.acknowledger.deadline,
-      this.#outgoingReset.deadline,
+      this.reconfiguration.deadline,
       this.shutdown.deadline,
       this.path.heartbeat.deadline,
     );
@@ -147,8 +154,9 @@ export class Connection {
       // RFC 9260 §9.2: data is answered with SHUTDOWN. The SACK beside it carries the window.
       if (this.shutdown.state === 'sent') this.#receiver.acknowledger.acknowledgeNow();
       this.shutdown.repeat();
-      const response = this.#incomingReset.pollCompletion();
-      if (response) this.#control.push(encodeReConfig([response]));
+      this.reconfiguration.handleData();
+      if (this.#growth?.wantsRoundTrip()) this.path.heartbeat.probe();
+      this.#growth?.review(now, this.path.roundTrip.minimum);
     }
     if (!trusted) return;
     if (this.shutdown.state === 'sent') this.path.noteAnswer();
@@ -158,7 +166,7 @@ export class Connection {
   handleTimeout(now: number): void {
     this.sender.handleTimeout(now);
     this.#receiver.acknowledger.handleTimeout(now);
-    this.#outgoingReset.handleTimeout(now);
+    this.reconfiguration.handleTimeout(now);
     this.shutdown.handleTimeout(now);
     if (this.path.heartbeat.handleTimeout(now)) this.path.noteTimeout();
     if (!this.path.failed) return;
@@ -172,7 +180,7 @@ export class Connection {
     packet.begin(buffer, offset, this.path.maxPacketSize);
     this.#control.write(packet);
     this.#writeControl(packet, now);
-    const awaited = awaitingDry || this.shutdown.isDraining || this.#outgoingReset.awaitsAck;
+    const awaited = awaitingDry || this.shutdown.isDraining || this.reconfiguration.awaitsAck;
     this.sender.writeData(packet, now, awaited);
     // Looking for data may have abandoned some, which gives the procedures more to say.
     if (packet.isEmpty) this.#writeControl(packet, now);
@@ -196,13 +204,13 @@ export class Connection {
   }
 
   #writeControl(packet: PacketWriter, now: number): void {
-    if (this.sender.isDry && (this.#outgoingReset.isIdle || this.shutdown.state === 'received')) {
+    if (this.sender.isDry && (this.reconfiguration.isIdle || this.shutdown.state === 'received')) {
       this.shutdown.handleDrained();
     }
     this.#receiver.acknowledger.write(packet, this.sender.hasData);
     this.path.heartbeat.write(packet, now);
     this.sender.writeForwardTsn(packet, now);
-    this.#outgoingReset.write(packet, this.#incomingReset.lastSequenceNumber, now);
+    this.reconfiguration.write(packet, now);
     this.shutdown.write(packet, this.#receiver.cumulativeTsn, now);
   }
 
@@ -231,7 +239,7 @@ export class Connection {
           this.path.noteAnswer();
         break;
       case ChunkType.reConfig:
-        this.#handleReConfig(packet, at, now);
+        this.reconfiguration.handleChunk(packet, at, now);
         break;
       case ChunkType.shutdown:
         this.#handleShutdown(packet, at, now);
@@ -274,21 +282,6 @@ export class Connection {
     if (this.#receiver.hasStream(chunk.streamId)) return;
     const value = encodeUint16List([chunk.streamId, 0]);
     this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
-  }
-
-  #handleReConfig(packet: Uint8Array, at: number, now: number): void {
-    const responses: ReConfigResponse[] = [];
-    for (const parameter of readReConfig(packet, at)) {
-      if (parameter.kind === 'response') {
-        this.#outgoingReset.handleResponse(parameter, now);
-        continue;
-      }
-      if (parameter.kind === 'outgoing-reset') this.#outgoingReset.handlePeerRequest(parameter);
-      responses.push(this.#incomingReset.handleRequest(parameter));
-    }
-    if (responses.length === 0) return;
-    this.#control.push(encodeReConfig(responses));
-    this.#receiver.acknowledger.acknowledgeNow();
   }
 
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {

@@ -2,7 +2,8 @@ import { crc32c } from '@sealane/checksum';
 import type { CryptoProvider } from '@sealane/crypto';
 import { type AuthenticationPolicy, resolvePolicy } from './auth/policy.ts';
 import { checkInteger, invalidArgument } from './errors.ts';
-import type { SctpOptions, SctpTimers } from './types.ts';
+import { checkScheduler } from './send/scheduler.ts';
+import type { SchedulerName, SctpOptions, SctpTimers, WindowGrowthOptions } from './types.ts';
 
 /** RFC 9260 §3.3.2. */
 export const MIN_RECEIVE_WINDOW = 1500;
@@ -38,7 +39,10 @@ export interface Settings {
   /** A multiple of four, so that padding always fits. */
   readonly maxPacketSize: number;
   readonly streams: number;
+  readonly maxStreams: number;
+  readonly scheduler: SchedulerName;
   readonly receiveWindow: number;
+  readonly windowGrowth: WindowGrowthOptions | undefined;
   readonly partialDeliveryPoint: number;
   readonly interleaving: boolean;
   readonly adaptationIndication: number | undefined;
@@ -59,6 +63,7 @@ export function resolveSettings(options: SctpOptions): Settings {
     const value = options[name];
     return value === undefined ? undefined : checkInteger(name, value, least, most);
   };
+  const streams = optional('streams', 1, MAX_UINT16) ?? MAX_UINT16;
   return {
     crypto: options.crypto,
     crc32c: options.crc32c ?? crc32c,
@@ -67,7 +72,10 @@ export function resolveSettings(options: SctpOptions): Settings {
     localPort: checkInteger('localPort', options.localPort, 1, MAX_UINT16),
     maxPacketSize:
       checkInteger('maxPacketSize', options.maxPacketSize, minPacketSize, MAX_UINT16) & ~3,
-    streams: optional('streams', 1, MAX_UINT16) ?? MAX_UINT16,
+    streams,
+    maxStreams: optional('maxStreams', streams, MAX_UINT16) ?? streams,
+    scheduler: checkScheduler(options.scheduler ?? 'weighted-fair'),
+    windowGrowth: options.windowGrowth,
     receiveWindow: optional('receiveWindow', MIN_RECEIVE_WINDOW, MAX_UINT32) ?? 1024 * 1024,
     partialDeliveryPoint: optional('partialDeliveryPoint', 0, MAX_UINT32) ?? 64 * 1024,
     interleaving: options.interleaving ?? true,
@@ -81,7 +89,12 @@ export function resolveSettings(options: SctpOptions): Settings {
 }
 
 type NumberOption =
-  'streams' | 'receiveWindow' | 'partialDeliveryPoint' | 'adaptationIndication' | 'initialTsn';
+  | 'streams'
+  | 'maxStreams'
+  | 'receiveWindow'
+  | 'partialDeliveryPoint'
+  | 'adaptationIndication'
+  | 'initialTsn';
 
 function resolveTimers(given: Partial<SctpTimers>): SctpTimers {
   const timers = { ...DEFAULT_TIMERS };

@@ -36,6 +36,21 @@ export interface AuthenticationOptions {
   readonly distrustEmptyKey?: boolean | undefined;
 }
 
+export type SchedulerName = 'round-robin' | 'priority' | 'weighted-fair';
+
+export interface WindowGrowthOptions {
+  /** The largest window of one association, in bytes. */
+  readonly limit: number;
+  /** Bytes that associations take as they grow, and put back. Share one object among them. */
+  readonly budget: { available: number };
+}
+
+/** What this side can ask of the peer (RFC 6525 §5.1.3, §5.1.5, §5.1.6). */
+export type StreamRequest =
+  /** An empty list means all streams. */
+  | { readonly kind: 'incoming-reset'; readonly streamIds: readonly number[] }
+  | { readonly kind: 'add-outgoing' | 'add-incoming'; readonly count: number };
+
 export interface SctpOptions {
   readonly crypto: CryptoProvider;
   /** Only `'dtls'` can announce, accept or send zero checksums (RFC 9653). */
@@ -48,8 +63,14 @@ export interface SctpOptions {
   readonly maxPacketSize: number;
   /** Default 65535 each way. */
   readonly streams?: number | undefined;
+  /** How far either side may add to them (RFC 6525 §5.2.5). Default `streams`. */
+  readonly maxStreams?: number | undefined;
+  /** Which stream sends next (RFC 8260 §3). Default `'weighted-fair'`. */
+  readonly scheduler?: SchedulerName | undefined;
   /** In bytes. Default 1 MiB. */
   readonly receiveWindow?: number | undefined;
+  /** Lets the window grow with the path. Without it, the window is fixed. */
+  readonly windowGrowth?: WindowGrowthOptions | undefined;
   /**
    * An unfinished message that is next in order is delivered in parts once this many contiguous
    * bytes wait, or the window is short. Default 64 KiB. With 0, every contiguous run goes at once.
@@ -111,6 +132,10 @@ export type SctpEvent =
   | SctpDataEvent
   /** The peer restarted (RFC 9260 §5.2.4). What was queued or outstanding is lost. */
   | { readonly type: 'restarted' }
+  /** Once for each `reconfigure`, in order. What the peer has accepted, it goes on to do. */
+  | { readonly type: 'reconfigured'; readonly request: StreamRequest; readonly accepted: boolean }
+  /** Either side has added streams. These are the new totals. */
+  | { readonly type: 'streams-added'; readonly outgoing: number; readonly incoming: number }
   /** Once after each `notifyWhenDry`: nothing is queued or outstanding. */
   | { readonly type: 'sender-dry' }
   /** The first verified packet under this key has arrived. */

@@ -189,11 +189,14 @@ describe("the peer's requests", () => {
     expect(story(peer.side)).toEqual([]);
   });
 
-  it.each([14, 15, 17, 18])('are denied if of type %i', (type) => {
-    const peer = new Puppet().connect();
-    const value = Uint8Array.of(0, 0, 0, 1, 0, 1, 0, 0);
-    const chunk = encodeChunk(ChunkType.reConfig, encodeParameters([{ type, value }]));
-    expect(resultsIn(peer.say(chunk))).toEqual([denied]);
-    expect(resultsIn(peer.say(request(2, 0, [0])))).toEqual([performed]);
-  });
+  it.each([15, 17, 18])(
+    'are denied if of type %i: an SSN/TSN reset, or streams beyond the limit',
+    (type) => {
+      const peer = new Puppet({ streams: 4 }).connect();
+      const value = Uint8Array.of(0, 0, 0, 1, 0, 1, 0, 0);
+      const chunk = encodeChunk(ChunkType.reConfig, encodeParameters([{ type, value }]));
+      expect(resultsIn(peer.say(chunk))).toEqual([denied]);
+      expect(resultsIn(peer.say(request(2, 0, [0])))).toEqual([performed]);
+    },
+  );
 });

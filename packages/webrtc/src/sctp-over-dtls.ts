@@ -216,6 +216,8 @@ export class SctpOverDtls implements Machine<TransportEvent> {
       case 'restarted':
       case 'sender-dry':
       case 'peer-used-key':
+      case 'reconfigured':
+      case 'streams-added':
         return undefined;
       case 'closed':
         if (this.#phase === 'carrying') this.#phase = 'flushing';

@@ -9,6 +9,13 @@ export interface MessageOptions {
   readonly maxRetransmissions?: number | undefined;
   /** RFC 3758: give up this many milliseconds after `send`. */
   readonly lifetime?: number | undefined;
+  /**
+   * Its stream's weight or rank while it is the next message there (RFC 8260 §3): 1 to 65535, and
+   * more is better. Default 256.
+   */
+  readonly priority?: number | undefined;
+  /** Asks for a 'send-failed' event, which carries this, if the message is not acknowledged. */
+  readonly context?: unknown;
 }
 
 /** A run of a message's bytes. They belong to the transport until the piece is settled. */
@@ -74,6 +81,14 @@ export type TransportEvent =
       readonly streamIds: readonly number[];
       readonly performed: boolean;
     }
+  /** A message that had a `context` was given up, or the transport closed before its acknowledgement. */
+  | {
+      readonly type: 'send-failed';
+      readonly streamId: number;
+      readonly context: unknown;
+      /** Whether any of it had left, in which case it may have arrived all the same. */
+      readonly sent: boolean;
+    }
   /** The peer began a shutdown: what is queued still goes, but `send` now throws. */
   | { readonly type: 'peer-shutdown' }
   /** Without an error, every reliable message that this side sent was acknowledged. */
@@ -81,7 +96,7 @@ export type TransportEvent =
 
 /** Messages on numbered streams: what SCTP offers, bare or under either arrangement with DTLS. */
 export interface MessageTransport {
-  /** Streams usable in both directions. Final from `connected` on. */
+  /** Streams usable in both directions. From `connected` on it can only grow. */
   readonly streamCount: number;
   /**
    * Queues a message, also before `connected`. Bytes are not copied and must stay unchanged.

@@ -33,11 +33,23 @@ export interface OutgoingResetRequest {
   readonly streamIds: readonly StreamId[];
 }
 
-/** An incoming reset, an SSN/TSN reset, or a request to add streams. */
-export interface OtherRequest {
-  readonly kind: 'other-request';
-  readonly parameterType: number;
+export interface IncomingResetRequest {
+  readonly kind: 'incoming-reset';
   readonly requestSequenceNumber: number;
+  /** None means all. */
+  readonly streamIds: readonly StreamId[];
+}
+
+export interface TsnResetRequest {
+  readonly kind: 'tsn-reset';
+  readonly requestSequenceNumber: number;
+}
+
+/** The direction is as its sender sees it. */
+export interface AddStreamsRequest {
+  readonly kind: 'add-outgoing' | 'add-incoming';
+  readonly requestSequenceNumber: number;
+  readonly count: number;
 }
 
 export interface ReConfigResponse {
@@ -46,7 +58,19 @@ export interface ReConfigResponse {
   readonly result: number;
 }
 
-export type ReConfigParameter = OutgoingResetRequest | OtherRequest | ReConfigResponse;
+export type ReConfigRequest =
+  OutgoingResetRequest | IncomingResetRequest | TsnResetRequest | AddStreamsRequest;
+
+export type ReConfigParameter = ReConfigRequest | ReConfigResponse;
+
+const PARAMETER_TYPES: Record<ReConfigParameter['kind'], number> = {
+  'outgoing-reset': ParameterType.outgoingResetRequest,
+  'incoming-reset': ParameterType.incomingResetRequest,
+  'tsn-reset': ParameterType.ssnTsnResetRequest,
+  'add-outgoing': ParameterType.addOutgoingStreamsRequest,
+  'add-incoming': ParameterType.addIncomingStreamsRequest,
+  response: ParameterType.reConfigResponse,
+};
 
 export function readReConfig(packet: Uint8Array, offset: number): ReConfigParameter[] {
   const parameters = readParameters(chunkValue(packet, offset));
@@ -56,9 +80,7 @@ export function readReConfig(packet: Uint8Array, offset: number): ReConfigParame
   return parameters.map(readParameter);
 }
 
-export function encodeReConfig(
-  parameters: readonly (OutgoingResetRequest | ReConfigResponse)[],
-): Uint8Array {
+export function encodeReConfig(parameters: readonly ReConfigParameter[]): Uint8Array {
   return encodeChunk(ChunkType.reConfig, encodeParameters(parameters.map(encodeParameter)));
 }
 
@@ -76,22 +98,36 @@ function readParameter({ type, value }: Parameter): ReConfigParameter {
     case ParameterType.reConfigResponse:
       return { kind: 'response', responseSequenceNumber: reader.uint32(), result: reader.uint32() };
     case ParameterType.incomingResetRequest:
+      return {
+        kind: 'incoming-reset',
+        requestSequenceNumber: reader.uint32(),
+        streamIds: readUint16List(reader.rest()) as StreamId[],
+      };
     case ParameterType.ssnTsnResetRequest:
+      return { kind: 'tsn-reset', requestSequenceNumber: reader.uint32() };
     case ParameterType.addOutgoingStreamsRequest:
     case ParameterType.addIncomingStreamsRequest:
-      return { kind: 'other-request', parameterType: type, requestSequenceNumber: reader.uint32() };
+      return {
+        kind: type === ParameterType.addOutgoingStreamsRequest ? 'add-outgoing' : 'add-incoming',
+        requestSequenceNumber: reader.uint32(),
+        count: reader.uint16(),
+      };
     default:
       throw new DecodeError(`parameter type ${type} does not belong in RE-CONFIG`);
   }
 }
 
-function encodeParameter(parameter: OutgoingResetRequest | ReConfigResponse): Parameter {
+function encodeParameter(parameter: ReConfigParameter): Parameter {
   const writer = new ByteWriter();
   if (parameter.kind === 'response') {
     writer.uint32(parameter.responseSequenceNumber).uint32(parameter.result);
-    return { type: ParameterType.reConfigResponse, value: writer.finish() };
+  } else {
+    writer.uint32(parameter.requestSequenceNumber);
   }
-  writer.uint32(parameter.requestSequenceNumber).uint32(parameter.responseSequenceNumber);
-  writer.uint32(parameter.lastAssignedTsn).bytes(encodeUint16List(parameter.streamIds));
-  return { type: ParameterType.outgoingResetRequest, value: writer.finish() };
+  if (parameter.kind === 'outgoing-reset') {
+    writer.uint32(parameter.responseSequenceNumber).uint32(parameter.lastAssignedTsn);
+  }
+  if ('streamIds' in parameter) writer.bytes(encodeUint16List(parameter.streamIds));
+  if ('count' in parameter) writer.uint16(parameter.count).uint16(0);
+  return { type: PARAMETER_TYPES[parameter.kind], value: writer.finish() };
 }

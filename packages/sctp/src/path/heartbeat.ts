@@ -48,6 +48,11 @@ export class Heartbeat {
     else if (this.#state.name !== 'stopped') this.#state = this.#quiet(now);
   }
 
+  /** Measures the round trip now, for a side that sends no data to measure it by. */
+  probe(): void {
+    if (this.#state.name === 'quiet') this.#state = { name: 'due' };
+  }
+
   stop(): void {
     this.#state = { name: 'stopped' };
   }

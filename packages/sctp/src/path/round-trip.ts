@@ -10,6 +10,7 @@ const MIN_MARGIN = 250;
 export class RoundTripEstimator {
   readonly #timers: SctpTimers;
   #smoothed: number | undefined;
+  #minimum: number | undefined;
   #variation = 0;
   #timeout = 0;
 
@@ -22,16 +23,23 @@ export class RoundTripEstimator {
     return this.#smoothed;
   }
 
+  /** The least that has been measured: the path without its queues. */
+  get minimum(): number | undefined {
+    return this.#minimum;
+  }
+
   get timeout(): number {
     return this.#timeout;
   }
 
   reset(): void {
     this.#smoothed = undefined;
+    this.#minimum = undefined;
     this.#timeout = Math.min(this.#timers.initialRto, this.#timers.maxRto);
   }
 
   measure(sample: number): void {
+    this.#minimum = Math.min(this.#minimum ?? sample, sample);
     if (this.#smoothed === undefined) {
       this.#smoothed = sample;
       this.#variation = sample / 2;

@@ -8,6 +8,7 @@ import type { SctpEvent } from '../types.ts';
 import type { HeldChunk, IncomingMessage, Part } from './incoming-message.ts';
 import { MAX_PINNING, Slabs } from './slabs.ts';
 import { ReceiveWindow, windowCost } from './window.ts';
+import { WindowGrowth } from './window-growth.ts';
 
 /** How long slabs are kept after traffic begins, so that an idle peer holds none. */
 const SLAB_LIFETIME = 1000;
@@ -15,6 +16,7 @@ const SLAB_LIFETIME = 1000;
 /** Gathers the bytes of messages and hands them to the application, whole or in parts. */
 export class Delivery {
   readonly window: ReceiveWindow;
+  readonly growth: WindowGrowth | undefined;
   readonly #partialDeliveryPoint: number;
   readonly #events: Queue<SctpEvent>;
   readonly #counters: Counters;
@@ -28,6 +30,7 @@ export class Delivery {
 
   constructor(settings: Settings, events: Queue<SctpEvent>, counters: Counters) {
     this.window = new ReceiveWindow(settings.receiveWindow, settings.maxPacketSize);
+    this.growth = settings.windowGrowth && new WindowGrowth(this.window, settings.windowGrowth);
     this.#partialDeliveryPoint = settings.partialDeliveryPoint;
     this.#events = events;
     this.#counters = counters;

@@ -11,11 +11,15 @@ export class IncomingStreams {
   readonly #context: LaneContext;
   readonly #lanes = new Map<number, Lane>();
   /** A sender has one message under way on a stream, and any other needs a TSN within reach. */
-  readonly #maxMessages: number;
+  #maxMessages: number;
 
   constructor(delivery: Delivery, streamCount: number, interleaving: boolean) {
     this.#context = { delivery, numberBits: interleaving ? 32 : 16, messageCount: 0 };
     this.#maxMessages = streamCount + MAX_TSNS_AHEAD;
+  }
+
+  addStreams(count: number): void {
+    this.#maxMessages += count;
   }
 
   /** Delivers the chunk if it is a whole message and in turn. Returns whether it did. */

@@ -29,13 +29,13 @@ interface DeferredReset {
 /** The receiving half of an association: from chunks to events. */
 export class Receiver {
   readonly acknowledger: Acknowledger;
-  readonly #streamCount: number;
   readonly #delivery: Delivery;
   readonly #events: Queue<SctpEvent>;
   readonly #counters: Counters;
   readonly #tracker: TsnTracker;
   readonly #streams: IncomingStreams;
   readonly #reassembly: Reassembly;
+  #streamCount: number;
   #reset: DeferredReset | undefined;
   #sawData = false;
 
@@ -64,6 +64,15 @@ export class Receiver {
 
   get isResetDeferred(): boolean {
     return this.#reset !== undefined;
+  }
+
+  get streamCount(): number {
+    return this.#streamCount;
+  }
+
+  addStreams(count: number): void {
+    this.#streamCount += count;
+    this.#streams.addStreams(count);
   }
 
   hasStream(streamId: StreamId): boolean {

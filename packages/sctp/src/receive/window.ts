@@ -18,12 +18,13 @@ export type Placement = 'beyond' | 'in-gap' | 'unblocking';
 
 /** The receive window (RFC 9260 §6.2). Data takes from it until the application releases it. */
 export class ReceiveWindow {
-  readonly #capacity: number;
+  #capacity: number;
   /** Against the silly window syndrome, less than this is advertised as nothing. */
   readonly #step: number;
   #held = 0;
   /** The part of `#held` that has gone out in events. */
   #lent = 0;
+  #consumed = 0;
   /** Bytes that we have invited and that have not come. An invitation is never withdrawn. */
   #promised: number;
   /** The window as the peer will work it out. */
@@ -34,6 +35,20 @@ export class ReceiveWindow {
     this.#step = Math.min(maxPacketSize, capacity / 2);
     this.#promised = capacity;
     this.#peerView = capacity;
+  }
+
+  get capacity(): number {
+    return this.#capacity;
+  }
+
+  /** All that the application has ever released. */
+  get consumed(): number {
+    return this.#consumed;
+  }
+
+  /** The application does not keep up: much of the window is data that waits for it. */
+  get isBacklogged(): boolean {
+    return this.#lent > this.#capacity / 2;
   }
 
   get free(): number {
@@ -79,7 +94,12 @@ export class ReceiveWindow {
       throw invalidArgument(`cannot release ${cost}: delivered data holds only ${this.#lent}`);
     }
     this.#lent -= cost;
+    this.#consumed += cost;
     this.#held -= cost;
+  }
+
+  grow(bytes: number): void {
+    this.#capacity += bytes;
   }
 
   /** The figure for a SACK that is being sent. */

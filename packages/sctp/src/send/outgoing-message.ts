@@ -2,18 +2,23 @@ import { type MessagePiece, type MessageSource, NEVER, SealaneError } from '@sea
 import { Abort, checkInteger, invalidArgument } from '../errors.ts';
 import type { MessageHeader } from '../packet/data.ts';
 import type { Ppid, StreamId } from '../packet/numbers.ts';
-import { MAX_UINT32 } from '../settings.ts';
+import { MAX_UINT16, MAX_UINT32 } from '../settings.ts';
 import type { SctpMessageOptions } from '../types.ts';
+import type { FailureWatch } from './failure-watch.ts';
 import { SentChunk } from './sent-chunk.ts';
 
 /** How much to ask of a source at a time. */
 const PULL_LIMIT = 64 * 1024;
 
+/** What RFC 8831 §6.4 calls normal. */
+export const DEFAULT_PRIORITY = 256;
+
 export function checkMessage(
   options: SctpMessageOptions,
   payload: Uint8Array | MessageSource,
 ): void {
-  const { ppid, maxRetransmissions = 0, lifetime = 0 } = options;
+  const { ppid, maxRetransmissions = 0, lifetime = 0, priority } = options;
+  if (priority !== undefined) checkInteger('priority', priority, 1, MAX_UINT16);
   checkInteger('ppid', ppid, 0, MAX_UINT32);
   if (!(maxRetransmissions >= 0 && lifetime >= 0)) {
     throw invalidArgument('maxRetransmissions and lifetime must be 0 or more');
@@ -29,6 +34,8 @@ export class OutgoingMessage implements MessageHeader {
   readonly ppid: Ppid;
   readonly unordered: boolean;
   readonly urgent: boolean;
+  readonly priority: number;
+  readonly context: unknown;
   readonly maxRetransmissions: number;
   readonly expiresAt: number;
   readonly source: MessageSource | undefined;
@@ -37,6 +44,7 @@ export class OutgoingMessage implements MessageHeader {
   /** Its source said 'wait'. */
   parked = false;
   abandoned = false;
+  watch: FailureWatch | undefined;
   /** The oldest of its chunks that the cumulative ack has not passed. They link on from there. */
   oldestChunk: SentChunk | undefined;
   #newestChunk: SentChunk | undefined;
@@ -50,6 +58,8 @@ export class OutgoingMessage implements MessageHeader {
     this.ppid = options.ppid as Ppid;
     this.unordered = options.unordered ?? false;
     this.urgent = options.urgent ?? false;
+    this.priority = options.priority ?? DEFAULT_PRIORITY;
+    this.context = options.context;
     this.maxRetransmissions = options.maxRetransmissions ?? Number.POSITIVE_INFINITY;
     this.expiresAt = now + (options.lifetime ?? NEVER);
     const whole = payload instanceof Uint8Array;
@@ -120,6 +130,7 @@ export class OutgoingMessage implements MessageHeader {
     this.oldestChunk = chunk.nextOfMessage;
     if (!this.oldestChunk) this.#newestChunk = undefined;
     if (chunk.endsPiece && chunk.piece) this.source?.settle?.(chunk.piece, !this.abandoned);
+    if (chunk.ending || this.abandoned) this.watch?.settle(this, !this.abandoned);
   }
 
   /** Nothing more will be cut. Tells the source what it will not otherwise hear. */
@@ -128,5 +139,6 @@ export class OutgoingMessage implements MessageHeader {
     if (!this.#lastPiecePulled) this.source?.discard?.();
     this.#piece = undefined;
     this.#lastPiecePulled = true;
+    this.watch?.settle(this, false);
   }
 }

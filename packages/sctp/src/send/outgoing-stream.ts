@@ -1,6 +1,6 @@
 import { Queue } from '@sealane/wire';
 import type { StreamId } from '../packet/numbers.ts';
-import type { OutgoingMessage } from './outgoing-message.ts';
+import { DEFAULT_PRIORITY, type OutgoingMessage } from './outgoing-message.ts';
 
 /** The queue and the counters of one stream. It sends one message at a time (RFC 8260 §2.2.2). */
 export class OutgoingStream {
@@ -9,6 +9,10 @@ export class OutgoingStream {
   bufferedAmount = 0;
   /** It takes no messages from `resetStream` until the peer's answer. */
   resetting = false;
+  /** Where it stands in its scheduler's StreamHeap, which alone writes these three. */
+  heapIndex = -1;
+  rank = 0;
+  ticket = 0;
   /** The message whose turn has come. Nothing passes it. */
   #current: OutgoingMessage | undefined;
   #urgent: Queue<OutgoingMessage> | undefined;
@@ -22,6 +26,10 @@ export class OutgoingStream {
 
   get head(): OutgoingMessage | undefined {
     return this.#current ?? this.#urgent?.at(0) ?? this.#ordinary.at(0);
+  }
+
+  get priority(): number {
+    return this.head?.priority ?? DEFAULT_PRIORITY;
   }
 
   get ready(): boolean {
@@ -57,6 +65,11 @@ export class OutgoingStream {
     this.claimHead();
     if (this.#current && !this.#current.source) this.bufferedAmount -= this.#current.uncut;
     this.#current = undefined;
+  }
+
+  restartNumbering(): void {
+    this.#nextOrdered = 0;
+    this.#nextUnordered = 0;
   }
 
   /** DATA carries the low half of this number. */

@@ -1,9 +1,12 @@
 import { NEVER, Queue, SealaneError } from '@sealane/wire';
 import type { StreamId } from '../packet/numbers.ts';
+import type { SchedulerName, SctpEvent } from '../types.ts';
+import { FailureWatch } from './failure-watch.ts';
 import type { OutgoingMessage } from './outgoing-message.ts';
 import { OutgoingStream } from './outgoing-stream.ts';
-import { RoundRobinScheduler, type StreamScheduler } from './scheduler.ts';
+import { createScheduler, RoundRobinScheduler, type StreamScheduler } from './scheduler.ts';
 import type { SentChunk } from './sent-chunk.ts';
+import { StreamHold } from './stream-hold.ts';
 
 /** The messages that are not yet wholly cut into chunks, and whose turn it is. */
 export class SendQueue {
@@ -11,7 +14,8 @@ export class SendQueue {
   readonly drainedForReset = new Queue<StreamId>();
   readonly #streams = new Map<StreamId, OutgoingStream>();
   readonly #urgent: StreamScheduler = new RoundRobinScheduler();
-  readonly #ordinary: StreamScheduler = new RoundRobinScheduler();
+  readonly #ordinary: StreamScheduler;
+  readonly #events: Queue<SctpEvent>;
   /** Parked messages that have a lifetime. */
   readonly #mortal = new Set<OutgoingMessage>();
   #nextExpiry = NEVER;
@@ -19,6 +23,15 @@ export class SendQueue {
   #resettingCount = 0;
   /** Without I-DATA, the message that has started: its fragments need consecutive TSNs. */
   #exclusive: OutgoingMessage | undefined;
+  /** The bytes cut in the turn that is under way. */
+  #turnLength = 0;
+  #hold: StreamHold | undefined;
+  #failures: FailureWatch | undefined;
+
+  constructor(scheduler: SchedulerName, events: Queue<SctpEvent>) {
+    this.#ordinary = createScheduler(scheduler);
+    this.#events = events;
+  }
 
   get isEmpty(): boolean {
     return this.#length === 0;
@@ -44,6 +57,10 @@ export class SendQueue {
       const text = `stream ${stream.id} is being reset: wait for 'outgoing-reset' before sending`;
       throw new SealaneError('ERR_SCTP_STREAM_RESETTING', text);
     }
+    if (message.context !== undefined) {
+      this.#failures ??= new FailureWatch(this.#events);
+      this.#failures.add(message);
+    }
     stream.push(message);
     this.#length++;
     this.#schedule(stream);
@@ -53,11 +70,11 @@ export class SendQueue {
   peek(): OutgoingMessage | undefined {
     if (this.#exclusive) return this.#exclusive.parked ? undefined : this.#exclusive;
     for (let stream = this.#urgent.current; stream; stream = this.#urgent.current) {
-      if (stream.ready && stream.hasUrgent) return stream.head;
+      if (this.#mayGo(stream) && stream.hasUrgent) return stream.head;
       this.#urgent.removeCurrent();
     }
     for (let stream = this.#ordinary.current; stream; stream = this.#ordinary.current) {
-      if (stream.ready) return stream.head;
+      if (this.#mayGo(stream)) return stream.head;
       this.#ordinary.removeCurrent();
     }
     return undefined;
@@ -77,9 +94,11 @@ export class SendQueue {
     if (message.finished) this.remove(message);
     else if (!interleaving) this.#exclusive = message;
 
+    this.#turnLength += length;
     if (!this.#exclusive) {
       const scheduler = this.#urgent.current === stream ? this.#urgent : this.#ordinary;
-      if (scheduler.current === stream) scheduler.endTurn();
+      scheduler.endTurn(stream, this.#turnLength, message.priority);
+      this.#turnLength = 0;
     }
     return chunk;
   }
@@ -90,6 +109,7 @@ export class SendQueue {
     stream.removeHead();
     this.#length--;
     this.#mortal.delete(message);
+    this.#hold?.noteRemoved(message);
     if (this.#exclusive === message) this.#exclusive = undefined;
     if (stream.head) this.#schedule(stream);
     else if (stream.resetting) this.drainedForReset.push(stream.id);
@@ -137,8 +157,24 @@ export class SendQueue {
     else this.#stream(streamId).resetting = false;
   }
 
+  /** Lets no message start on these streams, or on any if none is named, until `endHold`. */
+  beginHold(streamIds: readonly StreamId[]): StreamHold {
+    this.#hold = new StreamHold(streamIds, this.#streams);
+    return this.#hold;
+  }
+
+  endHold(wasReset: boolean): void {
+    for (const stream of this.#hold?.select(this.#streams) ?? []) {
+      if (wasReset) stream.restartNumbering();
+      if (stream.head) this.#schedule(stream);
+    }
+    this.#hold = undefined;
+  }
+
   /** Forgets the streams from `firstId` up, and their messages. Returns those being reset. */
   dropFrom(firstId: number): StreamId[] {
+    this.endHold(false);
+    this.#failures?.failFrom(firstId);
     const resetting: StreamId[] = [];
     for (const stream of this.#streams.values()) {
       if (stream.id < firstId) continue;
@@ -154,6 +190,10 @@ export class SendQueue {
     for (const id of kept) this.drainedForReset.push(id);
     this.#resettingCount -= resetting.length;
     return resetting;
+  }
+
+  #mayGo(stream: OutgoingStream): boolean {
+    return stream.ready && !this.#hold?.blocks(stream);
   }
 
   #schedule(stream: OutgoingStream): void {

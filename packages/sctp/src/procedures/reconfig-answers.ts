@@ -1,8 +1,8 @@
 import { serialAdd32, serialDistance32 } from '@sealane/wire';
 import type { Tsn } from '../packet/numbers.ts';
 import {
-  type OtherRequest,
   type OutgoingResetRequest,
+  type ReConfigRequest,
   type ReConfigResponse,
   ReConfigResult,
 } from '../packet/re-config.ts';
@@ -11,8 +11,11 @@ import type { Receiver } from '../receive/receiver.ts';
 /** A chunk holds two requests at most, and only the last chunk is retransmitted. */
 const REMEMBERED_RESULTS = 2;
 
-/** Answers the peer's RE-CONFIG requests (RFC 6525 §5.2). It may reset its own streams, no more. */
-export class IncomingReset {
+/** Carries out a request that is new, and gives its ReConfigResult. */
+type Perform = (request: ReConfigRequest) => number;
+
+/** Sees that each request of the peer is performed once, and always answered alike (RFC 6525 §5.2.1). */
+export class ReConfigAnswers {
   readonly #receiver: Receiver;
   #lastSequenceNumber: number;
   /** Of the last requests, the newest first. */
@@ -29,9 +32,9 @@ export class IncomingReset {
     return this.#lastSequenceNumber;
   }
 
-  handleRequest(request: OutgoingResetRequest | OtherRequest): ReConfigResponse {
+  handleRequest(request: ReConfigRequest, perform: Perform): ReConfigResponse {
     this.pollCompletion();
-    return responseTo(request.requestSequenceNumber, this.#resultOf(request));
+    return responseTo(request.requestSequenceNumber, this.#resultOf(request, perform));
   }
 
   /** E5: the response to a deferred reset that has just been performed. */
@@ -43,14 +46,14 @@ export class IncomingReset {
     return responseTo(this.#lastSequenceNumber, ReConfigResult.performed);
   }
 
-  #resultOf(request: OutgoingResetRequest | OtherRequest): number {
+  #resultOf(request: ReConfigRequest, perform: Perform): number {
     const age = serialDistance32(this.#lastSequenceNumber, request.requestSequenceNumber);
     if (age !== -1) return this.#results[age] ?? ReConfigResult.badSequenceNumber;
 
     // After "in progress" browsers ask again under a new number. It is still one reset.
     const retry = request.kind === 'outgoing-reset' && isSameReset(request, this.#deferred);
     if (!retry && this.#receiver.isResetDeferred) return ReConfigResult.requestAlreadyInProgress;
-    const result = retry ? this.#results[0] : this.#perform(request);
+    const result = retry ? this.#results[0] : perform(request);
     this.#deferred =
       request.kind === 'outgoing-reset' && result === ReConfigResult.inProgress
         ? request
@@ -58,14 +61,6 @@ export class IncomingReset {
     this.#lastSequenceNumber = request.requestSequenceNumber;
     this.#results = [result, ...this.#results].slice(0, REMEMBERED_RESULTS);
     return result;
-  }
-
-  #perform(request: OutgoingResetRequest | OtherRequest): number {
-    const receiver = this.#receiver;
-    if (request.kind !== 'outgoing-reset') return ReConfigResult.denied;
-    if (!request.streamIds.every((id) => receiver.hasStream(id))) return ReConfigResult.denied;
-    receiver.resetAfter(request.lastAssignedTsn, request.streamIds);
-    return receiver.isResetDeferred ? ReConfigResult.inProgress : ReConfigResult.performed;
   }
 }
 

@@ -1,0 +1,131 @@
+import { serialAdd32 } from '@sealane/wire';
+import { type StreamId, type Tsn, tsnDistance } from '../packet/numbers.ts';
+import {
+  encodeReConfig,
+  type OutgoingResetRequest,
+  RESET_REQUEST_LENGTH,
+  type ReConfigResponse,
+  ReConfigResult,
+} from '../packet/re-config.ts';
+import type { PacketWriter } from '../packet-writer.ts';
+import type { Path } from '../path/path.ts';
+import type { Sender } from '../send/sender.ts';
+import { Timer } from '../timer.ts';
+
+/** Leaves room for an AUTH chunk that the data might not need. */
+const MARGIN = 40;
+
+export type RequestBody =
+  | {
+      readonly kind: 'outgoing-reset';
+      readonly streamIds: readonly StreamId[];
+      readonly lastAssignedTsn: Tsn;
+    }
+  | { readonly kind: 'incoming-reset'; readonly streamIds: readonly StreamId[] }
+  | { readonly kind: 'add-outgoing' | 'add-incoming'; readonly count: number };
+
+interface Request {
+  readonly body: RequestBody;
+  readonly finish: (performed: boolean) => void;
+  /** 'held' until it may be sent; 'in-progress' if the peer has said so. */
+  state: 'held' | 'due' | 'sent' | 'in-progress';
+}
+
+/**
+ * Sends our one request until it is answered (RFC 6525 §5.1.1). A reset waits until the data before
+ * it is acknowledged, so that nothing depends on how well the peer defers a reset.
+ */
+export class ReConfigRequests {
+  readonly #sender: Sender;
+  readonly #path: Path;
+  readonly #timer = new Timer();
+  #sequenceNumber: number;
+  #request: Request | undefined;
+
+  constructor(initialTsn: Tsn, sender: Sender, path: Path) {
+    this.#sender = sender;
+    this.#path = path;
+    this.#sequenceNumber = initialTsn;
+  }
+
+  get isIdle(): boolean {
+    return this.#request === undefined;
+  }
+
+  /** Whether the request waits for a SACK. */
+  get isHeld(): boolean {
+    return this.#request?.state === 'held';
+  }
+
+  /** How many streams a request can name. */
+  get maxStreamIds(): number {
+    return (this.#path.maxChunkSize - MARGIN - RESET_REQUEST_LENGTH) / 2;
+  }
+
+  get deadline(): number {
+    return this.#timer.deadline;
+  }
+
+  begin(body: RequestBody, finish: (performed: boolean) => void): void {
+    this.#request = { body, finish, state: 'held' };
+  }
+
+  /** §5.2.7. */
+  handleResponse({ responseSequenceNumber, result }: ReConfigResponse, now: number): void {
+    const request = this.#requestNumbered(responseSequenceNumber);
+    if (!request) return;
+    const { inProgress, requestAlreadyInProgress, performed, nothingToDo } = ReConfigResult;
+    this.#path.noteAnswer();
+    if (result === inProgress || result === requestAlreadyInProgress) {
+      request.state = 'in-progress';
+      this.#timer.start(now, this.#path.roundTrip.timeout);
+    } else {
+      this.#finish(request, result === performed || result === nothingToDo);
+    }
+  }
+
+  /** §5.2.2 E1: a peer that follows our request with a reset of the same streams has granted it. */
+  handlePeerReset({ responseSequenceNumber, streamIds }: OutgoingResetRequest): void {
+    const request = this.#requestNumbered(responseSequenceNumber);
+    if (!request || request.state === 'in-progress' || !('streamIds' in request.body)) return;
+    const theirs = new Set(streamIds);
+    if (request.body.streamIds.some((id) => theirs.has(id))) this.#finish(request, true);
+  }
+
+  handleTimeout(now: number): void {
+    if (!this.#request || !this.#timer.expire(now)) return;
+    if (this.#request.state === 'in-progress') this.#path.roundTrip.backOff();
+    else this.#path.noteTimeout();
+    this.#request.state = 'due';
+  }
+
+  /** `lastPeerRequest` is the sequence number of the last request that we have answered. */
+  write(packet: PacketWriter, lastPeerRequest: number, now: number): void {
+    const request = this.#request;
+    if (request?.state === 'held' && this.#mayBeSent(request.body)) request.state = 'due';
+    if (request?.state !== 'due') return;
+    const numbers = {
+      requestSequenceNumber: this.#sequenceNumber,
+      responseSequenceNumber: lastPeerRequest,
+    };
+    if (!packet.add(encodeReConfig([{ ...request.body, ...numbers }]))) return;
+    request.state = 'sent';
+    this.#timer.start(now, this.#path.roundTrip.timeout);
+  }
+
+  #mayBeSent(body: RequestBody): boolean {
+    if (body.kind !== 'outgoing-reset') return true;
+    return tsnDistance(this.#sender.cumulativeTsnAck, body.lastAssignedTsn) >= 0;
+  }
+
+  #requestNumbered(sequenceNumber: number): Request | undefined {
+    return sequenceNumber === this.#sequenceNumber && !this.isHeld ? this.#request : undefined;
+  }
+
+  #finish(request: Request, performed: boolean): void {
+    this.#request = undefined;
+    this.#timer.stop();
+    this.#sequenceNumber = serialAdd32(this.#sequenceNumber, 1);
+    request.finish(performed);
+  }
+}
