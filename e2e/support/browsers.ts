@@ -62,7 +62,7 @@ const FIREFOX_LOOPBACK_PREFS = {
  * Starts a headless browser, found on PATH or in SEALANE_CHROMIUM or SEALANE_FIREFOX. The caller
  * closes it, so that several tests can share one.
  */
-export function launchBrowser(
+export async function launchBrowser(
   context: TestContext,
   name: BrowserName,
   { stockIce = false, args = [], prefs = {} }: BrowserOptions = {},
@@ -70,7 +70,12 @@ export function launchBrowser(
   const executablePath = findBrowser(context, name);
   if (name === 'chromium') {
     const iceFlags = stockIce ? [] : CHROMIUM_LOOPBACK_FLAGS;
-    return launch({ executablePath, args: [...CHROMIUM_FLAGS, ...iceFlags, ...args] });
+    const browser = await launch({
+      executablePath,
+      args: [...CHROMIUM_FLAGS, ...iceFlags, ...args],
+    });
+    if (!stockIce) await allowMicrophone(browser);
+    return browser;
   }
   return launch({
     browser: 'firefox',
@@ -78,6 +83,12 @@ export function launchBrowser(
     args: [...args],
     extraPrefsFirefox: { ...FIREFOX_PREFS, ...(stockIce ? {} : FIREFOX_LOOPBACK_PREFS), ...prefs },
   });
+}
+
+/** Without this permission, a page gets candidates on the default route alone. */
+async function allowMicrophone(browser: Browser) {
+  const session = await browser.target().createCDPSession();
+  await session.send('Browser.grantPermissions', { permissions: ['audioCapture'] });
 }
 
 function findBrowser(context: TestContext, name: BrowserName) {
