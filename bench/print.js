@@ -6,8 +6,9 @@ const withSpread = ({ median, min, max }) => `${figure(median)} (${figure(min)}â
 export function printRows(comparisons) {
   if (comparisons.length === 0) return;
   const lines = comparisons.flatMap((comparison) => {
-    const { row, ratio } = comparison;
-    const verdict = `${row.target}${ratio < row.target ? ', missed' : ''}`;
+    const { row, ratio, ours } = comparison;
+    const isMet = ratio >= row.target || ours.median >= row.enough;
+    const verdict = `${row.target}${isMet ? '' : ', missed'}`;
     return linesOf(comparison, verdict);
   });
   console.log(`\nNode ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);

@@ -4,6 +4,7 @@ import { summarise } from './statistics.js';
 import { download } from './trials/browser.js';
 import { echo } from './trials/echo.js';
 import { idle, setup } from './trials/peers.js';
+import { relayed } from './trials/relayed.js';
 import { stream } from './trials/stream.js';
 
 const { SEALANE, NODE_DATACHANNEL } = contenders;
@@ -11,6 +12,22 @@ const { SEALANE, NODE_DATACHANNEL } = contenders;
 export const BULK = { size: 16 * 1024 };
 /** Long enough to hold several rekeys. */
 const LARGE = { size: 1024 * 1024, duration: 4000 };
+
+const LINK = { megabits: 200, queueTime: 50 };
+const LOSSY = {
+  ...BULK,
+  name: 'lossy path',
+  path: { ...LINK, roundTrip: 50, loss: 0.01 },
+  warmUp: 1000,
+  duration: 4000,
+};
+const LONG = {
+  ...BULK,
+  name: 'long path',
+  path: { ...LINK, roundTrip: 100, loss: 0 },
+  warmUp: 2000,
+  duration: 2000,
+};
 
 // A trial that several rows name runs once for all of them.
 const ourBulk = stream(SEALANE, BULK);
@@ -65,6 +82,15 @@ export const ROWS = [
     metric: metrics.THROUGHPUT,
     ours: stream(contenders.FALLBACK, BULK),
     peer: stream(contenders.WERIFT, BULK),
+  },
+  { name: 'lossy-rate', target: 1.2, metric: metrics.THROUGHPUT, ...onBoth(relayed, LOSSY) },
+  {
+    name: 'long-path-rate',
+    target: 1.2,
+    // Whatever the peer does, 85% of the link meets the target.
+    enough: (0.85 * LINK.megabits) / 8,
+    metric: metrics.THROUGHPUT,
+    ...onBoth(relayed, LONG),
   },
 ];
 

@@ -38,6 +38,8 @@ export function createCommands(stack, options) {
     disconnect: () => traffic.clear(),
     stream: (duration) => traffic.stream(duration),
     receive: (total) => traffic.receive(total),
+    flood: () => void traffic.stream(Number.POSITIVE_INFINITY),
+    progress: () => ({ messages: traffic.arrived, time: performance.now() }),
     pingPong: (load) => traffic.pingPong(load),
     broadcast: (load) => traffic.broadcast(load),
     rekeys: () => traffic.links[0].peer?.stats().rekeys ?? 0,

@@ -18,6 +18,11 @@ export class Traffic {
     return this.#flows.map(({ link }) => link);
   }
 
+  /** Since the last `receive`. */
+  get arrived() {
+    return this.#arrivals.messages;
+  }
+
   add(link) {
     const flow = { link, sent: 0, received: 0, onArrival: undefined };
     this.#flows.push(flow);
