@@ -6,7 +6,7 @@ import {
   SealaneError,
 } from '@sealane/wire';
 import { type MessageKind, marksEmptyMessage, ppidOf } from './ppid.ts';
-import type { ChannelProperties } from './properties.ts';
+import { type ChannelProperties, streamPriority } from './properties.ts';
 
 export type ChannelState = 'connecting' | 'open' | 'closing' | 'closed';
 
@@ -17,11 +17,17 @@ export interface DataChannel extends ChannelProperties {
   readonly state: ChannelState;
   /**
    * Queues a message, also while connecting. An empty Uint8Array is an empty message; a source is
-   * never empty. Throws ERR_CHANNEL_CLOSED once either side has begun to close.
+   * never empty. Throws ERR_CHANNEL_CLOSED once either side has begun to close. `context` is the
+   * transport's, for its 'send-failed'.
    */
-  send(kind: MessageKind, payload: Uint8Array | MessageSource, now: number): void;
+  send(
+    kind: MessageKind,
+    payload: Uint8Array | MessageSource,
+    now: number,
+    context?: unknown,
+  ): void;
   /** An empty message whose progress the caller watches: its source gives the one ignored byte. */
-  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number): void;
+  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number, context?: unknown): void;
   /** Closes after what is queued. The peer's messages arrive until it has closed its side too. */
   close(now: number): void;
 }
@@ -105,13 +111,18 @@ export class Channel implements DataChannel {
     return this.#state;
   }
 
-  send(kind: MessageKind, payload: Uint8Array | MessageSource, now: number): void {
+  send(
+    kind: MessageKind,
+    payload: Uint8Array | MessageSource,
+    now: number,
+    context?: unknown,
+  ): void {
     const empty = payload instanceof Uint8Array && payload.length === 0;
-    this.#send(ppidOf(kind, empty), empty ? PLACEHOLDER : payload, now);
+    this.#send(ppidOf(kind, empty), empty ? PLACEHOLDER : payload, now, context);
   }
 
-  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number): void {
-    this.#send(ppidOf(kind, true), placeholder, now);
+  sendEmpty(kind: MessageKind, placeholder: MessageSource, now: number, context?: unknown): void {
+    this.#send(ppidOf(kind, true), placeholder, now, context);
   }
 
   close(now: number): void {
@@ -159,7 +170,7 @@ export class Channel implements DataChannel {
     this.#host.emit({ type: 'closed', channel: this, error });
   }
 
-  #send(ppid: number, payload: Uint8Array | MessageSource, now: number): void {
+  #send(ppid: number, payload: Uint8Array | MessageSource, now: number, context: unknown): void {
     if (!this.#isUsable()) {
       throw new SealaneError('ERR_CHANNEL_CLOSED', `cannot send: the channel is ${this.#state}`);
     }
@@ -171,6 +182,8 @@ export class Channel implements DataChannel {
       unordered: !this.ordered && !followsOpen,
       maxRetransmissions: this.maxRetransmits,
       lifetime: this.maxPacketLifeTime,
+      priority: streamPriority(this),
+      context,
     };
     this.#host.transport.send(options, payload, now);
   }

@@ -8,6 +8,7 @@ import {
   type ChannelProperties,
   invalidOption,
   resolveProperties,
+  streamPriority,
 } from './properties.ts';
 import { StreamIds } from './stream-ids.ts';
 import { type Arrival, PEER_RESET, type StreamHost, StreamPair } from './stream-pair.ts';
@@ -111,7 +112,8 @@ export class ChannelMultiplexer {
   #openInBand(properties: ChannelProperties, now: number): DataChannel {
     const id = this.#ids.take(this.#transport.streamCount, this.#streams);
     if (id === undefined) throw tooManyChannels('every stream of ours is in use');
-    this.#transport.send({ streamId: id, ppid: PPID_DCEP }, writeOpen(properties), now);
+    const priority = streamPriority(properties);
+    this.#transport.send({ streamId: id, ppid: PPID_DCEP, priority }, writeOpen(properties), now);
     return this.#stream(id).claim(properties, 'local', now);
   }
 

@@ -45,6 +45,11 @@ export function resolveProperties(options: ChannelOptions): ChannelProperties {
   return { label, protocol, ordered, maxRetransmits, maxPacketLifeTime, priority };
 }
 
+/** RFC 8831 §6.4. Peers that have no priorities announce 0, which is taken as normal. */
+export function streamPriority({ priority }: ChannelProperties): number {
+  return priority || NORMAL_PRIORITY;
+}
+
 export function invalidOption(message: string): SealaneError {
   return new SealaneError('ERR_INVALID_ARGUMENT', message);
 }

@@ -9,7 +9,7 @@ import type { Allowance } from './allowance.ts';
 import { type Carrier, Channel, type ChannelHost, type ChannelOrigin } from './data-channel.ts';
 import { ACK_MESSAGE, DCEP_ACK, DCEP_OPEN, readOpen } from './dcep.ts';
 import { kindOf, PPID_DCEP } from './ppid.ts';
-import type { ChannelProperties } from './properties.ts';
+import { type ChannelProperties, streamPriority } from './properties.ts';
 
 /** What the peer can do on its stream. */
 export type Arrival =
@@ -176,7 +176,7 @@ export class StreamPair implements Carrier {
       this.#refuse(now);
       return;
     }
-    const options = { streamId: this.id, ppid: PPID_DCEP };
+    const options = { streamId: this.id, ppid: PPID_DCEP, priority: streamPriority(properties) };
     unlessClosing(() => this.#host.transport.send(options, ACK_MESSAGE, now));
     this.claim(properties, 'remote', now);
   }

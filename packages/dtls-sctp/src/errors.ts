@@ -31,3 +31,7 @@ export function streamRefused(streamId: number, streamCount: number): SealaneErr
     `a message for stream ${streamId} was dropped: the peer allows only 0 to ${streamCount - 1}`,
   );
 }
+
+export function streamZeroReset(): SealaneError {
+  return new SealaneError('ERR_INVALID_ARGUMENT', 'stream 0 carries DTLS and cannot be reset');
+}

@@ -1,7 +1,12 @@
+import type { SctpEvent } from '@sealane/sctp';
 import type { SealaneError, TransportEvent } from '@sealane/wire';
 
 export type DtlsSctpEvent =
   | TransportEvent
+  | Extract<
+      SctpEvent,
+      { type: 'sender-dry' | 'reconfigured' | 'streams-added' | 'path' | 'address-change' }
+    >
   /** At first and at every rekey. The handshake waits for the verdict on this `handshakeId`. */
   | {
       readonly type: 'verify-certificate';

@@ -1,5 +1,6 @@
 import type { Association } from '@sealane/sctp';
 import type { SealaneError } from '@sealane/wire';
+import type { Emit } from './events.ts';
 import type { ProtocolLane } from './send/protocol-lane.ts';
 
 const ALERT_PATIENCE = 2000;
@@ -15,8 +16,9 @@ export class Failure {
   }
 
   /** Sends the alert and drops whatever still arrives. Returns true when it is time to abort. */
-  advance(association: Association, lane: ProtocolLane, now: number): boolean {
+  advance(association: Association, lane: ProtocolLane, emit: Emit, now: number): boolean {
     for (let event = association.pollEvent(); event; event = association.pollEvent()) {
+      if (event.type === 'send-failed') emit(event);
       if (event.type === 'peer-shutdown' || event.type === 'closed') lane.close();
     }
     lane.flush(now);

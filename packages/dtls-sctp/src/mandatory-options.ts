@@ -15,7 +15,8 @@ const FORWARD_TSN_CHUNK_TYPE = 192;
 const MAX_RECEIVE_WINDOW = 65_536 * 16_384;
 
 export function sctpOptionsFor(options: DtlsSctpOptions): SctpOptions {
-  if ((options.sctp?.receiveWindow ?? 0) > MAX_RECEIVE_WINDOW) {
+  const { receiveWindow = 0, windowGrowth } = options.sctp ?? {};
+  if (Math.max(receiveWindow, windowGrowth?.limit ?? 0) > MAX_RECEIVE_WINDOW) {
     const message = `receiveWindow can be at most ${MAX_RECEIVE_WINDOW} with DTLS over SCTP`;
     throw new SealaneError('ERR_INVALID_ARGUMENT', message);
   }

@@ -37,7 +37,18 @@ export interface DtlsSctpOptions {
     | Partial<
         Pick<
           SctpOptions,
-          'streams' | 'receiveWindow' | 'interleaving' | 'timers' | 'crc32c' | 'initialTsn'
+          | 'streams'
+          | 'maxStreams'
+          | 'scheduler'
+          | 'receiveWindow'
+          | 'windowGrowth'
+          | 'congestionControl'
+          | 'maxProbedPacketSize'
+          | 'localAddresses'
+          | 'interleaving'
+          | 'timers'
+          | 'crc32c'
+          | 'initialTsn'
         >
       >
     | undefined;

@@ -1,5 +1,5 @@
 import type { DtlsSecurity } from '@sealane/dtls';
-import type { Association, SctpEvent, SctpStats } from '@sealane/sctp';
+import type { Association, SctpEvent, SctpStats, StreamRequest } from '@sealane/sctp';
 import {
   BytesSource,
   type Machine,
@@ -18,7 +18,7 @@ import { KeyRing } from './connections/key-ring.ts';
 import { ParallelConnections } from './connections/parallel-connections.ts';
 import { Rekeying } from './connections/rekeying.ts';
 import { DEFAULT_CONTROL_PPID, readControlMessage } from './control-message.ts';
-import { streamRefused } from './errors.ts';
+import { streamRefused, streamZeroReset } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
 import { Failure } from './failure.ts';
 import type { DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
@@ -52,6 +52,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   /** In the association. A rekey's DTLS client is whichever side starts it. */
   readonly role: 'client' | 'server';
   readonly #association: Association;
+  readonly #isMultihomed: boolean;
   readonly #controlPpid: number;
   readonly #events = new Queue<DtlsSctpEvent>();
   readonly #streamsBeingReset = new Set<number>();
@@ -73,6 +74,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     const emit = (event: DtlsSctpEvent): void => this.#events.push(event);
     this.role = side.role;
     this.#association = association;
+    this.#isMultihomed = options.sctp?.localAddresses !== undefined;
     this.#controlPpid = options.controlPpid ?? DEFAULT_CONTROL_PPID;
     this.#factory = new ConnectionFactory(options, side.role, side.serverName);
     this.#sealer = new MessageSealer(association, () => this.#sealingConnection());
@@ -119,6 +121,10 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
 
   get security(): DtlsSecurity | undefined {
     return this.#connections.current?.dtls.security;
+  }
+
+  get canChangeAddresses(): boolean {
+    return this.#isMultihomed && this.#association.peer?.addressReconfiguration === true;
   }
 
   /** True until a handshake that began after the last `rekey` has completed. */
@@ -192,11 +198,31 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   resetStream(streamId: number, now: number): void {
-    if (streamId === 0) {
-      throw new SealaneError('ERR_INVALID_ARGUMENT', 'stream 0 carries DTLS and cannot be reset');
-    }
+    if (streamId === 0) throw streamZeroReset();
     this.#association.resetStream(streamId, now);
     this.#streamsBeingReset.add(streamId);
+  }
+
+  reconfigure(request: StreamRequest): void {
+    if (
+      'streamIds' in request &&
+      (request.streamIds.length === 0 || request.streamIds.includes(0))
+    ) {
+      throw streamZeroReset();
+    }
+    this.#association.reconfigure(request);
+  }
+
+  notifyWhenDry(): void {
+    this.#association.notifyWhenDry();
+  }
+
+  setPrimaryPath(remoteHost: string): void {
+    this.#association.setPrimaryPath(remoteHost);
+  }
+
+  changeAddress(...change: Parameters<Association['changeAddress']>): void {
+    this.#association.changeAddress(...change);
   }
 
   acceptCertificate(handshakeId: number, peer: VerifiedPeer, now: number): void {
@@ -235,6 +261,9 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   abort(error: SealaneError, now: number): void {
     if (this.#state.kind === 'closed') return;
     this.#association.abort(error, now);
+    for (let event = this.#association.pollEvent(); event; event = this.#association.pollEvent()) {
+      if (event.type === 'send-failed') this.#events.push(event);
+    }
     this.#close(this.#state.kind === 'failing' ? this.#state.failure.error : error);
   }
 
@@ -275,6 +304,14 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
         break;
       case 'outgoing-reset':
         for (const streamId of event.streamIds) this.#streamsBeingReset.delete(streamId);
+        this.#events.push(event);
+        break;
+      case 'send-failed':
+      case 'sender-dry':
+      case 'reconfigured':
+      case 'streams-added':
+      case 'path':
+      case 'address-change':
         this.#events.push(event);
         break;
       case 'peer-used-key':
@@ -345,7 +382,8 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   #advanceFailure(failure: Failure, now: number): void {
-    if (!failure.advance(this.#association, this.#lane, now)) return;
+    if (!failure.advance(this.#association, this.#lane, (event) => this.#events.push(event), now))
+      return;
     // An ABORT is not encrypted, so it gives the code and none of the names in the message.
     const { code } = failure.error;
     this.abort(new SealaneError(code, code), now);

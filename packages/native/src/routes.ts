@@ -2,6 +2,13 @@ import { randomInt } from 'node:crypto';
 import type { Addon, Handle } from './addon.ts';
 import { PATH_WORDS, PathField } from './runs.ts';
 
+/** The addresses of a datagram, as the protocols name them. */
+export interface RouteLike {
+  readonly localHost: string;
+  readonly remoteHost: string;
+  readonly remotePort: number;
+}
+
 const DEFAULT_CAPACITY = 32_768;
 /** Unknown to senders, so that they cannot choose addresses that push out another's route. */
 const HASH_SEED = randomInt(2 ** 30);
@@ -41,6 +48,7 @@ export class RouteTable {
   readonly #addressLength: number;
   readonly #capacity: number;
   readonly #byHash = new Map<number, NativeRoute>();
+  #adopted: WeakMap<RouteLike, NativeRoute> | undefined;
 
   constructor(addon: Addon, socket: Handle, family: 4 | 6, capacity = DEFAULT_CAPACITY) {
     this.#addon = addon;
@@ -66,6 +74,20 @@ export class RouteTable {
   to(host: string, port: number): NativeRoute {
     this.#addon.parsePath(host, port, scratchBytes);
     return this.find(scratch, 0);
+  }
+
+  /** Ours for a route that may have been made elsewhere, unless it leaves from another socket. */
+  own(route: RouteLike): NativeRoute | undefined {
+    if (route instanceof NativeRoute) return route.table === this ? route : undefined;
+    if (route.localHost !== this.host) return undefined;
+    if (route.remoteHost.includes(':') !== this.host.includes(':')) return undefined;
+    this.#adopted ??= new WeakMap();
+    let adopted = this.#adopted.get(route);
+    if (!adopted) {
+      adopted = this.to(route.remoteHost, route.remotePort);
+      this.#adopted.set(route, adopted);
+    }
+    return adopted;
   }
 
   #create(path: Int32Array): NativeRoute {

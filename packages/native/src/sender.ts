@@ -1,5 +1,5 @@
 import type { Addon, Handle } from './addon.ts';
-import { NativeRoute, type RouteTable } from './routes.ts';
+import type { RouteLike, RouteTable } from './routes.ts';
 import { memoryOf, PATH_WORDS, RUN_WORDS, RunField } from './runs.ts';
 
 /** What may wait in the process while the kernel's buffer is full. Further datagrams are dropped. */
@@ -12,7 +12,7 @@ export interface DatagramBatch {
   readonly slab: Uint8Array;
   readonly count: number;
   readonly lengths: ArrayLike<number>;
-  readonly routes: readonly object[];
+  readonly routes: readonly RouteLike[];
 }
 
 interface WaitingRun {
@@ -56,7 +56,8 @@ export class Sender {
         lengths[index - 1] === segmentSize &&
         lengths[index] <= segmentSize
       );
-      if (!(route instanceof NativeRoute) || route.table !== this.#table) continue;
+      const path = this.#table.own(route)?.path;
+      if (!path) continue;
 
       if (end === runs.length) {
         this.#submit(slab, end);
@@ -66,7 +67,7 @@ export class Sender {
       runs[end + RunField.length] = offset - start;
       runs[end + RunField.segmentSize] = segmentSize;
       for (let word = 0; word < PATH_WORDS; word++) {
-        runs[end + RunField.path + word] = route.path[word];
+        runs[end + RunField.path + word] = path[word];
       }
       end += RUN_WORDS;
     }

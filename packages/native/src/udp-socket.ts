@@ -58,7 +58,7 @@ export class UdpSocket {
     return this.#routes.to(host, port);
   }
 
-  /** Sends the datagrams whose routes this socket made. The slab is free when it returns. */
+  /** Sends the datagrams whose routes leave from this socket. The slab is free when it returns. */
   send(batch: DatagramBatch): void {
     if (!this.#closed) this.#sender.send(batch);
   }

@@ -6,8 +6,10 @@ export type {
   ChannelOptions,
   ChannelStats,
   Sendable,
+  SendOptions,
 } from './api/channel.ts';
 export type { Listener, WebRtcListener } from './api/listener.ts';
+export type { PathState, PathStats, PeerEvent, Timers } from './api/network.ts';
 export type {
   ConnectOptions,
   GatewayConnectOptions,

@@ -1,10 +1,12 @@
-import type { ChannelOptions, DeliveryOptions } from './api/channel.ts';
+import type { ChannelOptions, DeliveryOptions, SendOptions } from './api/channel.ts';
+import type { Timers } from './api/network.ts';
 import type {
   Abortable,
   CommonOptions,
   ConnectOptions,
   DtlsSctpOptions,
   GatewayConnectOptions,
+  ListenerOptions,
   ListenOptions,
   SecurityOptions,
   WebRtcListenOptions,
@@ -18,7 +20,13 @@ const GIBIBYTE = 2 ** 30;
 const remotePort = is.integer(1, is.MAX_UINT16);
 const localPort = is.integer(0, is.MAX_UINT16);
 const uint32 = is.integer(0, is.MAX_UINT32);
-const maxPeers = is.integer(1, 2 ** 24);
+const duration = is.integer(1, MAX_TIMER_DELAY);
+const windowSize = is.integer(32 * 1024, GIBIBYTE);
+const names = is.listOf(is.name);
+const hosts = is.rule(
+  'a non-empty string, or an array of them',
+  (value) => !is.name(value) || !names(value),
+);
 
 export const ABORTABLE_RULES: is.Rules<Abortable> = { signal: is.signal };
 
@@ -32,13 +40,37 @@ export const SECURITY_RULES: is.Rules<SecurityOptions> = {
   verify: is.callback,
 };
 
+export const SEND_RULES: is.Rules<SendOptions> = { ...ABORTABLE_RULES, context: is.anything };
+
+export const TIMER_RULES: is.Rules<Timers> = {
+  initialRto: duration,
+  minRto: duration,
+  maxRto: duration,
+  heartbeatInterval: (value) => (value === Number.POSITIVE_INFINITY ? undefined : duration(value)),
+  delayedAck: is.integer(0, 500),
+  maxInitRetransmissions: uint32,
+  maxRetransmissions: uint32,
+  maxPathRetransmissions: uint32,
+};
+
+const LISTENER_RULES: is.Rules<ListenerOptions> = {
+  maxPeers: is.integer(1, 2 ** 24),
+  receiveWindowBudget: is.integer(0, Number.MAX_SAFE_INTEGER),
+};
+
 const COMMON_RULES: is.Rules<CommonOptions> = {
   maxMessageSize: is.integer(1, GIBIBYTE),
-  receiveWindow: is.integer(32 * 1024, GIBIBYTE),
-  connectTimeout: is.integer(1, MAX_TIMER_DELAY),
+  receiveWindow: windowSize,
+  maxReceiveWindow: windowSize,
+  scheduler: is.oneOf('weighted-fair', 'priority', 'round-robin'),
+  congestionControl: is.oneOf('cubic', 'reno'),
+  maxPathMtu: is.integer(1280, 9216),
+  timers: is.checkedLater,
+  connectTimeout: duration,
   dtlsVersions: is.listOf(is.oneOf('1.3', '1.2')),
   keyLog: is.callback,
   onWarning: is.callback,
+  onEvent: is.callback,
 };
 
 const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
@@ -47,6 +79,7 @@ const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
   sctpPort: remotePort,
   channels: is.boolean,
   allowHalfOpen: is.boolean,
+  streams: is.integer(1, is.MAX_UINT16),
   rekeyBytes: is.integer(1, Number.MAX_SAFE_INTEGER),
   rekeyInterval: is.integer(1, Number.MAX_SAFE_INTEGER),
   adaptationIndication: uint32,
@@ -55,15 +88,16 @@ const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
 
 export const LISTEN_RULES: is.Rules<ListenOptions> = {
   ...DTLS_SCTP_RULES,
+  ...LISTENER_RULES,
   port: localPort,
-  host: is.name,
-  maxPeers,
+  host: hosts,
 };
 
 export const CONNECT_RULES: is.Rules<ConnectOptions> = {
   ...DTLS_SCTP_RULES,
   ...ABORTABLE_RULES,
-  host: is.name,
+  host: hosts,
+  localAddresses: names,
   port: remotePort,
   servername: is.name,
 };
@@ -78,11 +112,11 @@ export const GATEWAY_CONNECT_RULES: is.Rules<GatewayConnectOptions> = {
 
 export const WEBRTC_LISTEN_RULES: is.Rules<WebRtcListenOptions> = {
   ...WEBRTC_RULES,
+  ...LISTENER_RULES,
   port: localPort,
   host: is.name,
-  announce: is.listOf(is.name),
+  announce: names,
   dtlsRole: is.oneOf('client', 'server'),
-  maxPeers,
 };
 
 const DELIVERY_RULES: is.Rules<DeliveryOptions> = {
@@ -100,15 +134,19 @@ export const CHANNEL_RULES: is.Rules<ChannelOptions> = {
 
 export const MESSAGE_RULES: is.Rules<MessageSendOptions> = {
   ...DELIVERY_RULES,
-  ...ABORTABLE_RULES,
+  ...SEND_RULES,
+  priority: is.integer(1, is.MAX_UINT16),
   stream: is.integer(0, is.MAX_UINT16 - 1),
   ppid: uint32,
 };
 
-export function signalOf(options: Abortable | undefined): AbortSignal | undefined {
+export function signalOf(
+  options: Abortable | undefined,
+  rules = ABORTABLE_RULES,
+): AbortSignal | undefined {
   if (options === undefined) return undefined;
   if (options instanceof AbortSignal) throw is.invalidArgument('options', '{ signal }', options);
-  is.checkOptions(options, ABORTABLE_RULES);
+  is.checkOptions(options, rules);
   return options.signal;
 }
 

@@ -1,7 +1,13 @@
+import type { SctpOptions, WindowGrowthOptions } from '@sealane/sctp';
 import { SealaneError } from '@sealane/wire';
-import type { CommonOptions } from './api/options.ts';
+import type { PeerEvent } from './api/network.ts';
+import type { CommonOptions, ListenerOptions } from './api/options.ts';
 import type { Peer } from './api/peer.ts';
 import { messageOf } from './errors.ts';
+import { SAFE_PATH_MTU } from './net/socket.ts';
+import { TIMER_RULES } from './option-rules.ts';
+import { platform } from './platform.ts';
+import { checkOptions, invalidArgument } from './validation.ts';
 
 const MEBIBYTE = 1024 * 1024;
 
@@ -9,27 +15,62 @@ export const DEFAULT_CONNECT_TIMEOUT = 10_000;
 export const DEFAULT_ACCEPT_TIMEOUT = 30_000;
 export const DEFAULT_MAX_PEERS = 16_384;
 
+type SctpSettings = Pick<
+  SctpOptions,
+  'receiveWindow' | 'windowGrowth' | 'scheduler' | 'congestionControl' | 'timers' | 'crc32c'
+>;
+
 /** The options of both stacks, with their defaults. A listener's peers share one. */
 export class Settings {
   readonly maxMessageSize: number;
-  readonly receiveWindow: number;
+  readonly sctp: SctpSettings;
   readonly connectTimeout: number;
-  /** What one peer's unread data may take beyond its receive window. */
+  /** What one peer's unread data may take beyond its receive window. It does not grow with it. */
   readonly reassemblyLimit: number;
   readonly dtls: { versions: CommonOptions['dtlsVersions']; keyLog: CommonOptions['keyLog'] };
+  readonly #maxPathMtu: number | undefined;
+  readonly #onEvent: CommonOptions['onEvent'];
   readonly #onWarning: CommonOptions['onWarning'];
 
-  constructor(options: CommonOptions, defaultTimeout: number) {
-    const { keyLog } = options;
+  constructor(options: CommonOptions & ListenerOptions, defaultTimeout: number) {
+    const {
+      keyLog,
+      scheduler,
+      congestionControl,
+      timers = {},
+      maxReceiveWindow = MEBIBYTE,
+    } = options;
+    const receiveWindow = options.receiveWindow ?? Math.min(MEBIBYTE, maxReceiveWindow);
+    checkOptions(timers, TIMER_RULES);
     this.maxMessageSize = options.maxMessageSize ?? 16 * MEBIBYTE;
-    this.receiveWindow = options.receiveWindow ?? MEBIBYTE;
+    this.sctp = {
+      receiveWindow,
+      windowGrowth: windowGrowthOf(options),
+      scheduler,
+      congestionControl,
+      timers: options.timers && { ...timers },
+      crc32c: platform.crc32c,
+    };
     this.connectTimeout = options.connectTimeout ?? defaultTimeout;
-    this.reassemblyLimit = 4 * Math.max(this.maxMessageSize, this.receiveWindow);
+    this.reassemblyLimit = 4 * Math.max(this.maxMessageSize, receiveWindow);
     this.dtls = {
       versions: options.dtlsVersions && [...options.dtlsVersions],
       keyLog: keyLog && ((line) => callApplication('keyLog', () => keyLog(line))),
     };
     this.#onWarning = options.onWarning;
+    this.#onEvent = options.onEvent;
+    this.#maxPathMtu = options.maxPathMtu;
+  }
+
+  /** Undefined where a probe could pass in fragments, and so would prove nothing. */
+  maxPathMtu(byDefault: number): number | undefined {
+    const mtu = this.#maxPathMtu ?? byDefault;
+    return platform.sockets.forbidsFragments && mtu > SAFE_PATH_MTU ? mtu : undefined;
+  }
+
+  /** Call it while handling the peer's event, so that a throw ends that peer. */
+  report(peer: Peer, event: PeerEvent): void {
+    callApplication('onEvent', () => this.#onEvent?.(event, peer));
   }
 
   /** Call it while handling the peer's event, so that a throw ends that peer. */
@@ -45,6 +86,18 @@ export class Settings {
       process.emitWarning(callbackError('onWarning', cause));
     }
   }
+}
+
+function windowGrowthOf(options: CommonOptions & ListenerOptions): WindowGrowthOptions | undefined {
+  const { receiveWindow, maxReceiveWindow, receiveWindowBudget } = options;
+  if (receiveWindow !== undefined) {
+    if (maxReceiveWindow === undefined) return undefined;
+    if (receiveWindow > maxReceiveWindow) {
+      throw invalidArgument('receiveWindow', 'at most maxReceiveWindow', receiveWindow);
+    }
+  }
+  const limit = maxReceiveWindow ?? 16 * MEBIBYTE;
+  return { limit, budget: { available: receiveWindowBudget ?? 256 * MEBIBYTE } };
 }
 
 function callApplication(name: string, call: () => void): void {

@@ -35,8 +35,9 @@ export const string = rule('a string', (value) => typeof value === 'string');
 export const name = rule('a non-empty string', (value) => typeof value === 'string' && !!value);
 export const callback = rule('a function', (value) => typeof value === 'function');
 export const signal = rule('an AbortSignal', (value) => value instanceof AbortSignal);
+export const anything: Rule = () => undefined;
 /** For what a lower layer checks, with more to say. */
-export const checkedLater: Rule = () => undefined;
+export const checkedLater: Rule = anything;
 
 export function check(subject: string, value: unknown, test: Rule): void {
   const expected = test(value);

@@ -1,10 +1,11 @@
-import { type Machine, NEVER, type Route, SealaneError, type TransportEvent } from '@sealane/wire';
+import { type Machine, NEVER, type Route, SealaneError } from '@sealane/wire';
+import type { WebRtcEvent } from './events.ts';
 import type { IceAgent, IceStats } from './ice/agent.ts';
 import type { SctpOverDtls } from './sctp-over-dtls.ts';
 import { looksLikeStun, readStunMessage, type StunMessage } from './stun/reader.ts';
 
 /** Runs SCTP and DTLS on the route that ICE gives, for as long as the peer consents. */
-export class Connection implements Machine<TransportEvent> {
+export class Connection implements Machine<WebRtcEvent> {
   readonly agent: IceAgent;
   readonly stack: SctpOverDtls;
   transmitRoute: Route | undefined;
@@ -63,7 +64,7 @@ export class Connection implements Machine<TransportEvent> {
     return Math.min(connectDeadline, this.agent.nextDeadline(), this.stack.nextDeadline());
   }
 
-  pollEvent(): TransportEvent | undefined {
+  pollEvent(): WebRtcEvent | undefined {
     const event = this.stack.pollEvent();
     if (event?.type === 'closed') this.#state = 'closed';
     else if (event?.type === 'connected' && this.#state === 'connecting') this.#state = 'connected';

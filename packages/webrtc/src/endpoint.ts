@@ -1,4 +1,5 @@
 import type { DtlsRole } from '@sealane/dtls';
+import { createSnapInit } from '@sealane/sctp';
 import { type Endpoint, type Route, readUint32, SealaneError } from '@sealane/wire';
 import { type Fingerprint, fingerprintOf } from './fingerprint.ts';
 import { addresseeOf, refuseStranger } from './ice/checks.ts';
@@ -11,6 +12,7 @@ import {
   DEFAULT_SCTP_PORT,
   type WebRtcOptions,
 } from './options.ts';
+import { sctpOptionsFor } from './sctp-options.ts';
 import type { Candidate, LocalDescription, Setup } from './sdp/description.ts';
 import { readDescription } from './sdp/read.ts';
 import { writeAnswer, writeOffer } from './sdp/write.ts';
@@ -49,17 +51,20 @@ export class WebRtcEndpoint implements Endpoint<WebRtcSession> {
   answer(offerSdp: string, candidates: readonly Candidate[], now: number): Negotiation {
     const offer = readDescription(offerSdp, 'offer');
     const dtlsRole = this.#answerRole(offer.setup);
-    const local = this.#describeNewSession();
+    const local = this.#describeNewSession(offer.sctpInit !== undefined);
     const sdp = writeAnswer(offer, local, dtlsRole === 'client' ? 'active' : 'passive', candidates);
-    const session = new WebRtcSession(this.#contextOf(local), now, { offer, dtlsRole });
+    const session = new WebRtcSession(this.#contextOf(local), local.sctpInit, now, {
+      offer,
+      dtlsRole,
+    });
     this.#sessions.set(session.usernameFragment, session);
     return { session, sdp };
   }
 
   /** Offers as a controlling agent. The session goes on with `acceptAnswer`. */
   offer(now: number): Negotiation {
-    const local = this.#describeNewSession();
-    const session = new WebRtcSession(this.#contextOf(local), now);
+    const local = this.#describeNewSession(true);
+    const session = new WebRtcSession(this.#contextOf(local), local.sctpInit, now);
     this.#sessions.set(session.usernameFragment, session);
     return { session, sdp: writeOffer(local) };
   }
@@ -98,12 +103,13 @@ export class WebRtcEndpoint implements Endpoint<WebRtcSession> {
     return offered === 'active' ? 'server' : 'client';
   }
 
-  #describeNewSession(): LocalDescription {
+  #describeNewSession(mayUseSnap: boolean): LocalDescription {
     const { crypto, sctp, maxMessageSize, maxPeers = DEFAULT_MAX_PEERS } = this.#options;
     if (this.#sessions.size >= maxPeers) {
       const message = `there are already ${maxPeers} peers: try again later, or raise maxPeers`;
       throw new SealaneError('ERR_TOO_MANY_PEERS', message);
     }
+    const usesSnap = mayUseSnap && (this.#options.snap ?? true);
     return {
       sessionId: readUint32(crypto.randomBytes(4), 0),
       ice: createIceCredentials(crypto),
@@ -111,6 +117,7 @@ export class WebRtcEndpoint implements Endpoint<WebRtcSession> {
       tlsId: randomIceText(crypto, TLS_ID_LENGTH),
       sctpPort: sctp?.localPort ?? DEFAULT_SCTP_PORT,
       maxMessageSize: maxMessageSize ?? DEFAULT_MAX_MESSAGE_SIZE,
+      sctpInit: usesSnap ? createSnapInit(sctpOptionsFor(this.#options)) : undefined,
     };
   }
 

@@ -1,4 +1,5 @@
 export { WebRtcEndpoint } from './endpoint.ts';
+export type { WebRtcEvent } from './events.ts';
 export type { IceStats } from './ice/agent.ts';
 export type { WebRtcOptions } from './options.ts';
 export type { Candidate } from './sdp/description.ts';

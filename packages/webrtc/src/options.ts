@@ -8,6 +8,10 @@ export interface WebRtcOptions {
   readonly credentials: Credentials;
   readonly sctp?: Partial<SctpOptions> | undefined;
   readonly dtls?: Pick<DtlsOptions, 'versions' | 'cipherSuites' | 'groups' | 'keyLog'> | undefined;
+  /** Whether to offer and accept `a=sctp-init`, which saves SCTP's handshake. Default true. */
+  readonly snap?: boolean | undefined;
+  /** The largest IP packet to probe for. Give it only where the socket sets don't-fragment. */
+  readonly maxPathMtu?: number | undefined;
   /** What the SDP announces. Default 16 MiB. */
   readonly maxMessageSize?: number | undefined;
   /** Milliseconds from the offer or answer until SCTP is up. Default 30,000. */

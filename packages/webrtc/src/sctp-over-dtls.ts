@@ -1,17 +1,11 @@
 import { DtlsConnection, type DtlsEvent, type DtlsRole } from '@sealane/dtls';
 import { Association, type SctpEvent } from '@sealane/sctp';
-import { type Machine, NEVER, SealaneError, type TransportEvent } from '@sealane/wire';
+import { type Machine, NEVER, SealaneError } from '@sealane/wire';
+import type { WebRtcEvent } from './events.ts';
 import { type Fingerprint, fingerprintOf, matchesAny } from './fingerprint.ts';
-import { DEFAULT_SCTP_PORT, type WebRtcOptions } from './options.ts';
+import type { WebRtcOptions } from './options.ts';
+import { type SnapInits, sctpOptionsFor } from './sctp-options.ts';
 import type { RemoteDescription } from './sdp/description.ts';
-
-/** What a 1280-byte IPv6 packet leaves for UDP's payload. */
-const MAX_DATAGRAM_SIZE = 1280 - 40 - 8;
-
-/** DTLS 1.2 with AES-GCM adds the most: a header, an explicit nonce and a tag. */
-const MAX_RECORD_OVERHEAD = 13 + 8 + 16;
-
-const MAX_SCTP_PACKET_SIZE = (MAX_DATAGRAM_SIZE - MAX_RECORD_OVERHEAD) & ~3;
 
 /**
  * AEAD_AES_128_GCM and AES128_CM_HMAC_SHA1_80. No media ever flows, but werift fails a connection
@@ -29,7 +23,7 @@ const SRTP_PROFILES = [0x0007, 0x0001];
 type Phase = 'handshaking' | 'carrying' | 'flushing' | 'alerting' | 'silent';
 
 /** RFC 8261: an association whose every packet is the payload of one DTLS record. */
-export class SctpOverDtls implements Machine<TransportEvent> {
+export class SctpOverDtls implements Machine<WebRtcEvent> {
   readonly role: DtlsRole;
   readonly association: Association;
   readonly dtls: DtlsConnection;
@@ -37,10 +31,18 @@ export class SctpOverDtls implements Machine<TransportEvent> {
   peerFingerprint: Fingerprint;
   readonly #options: WebRtcOptions;
   readonly #announced: readonly Fingerprint[];
+  readonly #maxPacketSize: number;
+  /** Until DTLS is up. */
+  #snap: SnapInits | undefined;
   #phase: Phase = 'handshaking';
   #endedCleanly = false;
 
-  constructor(options: WebRtcOptions, role: DtlsRole, remote: RemoteDescription) {
+  constructor(
+    options: WebRtcOptions,
+    role: DtlsRole,
+    remote: RemoteDescription,
+    snap: SnapInits | undefined,
+  ) {
     const { crypto, credentials } = options;
     this.role = role;
     this.#options = options;
@@ -56,18 +58,10 @@ export class SctpOverDtls implements Machine<TransportEvent> {
       verifyAddress: false,
       srtpProfiles: SRTP_PROFILES,
     });
-    this.association = new Association(
-      {
-        ...options.sctp,
-        crypto,
-        lowerLayer: 'dtls',
-        localPort: options.sctp?.localPort ?? DEFAULT_SCTP_PORT,
-        maxPacketSize: this.#maxPacketSize,
-        // RFC 8841 §9.3: a new association takes a new offer.
-        allowRestart: false,
-      },
-      { port: remote.sctpPort },
-    );
+    const sctpOptions = sctpOptionsFor(options);
+    this.#maxPacketSize = sctpOptions.maxPacketSize;
+    this.#snap = snap;
+    this.association = new Association(sctpOptions, { port: remote.sctpPort });
   }
 
   get isHandshaking(): boolean {
@@ -98,7 +92,7 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     return Math.min(this.dtls.nextDeadline(), this.association.nextDeadline());
   }
 
-  pollEvent(): TransportEvent | undefined {
+  pollEvent(): WebRtcEvent | undefined {
     const event = this.association.pollEvent();
     return event === undefined ? undefined : (this.#translate(event) ?? this.pollEvent());
   }
@@ -127,10 +121,6 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     return this.#phase === 'carrying' || this.#phase === 'handshaking';
   }
 
-  get #maxPacketSize(): number {
-    return this.#options.sctp?.maxPacketSize ?? MAX_SCTP_PACKET_SIZE;
-  }
-
   /** SCTP writes behind the room for the record's header, and DTLS seals it where it stands. */
   #pollSctp(buffer: Uint8Array, now: number, offset: number): number {
     if (this.#phase !== 'carrying' && this.#phase !== 'flushing') return 0;
@@ -140,6 +130,8 @@ export class SctpOverDtls implements Machine<TransportEvent> {
       return 0;
     }
     const length = this.association.pollTransmit(buffer, now, offset + this.dtls.sealPrefix);
+    // To a probe, the peer's record_size_limit is one more narrow place on the path.
+    if (length > this.dtls.maxPlaintext) return this.#pollSctp(buffer, now, offset);
     return length === 0 ? 0 : this.dtls.sealRecord(buffer, offset, length);
   }
 
@@ -195,7 +187,9 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     }
     this.#phase = 'carrying';
     // RFC 8841 §9.3: both sides send an INIT.
-    this.association.connect(now);
+    if (!this.#snap) this.association.connect(now);
+    else this.association.connectWith(this.#snap.local, this.#snap.peer, now);
+    this.#snap = undefined;
   }
 
   /** Ends the association from below. What it has received is still delivered. */
@@ -211,13 +205,14 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     this.#phase = 'silent';
   }
 
-  #translate(event: SctpEvent): TransportEvent | undefined {
+  #translate(event: SctpEvent): WebRtcEvent | undefined {
     switch (event.type) {
       case 'restarted':
-      case 'sender-dry':
       case 'peer-used-key':
       case 'reconfigured':
       case 'streams-added':
+      case 'path':
+      case 'address-change':
         return undefined;
       case 'closed':
         if (this.#phase === 'carrying') this.#phase = 'flushing';

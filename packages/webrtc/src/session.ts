@@ -8,9 +8,9 @@ import {
   NEVER,
   type Route,
   SealaneError,
-  type TransportEvent,
 } from '@sealane/wire';
 import { Connection } from './connection.ts';
+import type { WebRtcEvent } from './events.ts';
 import { formatFingerprint } from './fingerprint.ts';
 import type { IceAgent, IceStats } from './ice/agent.ts';
 import { Checks } from './ice/checks.ts';
@@ -19,6 +19,7 @@ import type { IceCredentials } from './ice/credentials.ts';
 import { LiteAgent } from './ice/lite-agent.ts';
 import type { RouteTable } from './ice/route-table.ts';
 import { DEFAULT_CONNECT_TIMEOUT, type WebRtcOptions } from './options.ts';
+import { agreeOnSnap, type SnapInits } from './sctp-options.ts';
 import { SctpOverDtls } from './sctp-over-dtls.ts';
 import { invalidSdp, type RemoteDescription } from './sdp/description.ts';
 import { readDescription } from './sdp/read.ts';
@@ -37,9 +38,9 @@ export interface SessionContext {
 }
 
 type State =
-  | { readonly name: 'offered' }
+  | { readonly name: 'offered'; readonly sctpInit: Uint8Array | undefined }
   /** It ended before an answer came. */
-  | { readonly name: 'withdrawn'; closed: TransportEvent | undefined }
+  | { readonly name: 'withdrawn'; closed: WebRtcEvent | undefined }
   | Negotiated;
 
 interface Negotiated {
@@ -52,23 +53,26 @@ interface Negotiated {
  * One peer, from the offer or the answer on. An endpoint creates it. An offer's session can do
  * nothing but close until `acceptAnswer`, since the answer decides its roles and ports.
  */
-export class WebRtcSession implements Machine<TransportEvent>, MessageTransport {
+export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
   readonly #context: SessionContext;
   readonly #connectDeadline: number;
-  #state: State = { name: 'offered' };
+  #state: State;
 
   constructor(
     context: SessionContext,
+    sctpInit: Uint8Array | undefined,
     now: number,
     answering?: { readonly offer: RemoteDescription; readonly dtlsRole: DtlsRole },
   ) {
     const { options, routes, ice } = context;
     this.#context = context;
     this.#connectDeadline = now + (options.connectTimeout ?? DEFAULT_CONNECT_TIMEOUT);
+    this.#state = { name: 'offered', sctpInit };
     if (answering === undefined) return;
+    const snap = agreeOnSnap(options, sctpInit, answering.offer);
     const checks = new Checks(options.crypto, 'controlled', ice, answering.offer.ice);
     const agent = new LiteAgent(checks, routes.claimsOf(this));
-    this.#negotiate(agent, answering.dtlsRole, answering.offer);
+    this.#negotiate(agent, answering.dtlsRole, answering.offer, snap);
   }
 
   /** Ours. The peer's checks name it. */
@@ -122,9 +126,10 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
       throw invalidSdp('it has no UDP candidate that can be reached: check the announced address');
     }
     const { options, routes, ice } = this.#context;
+    const snap = agreeOnSnap(options, this.#state.sctpInit, answer);
     const checks = new Checks(options.crypto, 'controlling', ice, answer.ice);
     const agent = new ControllingAgent(checks, routes.claimsOf(this), reachable, now);
-    this.#negotiate(agent, answer.setup === 'active' ? 'server' : 'client', answer);
+    this.#negotiate(agent, answer.setup === 'active' ? 'server' : 'client', answer, snap);
   }
 
   handlePacket(packet: Uint8Array, now: number, route?: Route): void {
@@ -158,7 +163,7 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
     return this.#connection?.nextDeadline() ?? NEVER;
   }
 
-  pollEvent(): TransportEvent | undefined {
+  pollEvent(): WebRtcEvent | undefined {
     const state = this.#state;
     if (state.name !== 'withdrawn') return this.#connection?.pollEvent();
     const { closed } = state;
@@ -184,6 +189,10 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
 
   resetStream(streamId: number, now: number): void {
     this.#stack.association.resetStream(streamId, now);
+  }
+
+  notifyWhenDry(): void {
+    this.#stack.association.notifyWhenDry();
   }
 
   /** Delivers what is queued, then sends SCTP's SHUTDOWN, then close_notify. */
@@ -216,8 +225,13 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
     return this.#negotiated.connection.stack;
   }
 
-  #negotiate(agent: IceAgent, dtlsRole: DtlsRole, remote: RemoteDescription): void {
-    const stack = new SctpOverDtls(this.#context.options, dtlsRole, remote);
+  #negotiate(
+    agent: IceAgent,
+    dtlsRole: DtlsRole,
+    remote: RemoteDescription,
+    snap: SnapInits | undefined,
+  ): void {
+    const stack = new SctpOverDtls(this.#context.options, dtlsRole, remote, snap);
     const connection = new Connection(agent, stack, this.#connectDeadline);
     const peerMaxMessageSize = remote.maxMessageSize;
     this.#state = { name: 'negotiated', connection, peerMaxMessageSize };

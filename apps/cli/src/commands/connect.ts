@@ -1,14 +1,16 @@
 import { connect } from '@sealane/runtime';
 import type { Command } from 'commander';
-import { type Address, parseAddress, parseDuration } from '../arguments.ts';
+import { type Address, collect, parseAddress, parseDuration } from '../arguments.ts';
 import { converse } from '../conversation.ts';
 import { Display } from '../pipe/display.ts';
 import { addPipeFlags, associationOptions, type PipeFlags } from '../pipe/flags.ts';
-import { Transfer } from '../pipe/transfer.ts';
+import { noteEvent, Transfer } from '../pipe/transfer.ts';
 import { watchForInterruption } from '../signals.ts';
 
 interface ConnectFlags extends PipeFlags {
   servername?: string;
+  host?: string[];
+  local?: string[];
   oneMessage?: true;
   timeout?: number;
 }
@@ -22,6 +24,12 @@ export function addConnectCommand(program: Command): void {
         'Exits with 0 only if all was delivered and all that arrived was written.',
     )
     .argument('<host:port>', "the listener's address and UDP port", parseAddress)
+    .option(
+      '--host <address>',
+      'another address of the listener, for multihoming; may be repeated',
+      collect,
+    )
+    .option('--local <address>', 'an address of ours, for multihoming; may be repeated', collect)
     .option('--servername <name>', "the name in the listener's certificate (default: the host)")
     .option('--one-message', 'send all of the input as a single message')
     .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
@@ -34,11 +42,14 @@ async function run(address: Address, flags: ConnectFlags): Promise<void> {
   const display = new Display();
   const peer = await connect({
     ...associationOptions(flags),
-    ...address,
+    host: flags.host ? [address.host, ...flags.host] : address.host,
+    port: address.port,
+    localAddresses: flags.local,
     servername,
     connectTimeout: flags.timeout,
     signal: interruption,
     onWarning: (error) => display.note(error.message),
+    onEvent: (event, peer) => noteEvent(display, event, peer),
   });
 
   // A progress line would overwrite what the person is typing.

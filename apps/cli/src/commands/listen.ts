@@ -1,16 +1,16 @@
 import { setMaxListeners } from 'node:events';
 import { type Listener, listen, type MessageStream, type Peer } from '@sealane/runtime';
 import type { Command } from 'commander';
-import { parsePort } from '../arguments.ts';
+import { collect, parsePort } from '../arguments.ts';
 import { explainBindFailure, messageOf } from '../failure.ts';
 import { Display } from '../pipe/display.ts';
 import { addPipeFlags, associationOptions, type PipeFlags } from '../pipe/flags.ts';
-import { nameOf, Transfer } from '../pipe/transfer.ts';
+import { nameOf, noteEvent, Transfer } from '../pipe/transfer.ts';
 import { aborted, watchForInterruption } from '../signals.ts';
 
 interface ListenFlags extends PipeFlags {
   port: number;
-  host?: string;
+  host?: string[];
   once?: true;
   echo?: true;
 }
@@ -23,7 +23,11 @@ export function addListenCommand(program: Command): void {
     .summary('write what peers send to standard output, over DTLS over SCTP')
     .description('Accept peers over DTLS over SCTP, and write what they send to standard output.')
     .requiredOption('-p, --port <n>', 'UDP port; 0 picks a free one', parsePort)
-    .option('--host <address>', 'listen only here (default: every address)')
+    .option(
+      '--host <address>',
+      'listen only here; repeat it for multihoming (default: every address)',
+      collect,
+    )
     .option('--once', 'serve one peer, then exit with its result')
     .option('--echo', 'also send each message back');
   addPipeFlags(command, { what: 'echoes', fallback: "the message's own" }).action(run);
@@ -35,14 +39,20 @@ async function run(flags: ListenFlags): Promise<void> {
   const display = new Display();
   const listener = await listen({
     ...associationOptions(flags),
-    host,
+    host: host?.length === 1 ? host[0] : host,
     port,
     // A shutdown then waits until we have written and echoed all that came before it, so the
     // other side's clean close means more than that SCTP acknowledged its data.
     allowHalfOpen: true,
     onWarning: (error) => display.note(error.message),
+    onEvent: (event, peer) => noteEvent(display, event, peer),
   }).catch((error) => {
-    throw explainBindFailure(error, { protocol: 'UDP', port, host, flag: '--port' });
+    throw explainBindFailure(error, {
+      protocol: 'UDP',
+      port,
+      host: host?.join(' or '),
+      flag: '--port',
+    });
   });
   display.note(`listening on UDP port ${listener.port}`);
 

@@ -9,6 +9,8 @@ export interface PipeFlags extends SecurityFlags {
   stream?: number;
   ppid?: number;
   verbose?: true;
+  congestion?: 'cubic' | 'reno';
+  maxMtu?: number;
   dtls?: '1.2' | '1.3';
   rekeyBytes?: number;
   rekeyInterval?: number;
@@ -21,6 +23,17 @@ export function addPipeFlags(command: Command, sent: { what: string; fallback: s
   command
     .option('--stream <n>', `SCTP stream of ${what} (default: ${fallback})`, integerIn(0, 65534))
     .option('--ppid <n>', `PPID of ${what} (default: ${fallback})`, integerIn(0, 2 ** 32 - 1))
+    .addOption(
+      new Option('--congestion <name>', 'congestion control (default: cubic)').choices([
+        'cubic',
+        'reno',
+      ]),
+    )
+    .option(
+      '--max-mtu <bytes>',
+      'largest IP packet to probe for (default: 9000)',
+      integerIn(1280, 9216),
+    )
     .option('-v, --verbose', 'report on each peer even if standard error is no terminal');
   return addSecurityFlags(command)
     .optionsGroup('DTLS:')
@@ -34,6 +47,8 @@ export function associationOptions(flags: PipeFlags): Omit<ListenOptions, 'host'
   return {
     ...loadSecurity(flags),
     channels: false,
+    congestionControl: flags.congestion,
+    maxPathMtu: flags.maxMtu,
     dtlsVersions: flags.dtls && [flags.dtls],
     rekeyBytes: flags.rekeyBytes,
     rekeyInterval: flags.rekeyInterval,

@@ -1,4 +1,4 @@
-import type { MessageStream, Peer } from '@sealane/runtime';
+import type { MessageStream, Peer, PeerEvent } from '@sealane/runtime';
 import { hasCode } from '../failure.ts';
 import { formatAddress } from '../terminal.ts';
 import type { Display } from './display.ts';
@@ -80,6 +80,11 @@ export class Transfer {
 
 export function nameOf({ identity, remote }: Peer): string {
   return remote ? `${identity.name} at ${formatAddress(remote.host, remote.port)}` : identity.name;
+}
+
+export function noteEvent(display: Display, event: PeerEvent, { identity }: Peer): void {
+  if (event.type !== 'path' || event.state === 'unconfirmed') return;
+  display.note(`the path to ${identity.name} at ${event.remoteHost} is ${event.state}`);
 }
 
 function formatSize(bytes: number): string {

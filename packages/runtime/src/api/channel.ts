@@ -14,10 +14,15 @@ export interface DeliveryOptions {
   maxPacketLifeTime?: number;
 }
 
+export interface SendOptions extends Abortable {
+  /** Any value. If the message is never acknowledged, `onEvent` gets it back in a `send-failed`. */
+  context?: unknown;
+}
+
 export interface ChannelOptions extends DeliveryOptions {
   /** Names the protocol that is spoken on the channel. */
   protocol?: string;
-  /** As in RFC 8831 §6.4, where 256 is normal. */
+  /** Its weight in the `scheduler`, on both sides (RFC 8831 §6.4). Default 256; 65535 at most. */
   priority?: number;
   /** Both sides open the channel with this id, and neither finds it in `channels()`. */
   negotiatedId?: number;
@@ -77,7 +82,7 @@ export interface Channel extends AsyncIterable<string | Uint8Array> {
    * for (const line of lines) await channel.send(line);
    * await channel.send(createReadStream('film.mkv'));
    */
-  send(data: Sendable, options?: Abortable): Promise<void>;
+  send(data: Sendable, options?: SendOptions): Promise<void>;
 
   /**
    * The next whole message, or `undefined` after the last one of a clean close. An abort takes no

@@ -1,5 +1,6 @@
 import type { SealaneError } from '@sealane/wire';
 import type { TrustOptions } from '../certificates/index.ts';
+import type { PeerEvent, Timers } from './network.ts';
 import type { Peer } from './peer.ts';
 
 export interface Abortable {
@@ -22,8 +23,23 @@ export interface CommonOptions {
    * WebRTC announces this one in its SDP, and senders keep to it.
    */
   maxMessageSize?: number;
-  /** How much unread data a peer may send before it has to wait. Default 1 MiB. */
+  /**
+   * How much unread data a peer may send before it has to wait. By default it starts at 1 MiB and
+   * grows. Given without `maxReceiveWindow`, it is fixed.
+   */
   receiveWindow?: number;
+  /** How far the window may grow on a long, fast path, while you keep reading. Default 16 MiB. */
+  maxReceiveWindow?: number;
+  /** How streams and channels share the connection (RFC 8260). Default `'weighted-fair'`. */
+  scheduler?: 'weighted-fair' | 'priority' | 'round-robin';
+  /** `'reno'` is that of RFC 9260. Default `'cubic'`. */
+  congestionControl?: 'cubic' | 'reno';
+  /**
+   * The largest IP packet to probe for, from 1280 up. Default 9000, and 1500 on WebRTC. The
+   * fallback back end cannot forbid fragmentation, and stays at 1280.
+   */
+  maxPathMtu?: number;
+  timers?: Timers;
   /** Default 10 seconds for `connect`, and 30 for a listener's handshakes. */
   connectTimeout?: number;
   /** Default both. */
@@ -32,6 +48,16 @@ export interface CommonOptions {
   keyLog?(line: string): void;
   /** Gets what is worth logging and has no caller to fail, such as a refused handshake. */
   onWarning?(error: SealaneError, peer?: Peer): void;
+  /** Gets changes of paths, and messages that failed. A throw ends that peer. */
+  onEvent?(event: PeerEvent, peer: Peer): void;
+}
+
+/** Options of both listeners. */
+export interface ListenerOptions {
+  /** Counts peers that are still connecting too. Default 16384. */
+  maxPeers?: number;
+  /** What the receive windows of all peers together may grow by. Default 256 MiB. */
+  receiveWindowBudget?: number;
 }
 
 /** Options of DTLS over SCTP. */
@@ -45,6 +71,8 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
    * `send` goes on working until you call `close` too. Default false.
    */
   allowHalfOpen?: boolean;
+  /** How many streams to begin with, each way. Default 65535. */
+  streams?: number;
   /** Rekey after this much data. Default 100 GB. */
   rekeyBytes?: number;
   /** Rekey after this long. Default one hour. */
@@ -55,20 +83,27 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
   controlPpid?: number;
 }
 
-export interface ListenOptions extends DtlsSctpOptions {
+export interface ListenOptions extends DtlsSctpOptions, ListenerOptions {
   /** The UDP port. 0 picks a free one. */
   port: number;
-  /** Default: every address that the machine has now. */
-  host?: string;
-  /** Counts peers that are still connecting too. Default 16384. */
-  maxPeers?: number;
+  /**
+   * Default: every address that the machine has now. An array, of 8 addresses at most, turns
+   * multihoming on: peers are told of them all.
+   */
+  host?: string | readonly string[];
 }
 
 export interface ConnectOptions extends DtlsSctpOptions, Abortable {
-  host: string;
+  /** An array turns multihoming on. The handshake tries its addresses in turn. */
+  host: string | readonly string[];
+  /**
+   * Turns multihoming on, with these addresses of ours. Default, where `host` is an array: those
+   * that the system sends to it from.
+   */
+  localAddresses?: readonly string[];
   /** The listener's UDP port. */
   port: number;
-  /** The name that the listener's certificate must carry. Default: `host`. */
+  /** The name that the listener's certificate must carry. Default: `host`, or its first. */
   servername?: string;
 }
 
@@ -86,7 +121,7 @@ export interface GatewayConnectOptions extends WebRtcOptions, Abortable {
   headers?: Record<string, string>;
 }
 
-export interface WebRtcListenOptions extends WebRtcOptions {
+export interface WebRtcListenOptions extends WebRtcOptions, ListenerOptions {
   /** The UDP port that all peers share. Default 0, which picks a free one. */
   port?: number;
   /** Default: every address that the machine has now. */
@@ -98,6 +133,4 @@ export interface WebRtcListenOptions extends WebRtcOptions {
   announce?: readonly string[];
   /** Our DTLS role, where the offer leaves the choice to us. */
   dtlsRole?: 'client' | 'server';
-  /** Counts peers that are still connecting too. Default 16384. */
-  maxPeers?: number;
 }

@@ -1,6 +1,7 @@
 import type { SealaneError } from '@sealane/wire';
 import type { CertificateIdentity } from '../certificates/index.ts';
-import type { Channel, ChannelOptions, DeliveryOptions, Sendable } from './channel.ts';
+import type { Channel, ChannelOptions, DeliveryOptions, Sendable, SendOptions } from './channel.ts';
+import type { PathStats } from './network.ts';
 import type { Abortable, SecurityOptions } from './options.ts';
 
 /** A validated certificate on DTLS over SCTP; on WebRTC, the fingerprint that the SDP gave. */
@@ -22,11 +23,13 @@ export interface CloseResult {
   readonly error?: SealaneError;
 }
 
-export interface MessageSendOptions extends DeliveryOptions, Abortable {
+export interface MessageSendOptions extends DeliveryOptions, SendOptions {
   /** Default 0. */
   stream?: number;
   /** The payload protocol identifier. Default 0. */
   ppid?: number;
+  /** The stream's weight in the `scheduler` while it sends this: 1 to 65535. Default 256. */
+  priority?: number;
 }
 
 export interface MessageHeader {
@@ -68,6 +71,8 @@ export interface PeerStats {
   /** The room that the peer has left for ours. */
   readonly peerReceiveWindow: number;
   readonly rekeys: number;
+  /** One, unless the peer is multihomed. The figures above are those of the current path. */
+  readonly paths: readonly PathStats[];
 }
 
 /**
@@ -87,6 +92,8 @@ export interface Peer {
   /** The peer's UDP address, once it is known. */
   readonly remote: { readonly host: string; readonly port: number } | undefined;
   readonly security: PeerSecurity | undefined;
+  /** How many streams can be used in both directions, once it is connected. */
+  readonly streamCount: number;
   /** Resolves when the peer has closed, for whatever reason. Never rejects. */
   readonly closed: Promise<CloseResult>;
 
@@ -109,6 +116,35 @@ export interface Peer {
 
   /** Bare messages of any size, as they begin. DTLS over SCTP only. */
   messageStreams(options?: Abortable): AsyncIterableIterator<MessageStream>;
+
+  /**
+   * Resolves when nothing is queued or unacknowledged: RFC 6458's sender-dry event. Rejects if the
+   * peer closes with an error first.
+   */
+  flush(): Promise<void>;
+
+  /**
+   * Resets streams other than 0 (RFC 6525): ours after what is queued on them, or the peer's by
+   * asking it. Until it resolves, our own take no messages. Needs `channels: false`. A refusal is
+   * `ERR_REFUSED`.
+   */
+  resetStreams(direction: 'outgoing' | 'incoming', streams: readonly number[]): Promise<void>;
+
+  /** Raises `streamCount`, for both sides. Needs `channels: false`. A refusal is `ERR_REFUSED`. */
+  addStreams(count: number): Promise<void>;
+
+  /** Sends to this address of a multihomed peer whenever it can be reached. */
+  setPrimaryPath(remoteHost: string): void;
+
+  /**
+   * Adds or deletes an address of ours, or asks the peer to prefer it (RFC 5061). Both sides must
+   * be multihomed. A refusal is `ERR_REFUSED`.
+   *
+   * @example
+   * await peer.changeAddress('add', '192.0.2.7');
+   * await peer.changeAddress('set-primary', '192.0.2.7');
+   */
+  changeAddress(action: 'add' | 'delete' | 'set-primary', localHost: string): Promise<void>;
 
   /**
    * Makes new keys and checks both certificates again, while messages go on. Resolves when new

@@ -23,6 +23,12 @@ export function quietRejection(reason: unknown): Promise<never> {
   return promise;
 }
 
+/** Lets a promise that the network can reject be left unawaited. */
+export function quietly<Value>(promise: Promise<Value>): Promise<Value> {
+  promise.catch(ignore);
+  return promise;
+}
+
 /** Calls the listener when the signal aborts, at once if it has. Returns how to stop listening. */
 export function onAbort(
   signal: AbortSignal | undefined,

@@ -39,6 +39,7 @@ export function nativeParts(addon: Addon, offload: boolean): Parts {
       addon.crc32c(bytes, offset, length, previous >>> 0),
     sockets: createSocketProvider({
       answersOnWildcard: true,
+      forbidsFragments: true,
       bind: async (host, port, mode) => new UdpSocket(addon, { mode, host, port, offload }),
       connect: async (host, port) =>
         new UdpSocket(addon, { mode: 'connected', host, port, offload }),

@@ -70,11 +70,14 @@ export class BareMessages {
       unordered: !ordered,
       maxRetransmissions: maxRetransmits,
       lifetime: maxPacketLifeTime,
+      priority: options.priority,
+      context: options.context,
     };
     return {
       isReliable: maxRetransmits === undefined && maxPacketLifeTime === undefined,
       maxMessageSize: Number.POSITIVE_INFINITY,
       marksEmptyMessages: false,
+      context: options.context,
       submit: (message) => transport.send(terms, message, currentTime()),
     };
   }

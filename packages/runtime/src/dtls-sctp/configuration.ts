@@ -1,11 +1,14 @@
 import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpOptions as EndpointOptions } from '@sealane/dtls-sctp';
 import type { DtlsSctpOptions } from '../api/options.ts';
-import { MAX_DATAGRAM_SIZE } from '../net/socket.ts';
+import { IP_AND_UDP_HEADERS, SAFE_PATH_MTU } from '../net/socket.ts';
 import { platform } from '../platform.ts';
 import { Settings } from '../settings.ts';
-import { invalidArgument } from '../validation.ts';
+import { invalidArgument, MAX_UINT16 } from '../validation.ts';
 import type { Security } from './security.ts';
+
+/** A jumbo frame. */
+const DEFAULT_MAX_PATH_MTU = 9000;
 
 /** The options that `listen` and `connect` share, with their defaults. */
 export class Configuration {
@@ -27,15 +30,27 @@ export class Configuration {
     }
   }
 
-  endpointOptions({ credentials }: Security, localPort: number): EndpointOptions {
-    const { adaptationIndication, controlPpid, rekeyBytes, rekeyInterval } = this.#options;
+  /** `localAddresses` turns multihoming on. */
+  endpointOptions(
+    { credentials }: Security,
+    localPort: number,
+    localAddresses: readonly string[] | undefined,
+  ): EndpointOptions {
+    const { adaptationIndication, controlPpid, rekeyBytes, rekeyInterval, streams } = this.#options;
+    const maxPathMtu = this.settings.maxPathMtu(DEFAULT_MAX_PATH_MTU);
     return {
       crypto: platform.crypto,
       credentials,
       lowerLayer: 'udp',
       localPort,
-      maxPacketSize: MAX_DATAGRAM_SIZE,
-      sctp: { receiveWindow: this.settings.receiveWindow, crc32c: platform.crc32c },
+      maxPacketSize: SAFE_PATH_MTU - IP_AND_UDP_HEADERS,
+      sctp: {
+        ...this.settings.sctp,
+        streams,
+        maxStreams: MAX_UINT16,
+        localAddresses,
+        maxProbedPacketSize: maxPathMtu && maxPathMtu - IP_AND_UDP_HEADERS,
+      },
       dtls: this.settings.dtls,
       rekey: { bytes: rekeyBytes, interval: rekeyInterval },
       handshakeTimeout: this.settings.connectTimeout,

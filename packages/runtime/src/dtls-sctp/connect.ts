@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { isIPv6 } from 'node:net';
 import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
 import { type Route, SealaneError } from '@sealane/wire';
 import type { ConnectOptions } from '../api/options.ts';
@@ -7,13 +8,20 @@ import { withDeadline } from '../async/deadline.ts';
 import { abortable } from '../async/promises.ts';
 import { currentTime, MAX_TIMER_DELAY } from '../clock.ts';
 import { Driver } from '../driver/driver.ts';
-import { canonicalAddress, formatAddress, resolveHost, withoutBrackets } from '../net/addresses.ts';
+import { canonicalAddress, formatAddress, withoutBrackets } from '../net/addresses.ts';
+import type { DatagramSocket } from '../net/socket.ts';
 import { CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
 import { platform } from '../platform.ts';
 import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
+import {
+  resolveHosts,
+  resolveLocalAddresses,
+  sourceAddressesFor,
+  sourceAddressFor,
+} from './multihoming.ts';
 import { DtlsSctpPeer } from './peer.ts';
 import { Security } from './security.ts';
 
@@ -25,22 +33,27 @@ interface Target {
   readonly servername: string;
   readonly configuration: Configuration;
   readonly security: Security;
+  /** Set if we are multihomed. */
+  readonly localAddresses: readonly string[] | undefined;
 }
 
 /** Tries the host's addresses in turn, each with an equal share of the time that is left. */
 export async function connectDtlsSctp(options: ConnectOptions): Promise<Peer> {
   checkOptions(options, CONNECT_RULES, ['host', 'port']);
-  const { host, port, signal, servername = withoutBrackets(host) } = options;
+  const hosts = [options.host].flat();
+  const { host, port, signal, servername = withoutBrackets(hosts[0]) } = options;
   const configuration = new Configuration(options, DEFAULT_CONNECT_TIMEOUT);
-  const target = { port, servername, configuration, security: new Security(options) };
+  const security = new Security(options);
   const timeout = configuration.settings.connectTimeout;
   const deadline = currentTime() + timeout;
 
   const explain = (): Error =>
     new SealaneError('ERR_HOST_NOT_FOUND', `resolving ${JSON.stringify(host)} took too long`);
-  const addresses = await withDeadline({ timeout, signal, explain }, (controller) =>
-    abortable(resolveHost(host), controller.signal),
+  const { addresses, localAddresses } = await withDeadline(
+    { timeout, signal, explain },
+    (controller) => abortable(resolveEnds(options), controller.signal),
   );
+  const target = { port, servername, configuration, security, localAddresses };
 
   let failure: SealaneError | undefined;
   for (const [index, address] of addresses.entries()) {
@@ -56,6 +69,34 @@ export async function connectDtlsSctp(options: ConnectOptions): Promise<Peer> {
   throw failure;
 }
 
+async function resolveEnds({
+  host,
+  port,
+  localAddresses: given,
+}: ConnectOptions): Promise<{ addresses: string[]; localAddresses?: string[] }> {
+  const addresses = await resolveHosts([host].flat());
+  if (given) return { addresses, localAddresses: await resolveLocalAddresses(given) };
+  if (typeof host === 'string') return { addresses };
+  return { addresses, localAddresses: await sourceAddressesFor(addresses, port) };
+}
+
+async function openSocket(
+  address: string,
+  { port, localAddresses }: Target,
+): Promise<{ socket: DatagramSocket; route: Route }> {
+  if (!localAddresses) {
+    const socket = await platform.sockets.connect(address, port);
+    return { socket, route: socket.routeTo(address, port) as Route };
+  }
+  const source = await sourceAddressFor(address, port);
+  if (!source || !localAddresses.some((local) => isIPv6(local) === isIPv6(address))) {
+    const message = `no local address leads to ${address}: check the routes, and localAddresses`;
+    throw new SealaneError('ERR_UNREACHABLE', message);
+  }
+  const socket = await platform.sockets.bindAll(localAddresses, 0);
+  return { socket, route: socket.routeTo(address, port, source) as Route };
+}
+
 function isWorthAnotherAddress(error: unknown): error is SealaneError {
   return (
     error instanceof SealaneError && ['ERR_UNREACHABLE', 'ERR_CONNECT_TIMEOUT'].includes(error.code)
@@ -64,23 +105,23 @@ function isWorthAnotherAddress(error: unknown): error is SealaneError {
 
 async function connectTo(
   address: string,
-  { port, servername, configuration, security }: Target,
+  target: Target,
   timeout: number,
   signal: AbortSignal | undefined,
 ): Promise<Peer> {
+  const { port, servername, configuration, security, localAddresses } = target;
   const where = formatAddress(address, port);
   let hasAnswered = (): boolean => false;
   const explain = (): Error => timeoutError(where, configuration.sctpPort, hasAnswered());
 
   return withDeadline({ timeout, signal, explain }, async (controller) => {
     const endpoint = new DtlsSctpEndpoint({
-      ...configuration.endpointOptions(security, randomInt(...DYNAMIC_PORTS)),
+      ...configuration.endpointOptions(security, randomInt(...DYNAMIC_PORTS), localAddresses),
       // The deadline here comes first, and has more to say.
       handshakeTimeout: MAX_TIMER_DELAY,
       listen: false,
     });
-    const socket = await platform.sockets.connect(address, port);
-    const route = socket.routeTo(address, port) as Route;
+    const { socket, route } = await openSocket(address, target);
     // RFC 6066 §3: an IP address is no server name.
     const serverName = canonicalAddress(servername) ? undefined : servername;
     const session = endpoint.connect(route, configuration.sctpPort, currentTime(), serverName);
@@ -92,7 +133,7 @@ async function connectTo(
       },
     });
     const observer = new ClientConnection(socket);
-    const options = { configuration, security, observer, servername };
+    const options = { configuration, security, observer, socket, servername };
     const peer = driver.add(session, (control) => new DtlsSctpPeer(session, control, options));
     return observer.established(peer, controller.signal);
   });

@@ -14,6 +14,7 @@ import { platform } from '../platform.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
+import { resolveLocalAddresses } from './multihoming.ts';
 import { DtlsSctpPeer } from './peer.ts';
 import { Security } from './security.ts';
 
@@ -30,18 +31,21 @@ export async function listen(options: ListenOptions): Promise<Listener> {
   checkOptions(options, LISTEN_RULES, ['port']);
   const configuration = new Configuration(options, DEFAULT_ACCEPT_TIMEOUT);
   const security = new Security(options);
+  const { host, port } = options;
+  const addresses = typeof host === 'object' ? await resolveLocalAddresses(host) : undefined;
   const endpoint = new DtlsSctpEndpoint({
-    ...configuration.endpointOptions(security, configuration.sctpPort),
+    ...configuration.endpointOptions(security, configuration.sctpPort, addresses),
     listen: true,
     maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
   });
-  const socket = await platform.sockets.listen(options.host, options.port);
+  const socket = addresses
+    ? await platform.sockets.bindAll(addresses, port)
+    : await platform.sockets.listen(host as string | undefined, port);
   return new DtlsSctpListener(endpoint, socket, configuration, security);
 }
 
 class DtlsSctpListener implements Listener {
   readonly port: number;
-  readonly addresses: readonly string[];
   readonly #endpoint: DtlsSctpEndpoint;
   readonly #driver: Driver<DtlsSctpEvent, DtlsSctpSession>;
   readonly #configuration: Configuration;
@@ -61,7 +65,6 @@ class DtlsSctpListener implements Listener {
     security: Security,
   ) {
     this.port = socket.port;
-    this.addresses = socket.addresses;
     this.#endpoint = endpoint;
     this.#configuration = configuration;
     this.#security = security;
@@ -70,6 +73,10 @@ class DtlsSctpListener implements Listener {
       onSession: (session) => this.#adopt(session),
       onFault: (error) => configuration.settings.warn(error),
     });
+  }
+
+  get addresses(): readonly string[] {
+    return this.#driver.socket.addresses;
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Peer> {
@@ -93,6 +100,7 @@ class DtlsSctpListener implements Listener {
       configuration: this.#configuration,
       security: this.#security,
       observer: this.#observer,
+      socket: this.#driver.socket,
     };
     const peer = this.#driver.add(
       session,

@@ -2,10 +2,18 @@ import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpEvent, DtlsSctpSession } from '@sealane/dtls-sctp';
 import type { SealaneError } from '@sealane/wire';
 import type { Sendable } from '../api/channel.ts';
+import type { PeerEvent } from '../api/network.ts';
 import type { Abortable, SecurityOptions } from '../api/options.ts';
-import type { Message, MessageSendOptions, MessageStream, PeerIdentity } from '../api/peer.ts';
+import type {
+  Message,
+  MessageSendOptions,
+  MessageStream,
+  Peer,
+  PeerIdentity,
+} from '../api/peer.ts';
 import { type Deferred, defer, quietRejection } from '../async/promises.ts';
 import type { SessionControl, SessionOwner } from '../driver/session-runner.ts';
+import type { DatagramSocket } from '../net/socket.ts';
 import { signalOf } from '../option-rules.ts';
 import { BasePeer, notSupported, type PeerObserver } from '../peer/base-peer.ts';
 import { ChannelTable } from '../peer/channel-table.ts';
@@ -14,12 +22,14 @@ import { sendFailure } from '../sending/outbox.ts';
 import { Authenticator } from './authenticator.ts';
 import { BareMessages } from './bare-messages.ts';
 import type { Configuration } from './configuration.ts';
+import { checkAddress, Requests } from './requests.ts';
 import type { Security } from './security.ts';
 
 export interface DtlsSctpPeerOptions {
   readonly configuration: Configuration;
   readonly security: Security;
   readonly observer: PeerObserver<DtlsSctpPeer>;
+  readonly socket: DatagramSocket;
   /** The name that a server's certificate must carry. */
   readonly servername?: string;
 }
@@ -32,6 +42,8 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
   readonly #authenticator: Authenticator;
   readonly #bare: BareMessages;
   readonly #channels: ChannelTable | undefined;
+  readonly #socket: DatagramSocket;
+  #requests: Requests | undefined;
   #rekeyed: Deferred<void> | undefined;
 
   constructor(session: DtlsSctpSession, control: SessionControl, options: DtlsSctpPeerOptions) {
@@ -40,6 +52,7 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.#session = session;
     this.#allowHalfOpen = configuration.allowHalfOpen;
     this.#observer = options.observer;
+    this.#socket = options.socket;
     this.#authenticator = new Authenticator(session, control, security, servername);
     this.#bare = new BareMessages(this.link, configuration.hasChannels);
     if (configuration.hasChannels) {
@@ -87,6 +100,24 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.setSecurity(this.#authenticator.security.with(options));
   }
 
+  async resetStreams(...request: Parameters<Peer['resetStreams']>): Promise<void> {
+    return this.#streamRequests().resetStreams(...request);
+  }
+
+  async addStreams(count: number): Promise<void> {
+    return this.#streamRequests().addStreams(count);
+  }
+
+  setPrimaryPath(remoteHost: string): void {
+    this.link.checkUsable();
+    this.#session.setPrimaryPath(checkAddress('remoteHost', remoteHost));
+    this.link.control.wake();
+  }
+
+  changeAddress(...change: Parameters<Peer['changeAddress']>): Promise<void> {
+    return this.#ensureRequests().changeAddress(this.#socket, ...change);
+  }
+
   setSecurity(security: Security): void {
     this.#authenticator.security = security;
   }
@@ -119,8 +150,25 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
       case 'peer-shutdown':
         this.#handlePeerShutdown();
         break;
-      default:
+      case 'sender-dry':
+      case 'send-failed':
+        this.handleSenderEvent(event);
+        break;
+      case 'path': {
+        const { localHost, remoteHost, state } = event;
+        this.#report({ type: 'path', localHost, remoteHost, state });
+        break;
+      }
+      case 'incoming-reset':
+        if (this.#channels) this.#channels.handleEvent(event, now);
+        else this.#report({ type: 'streams-reset', streams: event.streamIds });
+        break;
+      case 'outgoing-reset':
         this.#channels?.handleEvent(event, now);
+        this.#requests?.handleEvent(event);
+        break;
+      default:
+        this.#requests?.handleEvent(event);
     }
   }
 
@@ -131,6 +179,7 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.#bare.inbox.end(error);
     this.#channels?.handleClose(error);
     this.#rekeyed?.reject(refusal);
+    this.#requests?.handleClose(refusal);
     this.resolveClosed(error);
     this.#observer.onClosed(this, error);
   }
@@ -140,8 +189,22 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     throw notSupported('this peer has no channels, because its `channels` option is false');
   }
 
+  protected submitted(): Promise<unknown> {
+    return Promise.all([this.#bare.drained(), this.#channels?.drained()]);
+  }
+
   protected drain(): Promise<unknown> {
     return Promise.all([this.#bare.drained(), this.#channels?.drain()]);
+  }
+
+  #ensureRequests(): Requests {
+    this.#requests ??= new Requests(this.#session, this.link);
+    return this.#requests;
+  }
+
+  #streamRequests(): Requests {
+    if (!this.#channels) return this.#ensureRequests();
+    throw notSupported('channels manage their streams themselves: this needs `channels: false`');
   }
 
   #handleRekeyed(): void {
@@ -159,6 +222,10 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.link.markHalfOpen();
     this.#bare.inbox.end(undefined);
     this.#channels?.endReceiving();
+  }
+
+  #report(event: PeerEvent): void {
+    if (this.state !== 'connecting') this.link.settings.report(this, event);
   }
 
   /** The application never sees a peer that has not been authenticated. */

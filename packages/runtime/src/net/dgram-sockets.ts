@@ -8,6 +8,7 @@ import { createSocketProvider } from './socket-provider.ts';
  */
 export const dgramSockets: SocketProvider = createSocketProvider({
   answersOnWildcard: false,
+  forbidsFragments: false,
   bind: DgramBinding.bind,
   connect: DgramBinding.connect,
 });

@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { type Route, SealaneError } from '@sealane/wire';
+import { ignore } from '../async/promises.ts';
 import { messageOf, systemCodeOf } from '../errors.ts';
 import {
   canonicalAddress,
@@ -30,31 +31,52 @@ export interface Binding {
 export interface Binder {
   /** Whether a server's wildcard binding answers from the address that was asked. */
   readonly answersOnWildcard: boolean;
+  readonly forbidsFragments: boolean;
   bind(host: string, port: number, role: 'server' | 'client'): Promise<Binding>;
   connect(host: string, port: number): Promise<Binding>;
 }
 
 export function createSocketProvider(binder: Binder): SocketProvider {
+  async function bindOnePort(
+    hosts: readonly string[],
+    port: number,
+    need: 'all' | 'any',
+    name: string | undefined,
+  ): Promise<BoundSocket> {
+    for (let attempt = 1; ; attempt++) {
+      let tried = name;
+      try {
+        const bindings = await bindEach(hosts, need, (address, first) => {
+          if (need === 'all') tried = address;
+          return binder.bind(address, first?.port ?? port, 'server');
+        });
+        return new BoundSocket(binder, bindings);
+      } catch (cause) {
+        // The port that the first address was given may be taken on another.
+        const retry = port === 0 && systemCodeOf(cause) === 'EADDRINUSE';
+        if (!retry || attempt === FREE_PORT_ATTEMPTS) throw bindError(cause, tried, port);
+      }
+    }
+  }
+
   return {
+    forbidsFragments: binder.forbidsFragments,
+
     async listen(host, port) {
       const wanted = await hostsToBind(host);
-      const hosts = binder.answersOnWildcard ? wanted : expandWildcards(wanted);
-      for (let attempt = 1; ; attempt++) {
-        try {
-          return await bindEach(hosts, (address, first) =>
-            binder.bind(address, first?.port ?? port, 'server'),
-          );
-        } catch (cause) {
-          // The port that the first address was given may be taken on another.
-          const retry = port === 0 && systemCodeOf(cause) === 'EADDRINUSE';
-          if (!retry || attempt === FREE_PORT_ATTEMPTS) throw bindError(cause, host, port);
-        }
-      }
+      return bindOnePort(
+        binder.answersOnWildcard ? wanted : expandWildcards(wanted),
+        port,
+        'any',
+        host,
+      );
     },
+
+    bindAll: (addresses, port) => bindOnePort(addresses, port, 'all', undefined),
 
     async connect(host, port) {
       try {
-        return new BoundSocket([await binder.connect(host, port)]);
+        return new BoundSocket(binder, [await binder.connect(host, port)]);
       } catch (cause) {
         const message = `cannot send to ${formatAddress(host, port)}: ${messageOf(cause)}`;
         throw new SealaneError('ERR_UNREACHABLE', message, { cause });
@@ -63,7 +85,10 @@ export function createSocketProvider(binder: Binder): SocketProvider {
 
     async open() {
       try {
-        return await bindEach(WILDCARDS, (address) => binder.bind(address, 0, 'client'));
+        const bindings = await bindEach(WILDCARDS, 'any', (address) =>
+          binder.bind(address, 0, 'client'),
+        );
+        return new BoundSocket(binder, bindings);
       } catch (cause) {
         throw bindError(cause, undefined, 0);
       }
@@ -71,11 +96,12 @@ export function createSocketProvider(binder: Binder): SocketProvider {
   };
 }
 
-/** Passes over addresses that cannot be used, unless none can. */
+/** With 'any', passes over addresses that cannot be used, unless none can. */
 async function bindEach(
   hosts: readonly string[],
+  need: 'all' | 'any',
   bind: (host: string, first: Binding | undefined) => Promise<Binding>,
-): Promise<BoundSocket> {
+): Promise<Binding[]> {
   const bound: Binding[] = [];
   let failure: unknown = new Error('the machine has no such address');
   for (const host of hosts) {
@@ -83,13 +109,13 @@ async function bindEach(
       bound.push(await bind(host, bound[0]));
     } catch (cause) {
       failure = cause;
-      if (UNUSABLE_ADDRESS.has(systemCodeOf(cause))) continue;
+      if (need === 'any' && UNUSABLE_ADDRESS.has(systemCodeOf(cause))) continue;
       await Promise.all(bound.map((binding) => binding.close()));
       throw cause;
     }
   }
   if (bound.length === 0) throw failure;
-  return new BoundSocket(bound);
+  return bound;
 }
 
 function bindError(cause: unknown, host: string | undefined, port: number): SealaneError {
@@ -108,11 +134,15 @@ function bindError(cause: unknown, host: string | undefined, port: number): Seal
 
 class BoundSocket implements DatagramSocket {
   readonly port: number;
-  readonly #bindings: readonly Binding[];
+  readonly #binder: Binder;
+  readonly #bindings: Binding[];
+  /** Additions take turns, so that two of one address bind it once. */
+  #added: Promise<unknown> | undefined;
   #addresses: readonly string[] | undefined;
   #closed: Promise<unknown> | undefined;
 
-  constructor(bindings: readonly Binding[]) {
+  constructor(binder: Binder, bindings: Binding[]) {
+    this.#binder = binder;
     this.port = bindings[0].port;
     this.#bindings = bindings;
   }
@@ -126,12 +156,20 @@ class BoundSocket implements DatagramSocket {
     for (const binding of this.#bindings) binding.receiver = receiver;
   }
 
-  routeTo(host: string, port: number): Route | undefined {
+  routeTo(host: string, port: number, from?: string): Route | undefined {
     const address = canonicalAddress(host);
     if (!address || !Number.isInteger(port) || port < 1 || port > 65_535) return undefined;
-    return this.#bindings
-      .find((binding) => isIPv6(binding.host) === isIPv6(address))
-      ?.routeTo(address, port);
+    const usable = this.#bindings.filter((binding) => isIPv6(binding.host) === isIPv6(address));
+    return (usable.find((binding) => binding.host === from) ?? usable.at(0))?.routeTo(
+      address,
+      port,
+    );
+  }
+
+  addAddress(host: string): Promise<void> {
+    const added = Promise.resolve(this.#added).then(() => this.#bind(host));
+    this.#added = added.catch(ignore);
+    return added;
   }
 
   send(batch: PacketBatch): void {
@@ -143,5 +181,16 @@ class BoundSocket implements DatagramSocket {
   async close(): Promise<void> {
     this.#closed ??= Promise.all(this.#bindings.map((binding) => binding.close()));
     await this.#closed;
+  }
+
+  async #bind(host: string): Promise<void> {
+    if (this.#closed || this.#bindings.some((binding) => binding.host === host)) return;
+    const binding = await this.#binder.bind(host, this.port, 'server').catch((cause) => {
+      throw bindError(cause, host, this.port);
+    });
+    if (this.#closed) return binding.close();
+    binding.receiver = this.#bindings[0].receiver;
+    this.#bindings.push(binding);
+    this.#addresses = undefined;
   }
 }

@@ -1,8 +1,11 @@
 import type { Route } from '@sealane/wire';
 import type { PacketBatch } from './packet-batch.ts';
 
-/** What is left of a 1280-byte IP packet after the IPv6 and UDP headers. */
-export const MAX_DATAGRAM_SIZE = 1280 - 40 - 8;
+/** The IP packet that every path carries. */
+export const SAFE_PATH_MTU = 1280;
+
+/** Those of IPv6, which are the longer. */
+export const IP_AND_UDP_HEADERS = 40 + 8;
 
 export interface DatagramReceiver {
   /** The bytes are lent until the call returns, and may be changed in place. */
@@ -17,8 +20,10 @@ export interface DatagramSocket {
   readonly addresses: readonly string[];
   /** Datagrams that come before this call are dropped. */
   receive(receiver: DatagramReceiver): void;
-  /** Undefined if the host is no IP address, or of a family that is not bound. */
-  routeTo(host: string, port: number): Route | undefined;
+  /** Undefined if the host is no IP address, or of a family that is not bound. Prefers `from`. */
+  routeTo(host: string, port: number, from?: string): Route | undefined;
+  /** Takes the same port on one more local address, unless it has it. Throws a SealaneError. */
+  addAddress(host: string): Promise<void>;
   /** Never throws: a packet that cannot be sent is lost, as it might be further on. */
   send(batch: PacketBatch): void;
   /** Lets packets that are waiting in the process leave first. */
@@ -27,8 +32,12 @@ export interface DatagramSocket {
 
 /** Failures are SealaneErrors. */
 export interface SocketProvider {
+  /** Whether its datagrams have the don't-fragment bit. */
+  readonly forbidsFragments: boolean;
   /** A server's socket, which answers from the address that was asked. No host means all. */
   listen(host: string | undefined, port: number): Promise<DatagramSocket>;
+  /** A socket on one port of exactly these IP addresses, which sends from the one a route names. */
+  bindAll(addresses: readonly string[], port: number): Promise<DatagramSocket>;
   /** A client's socket for one remote IP address. */
   connect(host: string, port: number): Promise<DatagramSocket>;
   /** A client's socket for any remote address. */

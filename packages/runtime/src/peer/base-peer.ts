@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { SctpStats } from '@sealane/sctp';
+import type { SctpEvent, SctpStats } from '@sealane/sctp';
 import { type MessageTransport, type Route, SealaneError } from '@sealane/wire';
 import type { Channel, ChannelOptions, Sendable } from '../api/channel.ts';
+import type { PathStats } from '../api/network.ts';
 import type { Abortable, SecurityOptions } from '../api/options.ts';
 import type {
   CloseResult,
@@ -13,7 +14,7 @@ import type {
   PeerSecurity,
   PeerStats,
 } from '../api/peer.ts';
-import { defer, onAbort } from '../async/promises.ts';
+import { type Deferred, defer, onAbort, quietly } from '../async/promises.ts';
 import type { SessionControl } from '../driver/session-runner.ts';
 import { CHANNEL_RULES, signalOf } from '../option-rules.ts';
 import type { Settings } from '../settings.ts';
@@ -25,6 +26,7 @@ import { Link } from './link.ts';
 export interface PeerSession extends MessageTransport {
   readonly route: Route | undefined;
   readonly security: PeerSecurity | undefined;
+  notifyWhenDry(): void;
   stats(): { readonly sctp: SctpStats; readonly rekeys?: number };
 }
 
@@ -43,10 +45,11 @@ export abstract class BasePeer implements Peer {
   readonly #link: Link;
   readonly #closed = defer<CloseResult>();
   #isShuttingDown = false;
+  #dry: Deferred<void> | undefined;
 
   constructor(session: PeerSession, control: SessionControl, settings: Settings) {
     this.#session = session;
-    this.#link = new Link(session, control, settings);
+    this.#link = new Link(session, control, settings, this);
   }
 
   get state(): Peer['state'] {
@@ -62,6 +65,10 @@ export abstract class BasePeer implements Peer {
     const { security } = this.#session;
     if (!security) return undefined;
     return { version: security.version, cipherSuite: security.cipherSuite, group: security.group };
+  }
+
+  get streamCount(): number {
+    return this.#session.streamCount;
   }
 
   get closed(): Promise<CloseResult> {
@@ -83,6 +90,14 @@ export abstract class BasePeer implements Peer {
   abstract messageStreams(options?: Abortable): AsyncIterableIterator<MessageStream>;
   abstract rekey(): Promise<void>;
   abstract updateCertificates(options: Partial<SecurityOptions>): void;
+  abstract resetStreams(...request: Parameters<Peer['resetStreams']>): Promise<void>;
+  abstract addStreams(count: number): Promise<void>;
+  abstract setPrimaryPath(remoteHost: string): void;
+  abstract changeAddress(...change: Parameters<Peer['changeAddress']>): Promise<void>;
+
+  flush(): Promise<void> {
+    return quietly(this.#flush());
+  }
 
   async close(options?: Abortable): Promise<CloseResult> {
     const stopListening = onAbort(signalOf(options), (cause) => {
@@ -119,6 +134,7 @@ export abstract class BasePeer implements Peer {
       receiveWindow: sctp.receiveWindow,
       peerReceiveWindow: sctp.peerReceiveWindow,
       rekeys,
+      paths: sctp.paths.map((path) => describePath(path, this.#session.route)),
     };
   }
 
@@ -129,14 +145,43 @@ export abstract class BasePeer implements Peer {
   /** Throws if the peer has no channels. */
   protected abstract channelTable(): ChannelTable;
 
+  /** Resolves when the transport has every message that is queued now. */
+  protected abstract submitted(): Promise<unknown>;
+
+  protected handleSenderEvent(
+    event: Extract<SctpEvent, { type: 'sender-dry' | 'send-failed' }>,
+  ): void {
+    if (event.type === 'send-failed') {
+      this.#link.reportFailure(event.streamId, event.context, event.sent);
+    } else {
+      this.#dry?.resolve();
+      this.#dry = undefined;
+    }
+  }
+
   /** Called once, as a close begins. Resolves when the transport has every queued message. */
   protected abstract drain(): Promise<unknown>;
 
   /** Call it last, when everything that was queued has been given up. */
   protected resolveClosed(error: SealaneError | undefined): void {
+    if (error) this.#dry?.reject(error);
+    else this.#dry?.resolve();
     this.#closed.resolve(
       error ? { delivered: false, error } : { delivered: !this.#link.hasLostMessage },
     );
+  }
+
+  async #flush(): Promise<void> {
+    await this.submitted();
+    if (this.state !== 'closed') {
+      this.#dry ??= defer();
+      const { promise } = this.#dry;
+      this.#link.control.run(() => this.#session.notifyWhenDry());
+      await promise;
+    } else {
+      const { error } = await this.closed;
+      if (error) throw error;
+    }
   }
 
   async #shutDown(): Promise<void> {
@@ -146,6 +191,26 @@ export abstract class BasePeer implements Peer {
     await this.drain();
     this.#link.control.run((now) => this.#session.shutdown(now));
   }
+}
+
+/** Under DTLS, SCTP knows no route: it is the session's. */
+function describePath(
+  path: SctpStats['paths'][number],
+  sessionRoute: Route | undefined,
+): PathStats {
+  const route = path.route ?? sessionRoute;
+  return {
+    localHost: route?.localHost,
+    remoteHost: route?.remoteHost,
+    state: path.state,
+    primary: path.primary,
+    current: path.current,
+    maxPacketSize: path.maxPacketSize,
+    roundTripTime: path.smoothedRoundTripTime,
+    retransmissionTimeout: path.retransmissionTimeout,
+    congestionWindow: path.congestionWindow,
+    bytesInFlight: path.bytesInFlight,
+  };
 }
 
 function sum(counts: object): number {

@@ -54,12 +54,17 @@ export class ChannelTable {
     this.#takeEvents();
   }
 
-  /** The peer is closing. Resolves when the transport has taken every queued message. */
+  /** As `drained`, for a peer that is closing. */
   drain(): Promise<unknown> {
     // Data for a pre-negotiated channel that was never opened may be what keeps the window shut.
     this.#sweeper = setInterval(() => {
       this.#link.control.run((now) => this.#multiplexer.refuseUnclaimed(now));
     }, STALL_TIMEOUT);
+    return this.drained();
+  }
+
+  /** Resolves when the transport has taken every queued message. */
+  drained(): Promise<unknown> {
     return Promise.all(Array.from(this.#channels.values(), (channel) => channel.drained()));
   }
 

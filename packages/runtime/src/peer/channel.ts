@@ -1,11 +1,17 @@
 import type { ChannelEvent, DataChannel, MessageKind } from '@sealane/channels';
 import { SealaneError } from '@sealane/wire';
-import type { Channel, ChannelMessageStream, ChannelStats, Sendable } from '../api/channel.ts';
+import type {
+  Channel,
+  ChannelMessageStream,
+  ChannelStats,
+  Sendable,
+  SendOptions,
+} from '../api/channel.ts';
 import type { Abortable } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
 import { defer } from '../async/promises.ts';
 import { currentTime } from '../clock.ts';
-import { signalOf } from '../option-rules.ts';
+import { SEND_RULES, signalOf } from '../option-rules.ts';
 import { Inbox } from '../receiving/inbox.ts';
 import { Outbox, sendFailure, toPayload } from '../sending/outbox.ts';
 import type { Destination, OutgoingMessage } from '../sending/outgoing-message.ts';
@@ -80,12 +86,15 @@ export class PeerChannel implements Channel {
     return this.#closed.promise;
   }
 
-  send(data: Sendable, options?: Abortable): Promise<void> {
+  send(data: Sendable, options?: SendOptions): Promise<void> {
     try {
       const payload = toPayload(data);
-      const signal = signalOf(options);
+      const signal = signalOf(options, SEND_RULES);
+      const context = options?.context;
+      const destination =
+        context === undefined ? this.#destination : { ...this.#destination, context };
       this.#checkUsable();
-      return this.#outbox.send(payload, this.#destination, signal);
+      return this.#outbox.send(payload, destination, signal);
     } catch (reason) {
       return sendFailure(reason);
     }
@@ -160,8 +169,9 @@ export class PeerChannel implements Channel {
 
   #submit(message: OutgoingMessage): void {
     const kind = message.isText ? 'text' : 'binary';
-    if (message.size === 0) this.#channel.sendEmpty(kind, message, currentTime());
-    else this.#channel.send(kind, message, currentTime());
+    const { context } = message.destination;
+    if (message.size === 0) this.#channel.sendEmpty(kind, message, currentTime(), context);
+    else this.#channel.send(kind, message, currentTime(), context);
   }
 }
 

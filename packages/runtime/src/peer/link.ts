@@ -17,10 +17,17 @@ export class Link {
   readonly control: SessionControl;
   readonly settings: Settings;
   readonly window: ReceiveWindow;
+  readonly #peer: Peer;
   #state: State = { name: 'connecting' };
   #hasLostMessage = false;
 
-  constructor(transport: MessageTransport, control: SessionControl, settings: Settings) {
+  constructor(
+    transport: MessageTransport,
+    control: SessionControl,
+    settings: Settings,
+    peer: Peer,
+  ) {
+    this.#peer = peer;
     this.transport = transport;
     this.control = control;
     this.settings = settings;
@@ -59,11 +66,16 @@ export class Link {
         this.control.wake();
       },
       noteLostMessage: () => this.noteLostMessage(),
+      noteUnsubmitted: (context) => this.#reportUnsubmitted(streamId, context),
     };
   }
 
   noteLostMessage(): void {
     this.#hasLostMessage = true;
+  }
+
+  reportFailure(stream: number, context: unknown, sent: boolean): void {
+    this.settings.report(this.#peer, { type: 'send-failed', stream, context, sent });
   }
 
   abort(error: SealaneError): void {
@@ -85,6 +97,17 @@ export class Link {
   markClosed(error: SealaneError | undefined): void {
     this.#state = { name: 'closed', error };
     this.window.stop();
+  }
+
+  /** The peer may be closing already, so a throw can only be warned of. */
+  #reportUnsubmitted(stream: number, context: unknown): void {
+    queueMicrotask(() => {
+      try {
+        this.reportFailure(stream, context, false);
+      } catch (error) {
+        this.settings.warn(error as SealaneError);
+      }
+    });
   }
 }
 

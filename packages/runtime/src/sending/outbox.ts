@@ -22,6 +22,8 @@ export interface OutboxHost {
   /** A submitted message that was waiting has something to give. */
   resume(): void;
   noteLostMessage(): void;
+  /** A message with a context was given up before the transport saw it. */
+  noteUnsubmitted(context: unknown): void;
 }
 
 /** The messages of one stream that the transport has not yet taken whole. */
@@ -97,6 +99,8 @@ export class Outbox implements MessageKeeper {
       this.#releaseBlocked();
     } else {
       if (message.destination.isReliable) this.#host.noteLostMessage();
+      const { context } = message.destination;
+      if (context !== undefined && !message.isSubmitted) this.#host.noteUnsubmitted(context);
       this.#advance();
     }
     if (this.isEmpty) {
@@ -126,6 +130,7 @@ export class Outbox implements MessageKeeper {
 
   #submit(message: OutgoingMessage): void {
     message.destination.submit(message);
+    message.isSubmitted = true;
     this.#host.wake();
   }
 

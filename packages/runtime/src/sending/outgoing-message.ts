@@ -14,6 +14,8 @@ export interface Destination {
   readonly maxMessageSize: number;
   /** An empty message has a PPID of its own, so `submit` has to know whether it is one. */
   readonly marksEmptyMessages: boolean;
+  /** The application's, for a 'send-failed'. */
+  readonly context?: unknown;
   submit(message: OutgoingMessage): void;
 }
 
@@ -31,6 +33,8 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
   readonly isText: boolean;
   readonly #body: MessageBody;
   readonly #keeper: MessageKeeper;
+  /** From then on it is the transport that reports a failure. */
+  isSubmitted = false;
   #hasEnded = false;
   #caller: Deferred<void> | undefined;
   #signal: AbortSignal | undefined;

@@ -1,6 +1,6 @@
 import type { Credentials } from '@sealane/dtls';
-import { WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
-import { SealaneError, type TransportEvent } from '@sealane/wire';
+import { WebRtcEndpoint, type WebRtcEvent, type WebRtcSession } from '@sealane/webrtc';
+import { SealaneError } from '@sealane/wire';
 import type { GatewayConnectOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
 import { withDeadline } from '../async/deadline.ts';
@@ -46,7 +46,7 @@ export async function connectToGateway(
     await socket.close();
     throw error;
   }
-  const driver = new Driver<TransportEvent, WebRtcSession>(endpoint, socket, {
+  const driver = new Driver<WebRtcEvent, WebRtcSession>(endpoint, socket, {
     onFault: (error) => settings.warn(error),
   });
   const observer = new ClientConnection(socket);

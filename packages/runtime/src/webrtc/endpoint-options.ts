@@ -4,6 +4,9 @@ import { createSelfSignedCertificate, loadCredentials } from '../certificates/in
 import { platform } from '../platform.ts';
 import type { Settings } from '../settings.ts';
 
+/** Other stacks may have no room for a jumbo record, and SDP cannot say so. */
+const DEFAULT_MAX_PATH_MTU = 1500;
+
 /** WebRTC trusts the fingerprint in the SDP, so any certificate will do. */
 export async function createCredentials(): Promise<Credentials> {
   const { chain, pkcs8 } = loadCredentials(await createSelfSignedCertificate());
@@ -18,7 +21,8 @@ export function endpointOptions(
   return {
     crypto: platform.crypto,
     credentials,
-    sctp: { receiveWindow: settings.receiveWindow, crc32c: platform.crc32c, zeroChecksum },
+    sctp: { ...settings.sctp, zeroChecksum },
+    maxPathMtu: settings.maxPathMtu(DEFAULT_MAX_PATH_MTU),
     dtls: settings.dtls,
     maxMessageSize: settings.maxMessageSize,
     connectTimeout: settings.connectTimeout,

@@ -1,5 +1,10 @@
-import { type Candidate, WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
-import { SealaneError, type TransportEvent } from '@sealane/wire';
+import {
+  type Candidate,
+  WebRtcEndpoint,
+  type WebRtcEvent,
+  type WebRtcSession,
+} from '@sealane/webrtc';
+import { SealaneError } from '@sealane/wire';
 import type { WebRtcListener } from '../api/listener.ts';
 import type { WebRtcListenOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
@@ -60,7 +65,7 @@ class IceLiteListener implements WebRtcListener {
   readonly port: number;
   readonly addresses: readonly string[];
   readonly #endpoint: WebRtcEndpoint;
-  readonly #driver: Driver<TransportEvent, WebRtcSession>;
+  readonly #driver: Driver<WebRtcEvent, WebRtcSession>;
   readonly #settings: Settings;
   readonly #candidates: readonly Candidate[];
   readonly #group: PeerGroup<Peer>;

@@ -1,5 +1,5 @@
-import type { WebRtcSession } from '@sealane/webrtc';
-import type { SealaneError, TransportEvent } from '@sealane/wire';
+import type { WebRtcEvent, WebRtcSession } from '@sealane/webrtc';
+import type { SealaneError } from '@sealane/wire';
 import type { PeerIdentity } from '../api/peer.ts';
 import type { SessionControl, SessionOwner } from '../driver/session-runner.ts';
 import { BasePeer, notSupported, type PeerObserver } from '../peer/base-peer.ts';
@@ -7,7 +7,7 @@ import { ChannelTable } from '../peer/channel-table.ts';
 import type { Settings } from '../settings.ts';
 
 /** Its session has both descriptions, which settle the DTLS role and the size of messages. */
-export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent> {
+export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
   readonly transport = 'webrtc';
   readonly #session: WebRtcSession;
   readonly #observer: PeerObserver<WebRtcPeer>;
@@ -54,7 +54,27 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent>
     throw notSupported("a WebRTC peer's certificate is fixed by its SDP");
   }
 
-  handleEvent(event: TransportEvent, now: number): void {
+  async resetStreams(): Promise<never> {
+    throw noBareMessages();
+  }
+
+  async addStreams(): Promise<never> {
+    throw noBareMessages();
+  }
+
+  setPrimaryPath(): never {
+    throw noMultihoming();
+  }
+
+  async changeAddress(): Promise<never> {
+    throw noMultihoming();
+  }
+
+  handleEvent(event: WebRtcEvent, now: number): void {
+    if (event.type === 'sender-dry' || event.type === 'send-failed') {
+      this.handleSenderEvent(event);
+      return;
+    }
     if (event.type === 'connected') this.link.markConnected();
     if (event.type === 'peer-shutdown') this.link.markClosing();
     this.#channels.handleEvent(event, now);
@@ -73,6 +93,10 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent>
     return this.#channels;
   }
 
+  protected submitted(): Promise<unknown> {
+    return this.#channels.drained();
+  }
+
   protected drain(): Promise<unknown> {
     return this.#channels.drain();
   }
@@ -80,4 +104,8 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<TransportEvent>
 
 function noBareMessages(): SealaneError {
   return notSupported('WebRTC carries no bare messages: use openChannel() and channels()');
+}
+
+function noMultihoming(): SealaneError {
+  return notSupported('on WebRTC, ICE chooses the path, and SCTP has one (RFC 8261 §6.1)');
 }

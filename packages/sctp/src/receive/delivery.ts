@@ -1,4 +1,4 @@
-import type { Queue } from '@sealane/wire';
+import { NEVER, type Queue } from '@sealane/wire';
 import type { Counters } from '../counters.ts';
 import type { DataChunk } from '../packet/data.ts';
 import type { KeyId } from '../packet/numbers.ts';
@@ -37,11 +37,12 @@ export class Delivery {
   }
 
   get deadline(): number {
-    return this.#slabTimer.deadline;
+    return Math.min(this.#slabTimer.deadline, this.growth?.deadline ?? NEVER);
   }
 
   handleTimeout(now: number): void {
     if (this.#slabTimer.expire(now)) this.#slabs.clear();
+    this.growth?.handleTimeout(now);
   }
 
   /** Delivers an unfragmented message that is in turn. */

@@ -1,3 +1,4 @@
+import { Timer } from '../timer.ts';
 import type { WindowGrowthOptions } from '../types.ts';
 import type { ReceiveWindow } from './window.ts';
 
@@ -13,10 +14,15 @@ const MIN_ROUND_TRIP = 5;
  */
 const ROUND_TRIPS_OF_ROOM = 4;
 
+/** A window that has not been filled once in this time goes back to the budget. */
+const IDLE_PERIOD = 10_000;
+
 /** Sizes the receive window by what the application consumes in a round trip. */
 export class WindowGrowth {
   readonly #window: ReceiveWindow;
   readonly #options: WindowGrowthOptions;
+  readonly #idleTimer = new Timer();
+  #consumedAtIdleCheck = 0;
   /** Of the budget. */
   #taken = 0;
   #measured = false;
@@ -26,6 +32,10 @@ export class WindowGrowth {
   constructor(window: ReceiveWindow, options: WindowGrowthOptions) {
     this.#window = window;
     this.#options = options;
+  }
+
+  get deadline(): number {
+    return this.#idleTimer.deadline;
   }
 
   /** True once. A side that only receives has no round-trip time, or one with a delayed SACK in it. */
@@ -52,12 +62,30 @@ export class WindowGrowth {
     if (gain <= 0) return;
     budget.available -= gain;
     this.#taken += gain;
-    window.grow(gain);
+    window.resize(gain);
+    this.#watchIdleness(now);
   }
 
-  /** The association has ended. */
+  handleTimeout(now: number): void {
+    if (!this.#idleTimer.expire(now)) return;
+    const window = this.#window;
+    const isIdle = window.consumed - this.#consumedAtIdleCheck < window.capacity;
+    if (isIdle && window.free >= this.#taken) {
+      window.resize(-this.#taken);
+      this.close();
+    } else {
+      this.#watchIdleness(now);
+    }
+  }
+
+  /** Puts back what it took of the budget. */
   close(): void {
     this.#options.budget.available += this.#taken;
     this.#taken = 0;
+  }
+
+  #watchIdleness(now: number): void {
+    this.#consumedAtIdleCheck = this.#window.consumed;
+    this.#idleTimer.start(now, IDLE_PERIOD);
   }
 }

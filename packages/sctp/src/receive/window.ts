@@ -25,7 +25,7 @@ export class ReceiveWindow {
   /** The part of `#held` that has gone out in events. */
   #lent = 0;
   #consumed = 0;
-  /** Bytes that we have invited and that have not come. An invitation is never withdrawn. */
+  /** Bytes that we have invited and that have not come. Only `resize` withdraws any. */
   #promised: number;
   /** The window as the peer will work it out. */
   #peerView: number;
@@ -98,8 +98,12 @@ export class ReceiveWindow {
     this.#held -= cost;
   }
 
-  grow(bytes: number): void {
-    this.#capacity += bytes;
+  /** A window that shrinks takes back what it no longer has room for, and says so at once. */
+  resize(change: number): void {
+    this.#capacity += change;
+    if (change >= 0) return;
+    this.#promised = Math.min(this.#promised, this.free);
+    this.#peerView = 0;
   }
 
   /** The figure for a SACK that is being sent. */

@@ -33,6 +33,8 @@ export interface RemoteDescription {
   readonly hasTlsId: boolean;
   readonly sctpPort: number;
   readonly maxMessageSize: number;
+  /** SNAP: the bytes of `a=sctp-init`, which SCTP has yet to check. */
+  readonly sctpInit: Uint8Array | undefined;
 }
 
 /** What we announce. */
@@ -43,6 +45,7 @@ export interface LocalDescription {
   readonly tlsId: string;
   readonly sctpPort: number;
   readonly maxMessageSize: number;
+  readonly sctpInit?: Uint8Array | undefined;
 }
 
 export const DATA_CHANNEL_FORMAT = 'webrtc-datachannel';

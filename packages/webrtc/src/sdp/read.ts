@@ -50,9 +50,10 @@ export function readDescription(text: string, kind: Kind): RemoteDescription {
     candidates: readCandidates(data),
     fingerprints: readFingerprints(levels),
     setup: readSetup(levels, kind),
-    hasTlsId: levels.some((level) => hasUnparsed(level, 'tls-id')),
+    hasTlsId: levels.some((level) => findUnparsed(level, 'tls-id') !== undefined),
     sctpPort: readSctpPort(data),
     maxMessageSize: readMaxMessageSize(data),
+    sctpInit: readSctpInit(data),
   };
 }
 
@@ -150,11 +151,21 @@ function readSctpPort(data: ParsedMedia): number {
 }
 
 function readMaxMessageSize(data: ParsedMedia): number {
-  if (hasUnparsed(data, 'max-message-size')) {
+  if (findUnparsed(data, 'max-message-size') !== undefined) {
     throw invalidSdp('a=max-message-size must be a number of bytes');
   }
   const size = Number(data.maxMessageSize ?? DEFAULT_MAX_MESSAGE_SIZE);
   return size === 0 ? Number.POSITIVE_INFINITY : size;
+}
+
+/** draft-hancke-tsvwg-snap-00 §4.1, §5.3 */
+function readSctpInit(data: ParsedMedia): Uint8Array | undefined {
+  const text = findUnparsed(data, 'sctp-init');
+  if (text === undefined || data.protocol === LEGACY_PROTOCOL) return undefined;
+  if (text.length % 4 !== 0 || !/^[A-Za-z0-9+/]+={0,2}$/.test(text)) {
+    throw invalidSdp('a=sctp-init is not base64');
+  }
+  return Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
 }
 
 function nearest(levels: Levels, name: 'iceUfrag' | 'icePwd' | 'setup'): string | undefined {
@@ -163,8 +174,9 @@ function nearest(levels: Levels, name: 'iceUfrag' | 'icePwd' | 'setup'): string 
 }
 
 /** The library sets aside the attributes that it does not know or cannot parse. */
-function hasUnparsed({ invalid = [] }: Levels[number], name: string): boolean {
-  return invalid.some(({ value }) => String(value).startsWith(`${name}:`));
+function findUnparsed({ invalid = [] }: Levels[number], name: string): string | undefined {
+  const lines = invalid.map(({ value }) => String(value));
+  return lines.find((line) => line.startsWith(`${name}:`))?.slice(name.length + 1);
 }
 
 export function isPort(port: number): boolean {

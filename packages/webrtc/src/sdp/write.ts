@@ -26,7 +26,7 @@ const MAX_STREAMS = 65_535;
 
 /** It has no candidates: the answerer learns our address from our checks. */
 export function writeOffer(local: LocalDescription): string {
-  const data = { ...dataMedia(OFFERED_SECTION, local, 'actpass'), ...tlsIdOf(local) };
+  const data = { ...dataMedia(OFFERED_SECTION, local, 'actpass'), ...newerAttributes(local, true) };
   return writeSession(local, bundleOf(OFFERED_SECTION), [data]);
 }
 
@@ -42,7 +42,7 @@ export function writeAnswer(
     ...dataMedia(offer.dataSection, local, setup),
     ...defaultDestination(offer.dataSection, candidates[0]),
     // RFC 8842 §5.3: an answer has a tls-id only if the offer had one.
-    ...(offer.hasTlsId ? tlsIdOf(local) : {}),
+    ...newerAttributes(local, offer.hasTlsId),
     candidates: candidates.map(hostCandidate),
     endOfCandidates: 'end-of-candidates' as const,
   };
@@ -107,9 +107,14 @@ function sctpPortOf(section: Section, { sctpPort }: LocalDescription): Partial<M
   return { payloads: String(sctpPort), sctpmap };
 }
 
-/** The library has no name for this attribute, and writes those under `invalid` as they are. */
-function tlsIdOf({ tlsId }: LocalDescription): Partial<MediaDescription> {
-  return { invalid: [{ value: `tls-id:${tlsId}` }] };
+/** The library has no names for these attributes, and writes those under `invalid` as they are. */
+function newerAttributes(
+  { tlsId, sctpInit }: LocalDescription,
+  withTlsId: boolean,
+): Partial<MediaDescription> {
+  const invalid = withTlsId ? [{ value: `tls-id:${tlsId}` }] : [];
+  if (sctpInit) invalid.push({ value: `sctp-init:${btoa(String.fromCharCode(...sctpInit))}` });
+  return { invalid };
 }
 
 function bundleOf({ mid = '' }: Section): SessionAttributes {

@@ -1,0 +1,59 @@
+/** SCTP's timers and retry limits (RFC 9260 §16). Times are milliseconds. */
+export interface Timers {
+  /** The retransmission timeout until a round trip has been measured. Default 1000. */
+  initialRto?: number;
+  /** Default 400. */
+  minRto?: number;
+  /** Default 10,000. */
+  maxRto?: number;
+  /** How often an idle path is checked. Default 30,000; `Infinity` never checks. */
+  heartbeatInterval?: number;
+  /** How long an acknowledgement may wait. Default 200, and 500 at most. */
+  delayedAck?: number;
+  /** Of the handshake. Default 8. */
+  maxInitRetransmissions?: number;
+  /** Timeouts in a row that the peer survives. Default 10. */
+  maxRetransmissions?: number;
+  /** Timeouts in a row before one of several paths is `inactive`. Default 5. */
+  maxPathRetransmissions?: number;
+}
+
+/** Only an `active` path takes data while there is one. `potentially-failed` is RFC 7829's. */
+export type PathState = 'unconfirmed' | 'active' | 'potentially-failed' | 'inactive';
+
+export interface PathStats {
+  readonly localHost: string | undefined;
+  readonly remoteHost: string | undefined;
+  readonly state: PathState;
+  /** Data goes here whenever it is active. */
+  readonly primary: boolean;
+  /** Data goes here now. */
+  readonly current: boolean;
+  /** The largest SCTP packet that it is known to carry. */
+  readonly maxPacketSize: number;
+  /** Smoothed, in milliseconds. `undefined` until it has been measured. */
+  readonly roundTripTime: number | undefined;
+  readonly retransmissionTimeout: number;
+  readonly congestionWindow: number;
+  readonly bytesInFlight: number;
+}
+
+/** What `onEvent` gets. More types may come, so pass over those that you do not know. */
+export type PeerEvent =
+  /** A path of a multihomed peer has changed. */
+  | {
+      readonly type: 'path';
+      readonly localHost: string;
+      readonly remoteHost: string;
+      readonly state: PathState | 'removed';
+    }
+  /** A message with a `context` was given up, or the peer closed before acknowledging it. */
+  | {
+      readonly type: 'send-failed';
+      readonly stream: number;
+      readonly context: unknown;
+      /** Whether any of it had left, in which case it may have arrived all the same. */
+      readonly sent: boolean;
+    }
+  /** With `channels: false`, the peer has reset these streams of its own. None means all. */
+  | { readonly type: 'streams-reset'; readonly streams: readonly number[] };
