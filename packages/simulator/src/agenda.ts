@@ -15,9 +15,12 @@ export class Agenda {
   }
 
   add(time: number, action: () => void): void {
-    // Most entries belong at or near the end, so the search starts there.
-    let index = this.#entries.length;
-    while (index > this.#next && this.#entries[index - 1].time > time) index--;
+    let index = this.#next;
+    for (let end = this.#entries.length; index < end; ) {
+      const middle = (index + end) >> 1;
+      if (this.#entries[middle].time > time) end = middle;
+      else index = middle + 1;
+    }
     this.#entries.splice(index, 0, { time, action });
   }
 

@@ -1,5 +1,6 @@
 import { createRoute, type Route } from '@sealane/wire';
 import { Agenda } from './agenda.ts';
+import { Bottleneck } from './bottleneck.ts';
 import type { Address, Host } from './host.ts';
 import { SeededRandom } from './random.ts';
 
@@ -13,6 +14,10 @@ export interface Conditions {
   duplication: number;
   /** Larger packets vanish. */
   maxPacketSize: number;
+  /** Bytes a millisecond on the link into each IP address, which all its ports share. */
+  rate: number;
+  /** How many bytes may wait for that link. */
+  queue: number;
 }
 
 export interface Datagram {
@@ -50,6 +55,7 @@ export class Network {
   filter: ((datagram: Datagram) => boolean) | undefined;
   packetCount = 0;
   readonly #attachments = new Map<string, Attachment>();
+  readonly #bottlenecks = new Map<string, Bottleneck>();
   readonly #agenda = new Agenda();
   #stepsAtThisTime = 0;
 
@@ -61,11 +67,16 @@ export class Network {
       loss: 0,
       duplication: 0,
       maxPacketSize: 65_535,
+      rate: Number.POSITIVE_INFINITY,
+      queue: Number.POSITIVE_INFINITY,
       ...conditions,
     };
   }
 
-  /** Replaces whatever was at the address. `peer` gets the packets that name no route. */
+  /**
+   * Replaces whatever was at the address. `peer` gets the packets that name no route. A host that
+   * is attached at several addresses sends from the one that each packet's route names.
+   */
   attach(address: Address, host: Host, peer?: Address): void {
     this.#attachments.set(keyOf(address), { host, address, peer });
   }
@@ -140,15 +151,27 @@ export class Network {
   #send(sender: Attachment, bytes: Uint8Array, route: Route | undefined): void {
     const to = route ? { host: route.remoteHost, port: route.remotePort } : sender.peer;
     if (!to) throw new Error('a packet has no route, and its host has no peer');
-    const datagram: Datagram = { bytes, from: sender.address, to, index: this.packetCount++ };
+    const named =
+      route && this.#attachments.get(keyOf({ ...sender.address, host: route.localHost }));
+    const from = named?.host === sender.host ? named.address : sender.address;
+    const datagram: Datagram = { bytes, from, to, index: this.packetCount++ };
     if (this.filter?.(datagram) === false) return;
 
     const { delay, jitter, loss, duplication, maxPacketSize } = this.conditions;
     if (datagram.bytes.length > maxPacketSize || this.random.chance(loss)) return;
+    const queueing = this.#crossBottleneck(datagram);
+    if (queueing === undefined) return;
     for (let copies = this.random.chance(duplication) ? 2 : 1; copies > 0; copies--) {
-      const travelTime = delay + jitter * this.random.fraction();
+      const travelTime = queueing + delay + jitter * this.random.fraction();
       this.inject(datagram.bytes, datagram.from, datagram.to, travelTime);
     }
+  }
+
+  #crossBottleneck({ bytes, to }: Datagram): number | undefined {
+    const { rate, queue } = this.conditions;
+    const bottleneck = this.#bottlenecks.get(to.host) ?? new Bottleneck();
+    this.#bottlenecks.set(to.host, bottleneck);
+    return bottleneck.admit(bytes.length, this.now, rate, queue);
   }
 }
 

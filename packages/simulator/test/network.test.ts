@@ -41,6 +41,12 @@ test('loss, duplication and jitter each do what they say', () => {
   expect(shuffled.toSorted((left, right) => left - right)).toEqual(transfer({}));
 });
 
+test('a bottleneck passes its rate, and drops what its queue cannot hold', () => {
+  // Two bytes take 2 ms, and 990 ms are left after the delay.
+  expect(transfer({ rate: 1 })).toHaveLength(495);
+  expect(transfer({ rate: 1, queue: 10 })).toEqual([0, 1, 2, 3, 4]);
+});
+
 test('a seed repeats a run, and another seed does not', () => {
   const faults = { loss: 0.1, jitter: 5 };
   expect(transfer({ ...faults, seed: 5 })).toEqual(transfer({ ...faults, seed: 5 }));
