@@ -27,9 +27,10 @@ import { negotiateSnap } from './procedures/snap.ts';
 import { Delivery } from './receive/delivery.ts';
 import { checkMessage, OutgoingMessage } from './send/outgoing-message.ts';
 import { SendQueue } from './send/send-queue.ts';
-import { MAX_UINT16, resolveSettings, type Settings } from './settings.ts';
+import { checkAddress, MAX_UINT16, resolveSettings, type Settings } from './settings.ts';
 import { collectStats } from './stats.ts';
 import type {
+  AddressAction,
   PeerCapabilities,
   SctpEvent,
   SctpMessageOptions,
@@ -107,7 +108,12 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
 
   get route(): Route | undefined {
     const state = this.#state;
-    return state.name === 'connecting' ? state.part.route : this.#connection?.path.route;
+    return state.name === 'connecting' ? state.part.route : this.#connection?.paths.current.route;
+  }
+
+  /** Where the peer is known to be, as opposed to where it says it is. */
+  get confirmedRoutes(): readonly Route[] {
+    return this.#connection?.paths.routes ?? (this.route ? [this.route] : []);
   }
 
   get transmitRoute(): Route | undefined {
@@ -226,10 +232,28 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#connection?.forgetKey(id as KeyId);
   }
 
+  /** Data goes to this address of the peer's whenever it answers there. */
+  setPrimaryPath(remoteHost: string): void {
+    if (this.#connection?.paths.setPrimary(checkAddress(remoteHost))) return;
+    throw invalidArgument(`there is no path to ${remoteHost}: see stats().paths`);
+  }
+
+  /** Tells the peer about an address of ours (RFC 5061). 'address-change' brings the answer. */
+  changeAddress(action: AddressAction, localHost: string): void {
+    const state = this.#state;
+    if (state.name !== 'established' || !state.part.addressChanges) {
+      const message =
+        'changing addresses needs an established association with ASCONF: give both sides localAddresses and authentication';
+      throw new SealaneError('ERR_SCTP_UNSUPPORTED', message);
+    }
+    state.part.addressChanges.requests.request(action, checkAddress(localHost));
+  }
+
   /** RFC 8261 §6.1: a lower layer has moved to another path, of which nothing is known. */
   handlePathChange(now: number): void {
     if (this.#state.name !== 'established') return;
-    this.#state.part.path.reset();
+    this.#state.part.paths.current.reset();
+    this.#state.part.paths.noteAnswer();
     this.#state.part.sender.handlePathChange(now);
   }
 
@@ -272,7 +296,7 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     const eventCount = this.#parts.events.length;
     try {
       const length = connection.writePacket(buffer, offset, now, this.#awaitingDry);
-      this.#transmitRoute = connection.path.route;
+      this.#transmitRoute = connection.transmitRoute;
       this.#review();
       if (length === 0 && this.#parts.events.length > eventCount) this.#wakeAt = now;
       return length;
@@ -320,12 +344,16 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
   ): Connection {
     const { queue, events } = this.#parts;
     this.#connection?.giveWay();
-    const remote = { port: this.remotePort, route: this.route ?? route };
+    // The packet knows our own address and a NAT's port best, but may not bring in another host.
+    const host = route?.remoteHost;
+    const known = this.#connection?.paths.isConfirmed(host) ?? host === this.route?.remoteHost;
+    const remote = { port: this.remotePort, route: known ? route : (this.route ?? route) };
     const connection = new Connection(this.#parts, terms, remote, now);
     const restart = new RestartWatch(this.#parts, connection);
     this.#connection = connection;
     this.#state = { name: 'established', part: connection, restart };
     events.push({ type });
+    connection.paths.update(now);
 
     const streamIds = queue.dropFrom(type === 'restarted' ? 0 : terms.outboundStreams);
     // After a restart every stream is as good as reset.

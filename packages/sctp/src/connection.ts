@@ -1,4 +1,4 @@
-import { type Queue, type Route, SealaneError } from '@sealane/wire';
+import { NEVER, type Queue, type Route, SealaneError } from '@sealane/wire';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { KeyRing } from './auth/key-ring.ts';
 import { KeyWatch } from './auth/key-watch.ts';
@@ -6,6 +6,7 @@ import { ControlQueue } from './control-queue.ts';
 import type { Counters } from './counters.ts';
 import { abortedByPeer, type Ending, protocolViolation } from './errors.ts';
 import type { Outbox } from './outbox.ts';
+import { readAddresses } from './packet/address.ts';
 import { readAuth } from './packet/auth.ts';
 import {
   ChunkType,
@@ -20,14 +21,17 @@ import { readData } from './packet/data.ts';
 import { type Cause, CauseCode, encodeAbort, readCauses } from './packet/error.ts';
 import { readForwardTsn } from './packet/forward-tsn.ts';
 import { findChunk, leadingChunk } from './packet/header.ts';
-import { encodeHeartbeatAck, readHeartbeatInfo } from './packet/heartbeat.ts';
 import type { KeyId } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
 import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
 import { PacketReader } from './packet-reader.ts';
 import { type Envelope, PacketWriter } from './packet-writer.ts';
-import { Path } from './path/path.ts';
+import { AddressBook } from './path/address-book.ts';
+import { Paths } from './path/paths.ts';
+import { ReturnRoute } from './path/return-route.ts';
+import { AddressAnswers } from './procedures/address-answers.ts';
+import { AddressRequests } from './procedures/address-requests.ts';
 import { authenticatorFor, type Terms } from './procedures/negotiation.ts';
 import { Reconfiguration } from './procedures/reconfiguration.ts';
 import { Shutdown } from './procedures/shutdown.ts';
@@ -54,18 +58,25 @@ export interface ConnectionParts {
 export class Connection {
   readonly terms: Terms;
   readonly authenticator: Authenticator | undefined;
-  readonly path: Path;
+  readonly paths: Paths;
   readonly sender: Sender;
   readonly shutdown: Shutdown;
   readonly reconfiguration: Reconfiguration;
+  readonly addressChanges:
+    | { readonly requests: AddressRequests; readonly answers: AddressAnswers }
+    | undefined;
+  /** Of the packet just written. */
+  transmitRoute: Route | undefined;
   /** Set when it is over. */
   ending: Ending | undefined;
+  readonly #baseSize: number;
   readonly #control = new ControlQueue();
   readonly #events: Queue<SctpEvent>;
   readonly #outbox: Outbox;
   readonly #envelope: Envelope;
   readonly #reader: PacketReader;
   readonly #writer: PacketWriter;
+  readonly #return: ReturnRoute;
   readonly #receiver: Receiver;
   readonly #growth: WindowGrowth | undefined;
   readonly #keyWatch: KeyWatch;
@@ -84,9 +95,17 @@ export class Connection {
     const peerTag = terms.peer.initiateTag;
     this.terms = terms;
     this.authenticator = authenticator;
-    this.path = new Path(settings, remote.route, authLength, now);
-    this.sender = new Sender(terms, queue, this.path, counters);
-    this.shutdown = new Shutdown(this.path);
+    const { route } = remote;
+    const { localAddresses, crypto } = settings;
+    const addresses =
+      route &&
+      localAddresses &&
+      new AddressBook(route, localAddresses, readAddresses(terms.peer.parameters));
+    const paths = new Paths(settings, events, { route, addresses, authLength }, now);
+    this.paths = paths;
+    this.sender = new Sender(terms, queue, paths, counters);
+    this.shutdown = new Shutdown(paths);
+    this.#baseSize = settings.maxPacketSize;
     this.#events = events;
     this.#outbox = outbox;
     this.#envelope = {
@@ -101,6 +120,13 @@ export class Connection {
       counters,
     );
     this.#writer = new PacketWriter(settings, counters, this.#envelope);
+    this.#return = new ReturnRoute({
+      crypto,
+      paths,
+      outbox,
+      control: this.#control,
+      envelope: this.#envelope,
+    });
     this.#receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
     this.#growth = delivery.growth;
     this.reconfiguration = new Reconfiguration(terms, {
@@ -109,10 +135,16 @@ export class Connection {
       events,
       sender: this.sender,
       receiver: this.#receiver,
-      path: this.path,
+      paths,
       control: this.#control,
     });
     this.#keyWatch = new KeyWatch(events);
+    if (!addresses || !terms.addressReconfiguration) return;
+    const addressParts = { addresses, paths, events, sender: this.sender };
+    this.addressChanges = {
+      requests: new AddressRequests(addressParts, terms.local.initialTsn),
+      answers: new AddressAnswers(addressParts, terms.peer.initialTsn),
+    };
   }
 
   get deadline(): number {
@@ -121,7 +153,8 @@ export class Connection {
       this.#receiver.acknowledger.deadline,
       this.reconfiguration.deadline,
       this.shutdown.deadline,
-      this.path.heartbeat.deadline,
+      this.paths.deadline,
+      this.addressChanges?.requests.deadline ?? NEVER,
     );
   }
 
@@ -133,6 +166,8 @@ export class Connection {
 
   handlePacket(packet: Uint8Array, now: number, route: Route | undefined): void {
     const reader = this.#reader;
+    const displaced = this.#return.findDisplaced(route);
+    let progress = 0;
     let trusted = false;
     let sawSack = false;
     for (
@@ -142,11 +177,13 @@ export class Connection {
     ) {
       const { keyId } = reader;
       if (keyId !== undefined) this.#keyWatch.noteVerified(keyId);
+      if (displaced && !trusted) progress = this.#progress();
+      this.#return.noteChunk(packet[at], route);
       trusted ||= this.#vouchesForPeer(packet[at], keyId);
       // One SACK says all there is to say, and each costs work.
       if (packet[at] === ChunkType.sack && sawSack) continue;
       sawSack ||= packet[at] === ChunkType.sack;
-      if (!this.#handleChunk(packet, at, keyId, now)) break;
+      if (!this.#handleChunk(packet, at, route, now)) break;
     }
     if (reader.keyId !== undefined) this.#keyWatch.noteVerified(reader.keyId);
     if (reader.authFailure) this.#handleAuthFailure(packet, now);
@@ -155,12 +192,19 @@ export class Connection {
       if (this.shutdown.state === 'sent') this.#receiver.acknowledger.acknowledgeNow();
       this.shutdown.repeat();
       this.reconfiguration.handleData();
-      if (this.#growth?.wantsRoundTrip()) this.path.heartbeat.probe();
-      this.#growth?.review(now, this.path.roundTrip.minimum);
+      if (this.#growth?.wantsRoundTrip()) this.paths.current.heartbeat.probe();
+      this.#growth?.review(now, this.paths.current.roundTrip.minimum);
     }
     if (!trusted) return;
-    if (this.shutdown.state === 'sent') this.path.noteAnswer();
-    if (route) this.path.follow(route);
+    if (this.shutdown.state === 'sent') this.paths.noteAnswer();
+    if (!displaced || !route) return;
+    // Without SCTP-AUTH the tag is all the proof there is.
+    this.#return.follow(
+      displaced,
+      route,
+      !this.authenticator || this.#progress() !== progress,
+      now,
+    );
   }
 
   handleTimeout(now: number): void {
@@ -168,8 +212,9 @@ export class Connection {
     this.#receiver.acknowledger.handleTimeout(now);
     this.reconfiguration.handleTimeout(now);
     this.shutdown.handleTimeout(now);
-    if (this.path.heartbeat.handleTimeout(now)) this.path.noteTimeout();
-    if (!this.path.failed) return;
+    this.addressChanges?.requests.handleTimeout(now);
+    this.paths.handleTimeout(now);
+    if (!this.paths.failed) return;
     const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
     this.#endUnlessAcknowledged(error);
   }
@@ -177,18 +222,14 @@ export class Connection {
   /** `awaitingDry`: the application waits for all that it has sent to be acknowledged. */
   writePacket(buffer: Uint8Array, offset: number, now: number, awaitingDry: boolean): number {
     const packet = this.#writer;
-    packet.begin(buffer, offset, this.path.maxPacketSize);
-    this.#control.write(packet);
-    this.#writeControl(packet, now);
-    const awaited = awaitingDry || this.shutdown.isDraining || this.reconfiguration.awaitsAck;
-    this.sender.writeData(packet, now, awaited);
-    // Looking for data may have abandoned some, which gives the procedures more to say.
-    if (packet.isEmpty) this.#writeControl(packet, now);
+    // Only data is worth the risk of a probed size.
+    packet.begin(buffer, offset, this.#baseSize);
+    this.transmitRoute = this.#fill(packet, now, awaitingDry);
     return packet.finish();
   }
 
   sendAbort(cause: Cause): void {
-    this.#outbox.push(this.#envelope, [encodeAbort(cause)], this.path.route);
+    this.#outbox.push(this.#envelope, [encodeAbort(cause)], this.#return.route);
   }
 
   /** The key has been removed or replaced. */
@@ -203,41 +244,68 @@ export class Connection {
     this.authenticator?.destroy();
   }
 
+  /** Changes with every packet that says something new, and never with a replay. */
+  #progress(): number {
+    return this.#receiver.cumulativeTsn + this.sender.cumulativeTsnAck + this.#return.echoes;
+  }
+
+  /** Returns where the packet goes. */
+  #fill(packet: PacketWriter, now: number, awaitingDry: boolean): Route | undefined {
+    const { detour } = this.#return;
+    const path = this.paths.current;
+    if (detour || path.confirmed) this.#control.write(packet);
+    if (detour) {
+      this.#receiver.acknowledger.write(packet, false);
+      if (!packet.isEmpty) return detour;
+    }
+    if (path.confirmed) {
+      this.#writeControl(packet, now);
+      const awaited = awaitingDry || this.shutdown.isDraining || this.reconfiguration.awaitsAck;
+      packet.resize(path.maxPacketSize);
+      this.sender.writeData(packet, now, awaited);
+      // Looking for data may have abandoned some, which gives the procedures more to say.
+      if (packet.isEmpty) this.#writeControl(packet, now);
+      if (!packet.isEmpty) return path.route;
+    }
+    const requests = this.shutdown.isAcknowledged ? undefined : this.addressChanges?.requests;
+    return this.paths.writeProbe(packet, now)?.route ?? requests?.write(packet, now);
+  }
+
   #writeControl(packet: PacketWriter, now: number): void {
     if (this.sender.isDry && (this.reconfiguration.isIdle || this.shutdown.state === 'received')) {
       this.shutdown.handleDrained();
     }
-    this.#receiver.acknowledger.write(packet, this.sender.hasData);
-    this.path.heartbeat.write(packet, now);
+    this.#receiver.acknowledger.write(packet, this.sender.hasData && !this.#return.detour);
+    this.paths.current.heartbeat.write(packet, now);
     this.sender.writeForwardTsn(packet, now);
     this.reconfiguration.write(packet, now);
     this.shutdown.write(packet, this.#receiver.cumulativeTsn, now);
   }
 
   /** Returns whether to go on with the packet. */
-  #handleChunk(packet: Uint8Array, at: number, keyId: KeyId | undefined, now: number): boolean {
+  #handleChunk(packet: Uint8Array, at: number, route: Route | undefined, now: number): boolean {
     switch (packet[at]) {
       case ChunkType.data:
       case ChunkType.iData:
-        this.#handleData(packet, at, keyId);
+        this.#handleData(packet, at, this.#reader.keyId);
         break;
-      case ChunkType.sack: {
-        const { cumulativeTsnAck, gapBlocks, receiveWindow } = readSack(packet, at);
-        this.sender.handleAck(cumulativeTsnAck, gapBlocks, receiveWindow, now);
+      case ChunkType.sack:
+        this.sender.handleAck(readSack(packet, at), now);
         break;
-      }
       case ChunkType.forwardTsn:
       case ChunkType.iForwardTsn:
         this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
         this.#receiver.handleForwardTsn(readForwardTsn(packet, at));
         break;
       case ChunkType.heartbeat:
-        this.#control.push(encodeHeartbeatAck(packet, at));
+        this.#return.handleHeartbeat(packet, at, route);
         break;
       case ChunkType.heartbeatAck:
-        if (this.path.heartbeat.handleAck(readHeartbeatInfo(packet, at), now))
-          this.path.noteAnswer();
+        this.#return.handleHeartbeatAck(packet, at, now);
         break;
+      case ChunkType.asconf:
+      case ChunkType.asconfAck:
+        return this.#handleAsconf(packet, at, route, now);
       case ChunkType.reConfig:
         this.reconfiguration.handleChunk(packet, at, now);
         break;
@@ -249,7 +317,7 @@ export class Connection {
         this.#outbox.push(
           this.#envelope,
           [encodeChunk(ChunkType.shutdownComplete)],
-          this.path.route,
+          this.#return.route,
         );
         this.ending = { error: undefined };
         break;
@@ -258,6 +326,7 @@ export class Connection {
         break;
       case ChunkType.abort: {
         const reflected = (chunkFlags(packet, at) & REFLECTED_TAG) !== 0;
+        if (!this.paths.heedsAbort(route, reflected)) break;
         const error = abortedByPeer(readCauses(packet, at), reflected);
         if (reflected) this.#endUnlessAcknowledged(error);
         else this.ending = { error };
@@ -284,8 +353,21 @@ export class Connection {
     this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
   }
 
+  #handleAsconf(packet: Uint8Array, at: number, route: Route | undefined, now: number): boolean {
+    if (!this.addressChanges || !route) return this.#handleUnknown(packet, at);
+    const { requests, answers } = this.addressChanges;
+    if (packet[at] === ChunkType.asconfAck) {
+      requests.handleAck(packet, at, now);
+    } else if (!this.shutdown.isAcknowledged) {
+      const answer = answers.handle(packet, at, route, now);
+      if (answer) this.#return.answer(answer, route);
+    }
+    return true;
+  }
+
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {
-    this.sender.handleAck(readShutdown(packet, at), [], undefined, now);
+    const cumulativeTsnAck = readShutdown(packet, at);
+    this.sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
     const { state } = this.shutdown;
     if (state === 'established') this.#events.push({ type: 'peer-shutdown' });
     // A sign of life, in case our own data is waiting for its source and says nothing.
@@ -297,7 +379,7 @@ export class Connection {
   #handleUnknown(packet: Uint8Array, at: number): boolean {
     if (packet[at] & UNKNOWN_CHUNK_REPORT) {
       const value = packet.subarray(at, at + chunkLength(packet, at));
-      if (value.length < this.path.maxChunkSize) {
+      if (value.length < this.paths.maxChunkSize) {
         this.#control.pushError({ type: CauseCode.unrecognizedChunkType, value });
       }
     }

@@ -12,6 +12,7 @@ export class Counters {
   tsnsSent = 0;
   retransmissions = 0;
   fastRetransmits = 0;
+  tailLossProbes = 0;
   retransmissionTimeouts = 0;
   readonly checksumsComputed = { sent: 0, received: 0 };
   readonly checksumsSaved = { sent: 0, received: 0 };

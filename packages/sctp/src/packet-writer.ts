@@ -50,6 +50,10 @@ export class PacketWriter {
     this.#keyId = undefined;
   }
 
+  resize(maxPacketSize: number): void {
+    this.#end = this.#start + maxPacketSize;
+  }
+
   /** The longest chunk of this type that still fits, if its key allows it in. */
   room(type: number): number {
     const authLength = this.#keyId === undefined ? this.#authLength(type) : 0;

@@ -4,7 +4,7 @@ import type { VerificationTag } from './packet/numbers.ts';
 
 interface Entry {
   readonly tag: VerificationTag;
-  readonly route: Route;
+  readonly routes: readonly Route[];
 }
 
 /** Finds an endpoint's associations. One that has closed is no longer found. */
@@ -25,25 +25,31 @@ export class Registry {
     return unlessClosed(this.#byAddress.get(addressOf(route, sctpPort)));
   }
 
-  /** Files it under its present tag and route, which a restart or a NAT may have changed. */
+  /** Files it under its present tag and routes, which a restart or a NAT may have changed. */
   update(association: Association): void {
-    const { localTag: tag, route } = association;
+    const { localTag: tag, confirmedRoutes: routes } = association;
     const entry = this.#entries.get(association);
-    if (entry && entry.tag === tag && entry.route === route) return;
+    if (entry && entry.tag === tag && entry.routes === routes) return;
     this.remove(association);
-    if (tag === undefined || !route) return;
-    this.#entries.set(association, { tag, route });
+    if (tag === undefined) return;
+    this.#entries.set(association, { tag, routes });
     this.#byTag.set(tag, association);
-    this.#byAddress.set(addressOf(route, association.remotePort), association);
+    for (const route of routes) {
+      // Of a peer's many addresses, none takes the place of another association.
+      if (routes.length > 1 && this.findByAddress(route, association.remotePort)) continue;
+      this.#byAddress.set(addressOf(route, association.remotePort), association);
+    }
   }
 
   remove(association: Association): void {
     const entry = this.#entries.get(association);
     if (!entry) return;
     this.#entries.delete(association);
-    const address = addressOf(entry.route, association.remotePort);
     if (this.#byTag.get(entry.tag) === association) this.#byTag.delete(entry.tag);
-    if (this.#byAddress.get(address) === association) this.#byAddress.delete(address);
+    for (const route of entry.routes) {
+      const address = addressOf(route, association.remotePort);
+      if (this.#byAddress.get(address) === association) this.#byAddress.delete(address);
+    }
   }
 }
 

@@ -2,8 +2,19 @@ import { crc32c } from '@sealane/checksum';
 import type { CryptoProvider } from '@sealane/crypto';
 import { type AuthenticationPolicy, resolvePolicy } from './auth/policy.ts';
 import { checkInteger, invalidArgument } from './errors.ts';
+import { canonicalAddress } from './packet/address.ts';
+import { ASCONF_CHUNK_TYPES } from './packet/asconf.ts';
+import { isUsableAddress, MAX_ADDRESSES } from './path/address-book.ts';
+import { CONGESTION_CONTROLS } from './path/throttle.ts';
 import { checkScheduler } from './send/scheduler.ts';
-import type { SchedulerName, SctpOptions, SctpTimers, WindowGrowthOptions } from './types.ts';
+import type {
+  AuthenticationOptions,
+  CongestionControlName,
+  SchedulerName,
+  SctpOptions,
+  SctpTimers,
+  WindowGrowthOptions,
+} from './types.ts';
 
 /** RFC 9260 §3.3.2. */
 export const MIN_RECEIVE_WINDOW = 1500;
@@ -12,7 +23,7 @@ export const MAX_UINT32 = 0xffff_ffff;
 
 /** What an INIT ACK needs, with its cookie. */
 const MIN_PACKET_SIZE = 256;
-const MIN_PACKET_SIZE_WITH_AUTHENTICATION = 1024;
+const MIN_PACKET_SIZE_WITH_LISTS = 1024;
 
 /**
  * RFC 9260 §16, but for two. Its RTO.Min of 1 s and RTO.Max of 60 s would freeze a chat for a second
@@ -26,6 +37,7 @@ const DEFAULT_TIMERS: SctpTimers = {
   delayedAck: 200,
   maxInitRetransmissions: 8,
   maxRetransmissions: 10,
+  maxPathRetransmissions: 5,
   cookieLifetime: 60_000,
 };
 
@@ -38,6 +50,11 @@ export interface Settings {
   readonly localPort: number;
   /** A multiple of four, so that padding always fits. */
   readonly maxPacketSize: number;
+  /** Likewise. Equal to `maxPacketSize` if there is no discovery. */
+  readonly maxProbedPacketSize: number;
+  readonly localAddresses: readonly string[] | undefined;
+  readonly addressReconfiguration: boolean;
+  readonly congestionControl: CongestionControlName;
   readonly streams: number;
   readonly maxStreams: number;
   readonly scheduler: SchedulerName;
@@ -54,15 +71,29 @@ export interface Settings {
 }
 
 export function resolveSettings(options: SctpOptions): Settings {
-  const { lowerLayer, authentication } = options;
+  const { lowerLayer, authentication, localAddresses, congestionControl = 'cubic' } = options;
   if (options.zeroChecksum && lowerLayer !== 'dtls') {
     throw invalidArgument(`zero checksums are safe only over DTLS, not over ${lowerLayer}`);
   }
-  const minPacketSize = authentication ? MIN_PACKET_SIZE_WITH_AUTHENTICATION : MIN_PACKET_SIZE;
+  if (localAddresses && lowerLayer === 'dtls') {
+    throw invalidArgument('SCTP over DTLS has one path (RFC 8261 §6.1): leave out localAddresses');
+  }
+  if (!Object.hasOwn(CONGESTION_CONTROLS, congestionControl)) {
+    throw invalidArgument(`congestionControl must be 'cubic' or 'reno', not ${congestionControl}`);
+  }
+  const minPacketSize =
+    authentication || localAddresses ? MIN_PACKET_SIZE_WITH_LISTS : MIN_PACKET_SIZE;
   const optional = (name: NumberOption, least: number, most: number): number | undefined => {
     const value = options[name];
     return value === undefined ? undefined : checkInteger(name, value, least, most);
   };
+  const maxPacketSize = checkInteger(
+    'maxPacketSize',
+    options.maxPacketSize,
+    minPacketSize,
+    MAX_UINT16,
+  );
+  const ceiling = optional('maxProbedPacketSize', maxPacketSize, MAX_UINT16) ?? maxPacketSize;
   const streams = optional('streams', 1, MAX_UINT16) ?? MAX_UINT16;
   return {
     crypto: options.crypto,
@@ -70,8 +101,11 @@ export function resolveSettings(options: SctpOptions): Settings {
     lowerLayer,
     zeroChecksum: options.zeroChecksum ?? lowerLayer === 'dtls',
     localPort: checkInteger('localPort', options.localPort, 1, MAX_UINT16),
-    maxPacketSize:
-      checkInteger('maxPacketSize', options.maxPacketSize, minPacketSize, MAX_UINT16) & ~3,
+    maxPacketSize: maxPacketSize & ~3,
+    maxProbedPacketSize: ceiling & ~3,
+    localAddresses: localAddresses && resolveAddresses(localAddresses),
+    addressReconfiguration: !!(localAddresses && authentication),
+    congestionControl,
     streams,
     maxStreams: optional('maxStreams', streams, MAX_UINT16) ?? streams,
     scheduler: checkScheduler(options.scheduler ?? 'weighted-fair'),
@@ -80,7 +114,9 @@ export function resolveSettings(options: SctpOptions): Settings {
     partialDeliveryPoint: optional('partialDeliveryPoint', 0, MAX_UINT32) ?? 64 * 1024,
     interleaving: options.interleaving ?? true,
     adaptationIndication: optional('adaptationIndication', 0, MAX_UINT32),
-    authentication: authentication && resolvePolicy(authentication),
+    authentication:
+      authentication &&
+      resolvePolicy(localAddresses ? coveringAsconf(authentication) : authentication),
     allowRestart: options.allowRestart ?? true,
     admit: options.admit,
     timers: options.timers ? resolveTimers(options.timers) : DEFAULT_TIMERS,
@@ -94,7 +130,28 @@ type NumberOption =
   | 'receiveWindow'
   | 'partialDeliveryPoint'
   | 'adaptationIndication'
+  | 'maxProbedPacketSize'
   | 'initialTsn';
+
+/** Returns its canonical form. */
+export function checkAddress(host: string): string {
+  const address = canonicalAddress(host);
+  if (address !== undefined && isUsableAddress(address)) return address;
+  throw invalidArgument(`"${host}" is not a unicast IP address that a peer could be told to use`);
+}
+
+function resolveAddresses(hosts: readonly string[]): string[] {
+  if (!Array.isArray(hosts) || hosts.length > MAX_ADDRESSES) {
+    throw invalidArgument(`localAddresses must be a list of at most ${MAX_ADDRESSES} IP addresses`);
+  }
+  return [...new Set(hosts.map(checkAddress))];
+}
+
+/** RFC 5061 §4.1: its chunks count only when authenticated. */
+function coveringAsconf(options: AuthenticationOptions): AuthenticationOptions {
+  if (options.chunkTypes === 'all') return options;
+  return { ...options, chunkTypes: [...options.chunkTypes, ...ASCONF_CHUNK_TYPES] };
+}
 
 function resolveTimers(given: Partial<SctpTimers>): SctpTimers {
   const timers = { ...DEFAULT_TIMERS };

@@ -1,6 +1,6 @@
 import type { crc32c } from '@sealane/checksum';
 import type { CryptoProvider } from '@sealane/crypto';
-import type { DataEvent, MessageOptions, TransportEvent } from '@sealane/wire';
+import type { DataEvent, MessageOptions, Route, TransportEvent } from '@sealane/wire';
 
 export type HmacAlgorithm = 'sha256' | 'sha1';
 
@@ -20,6 +20,8 @@ export interface SctpTimers {
   readonly maxInitRetransmissions: number;
   /** Association.Max.Retrans. Default 10. */
   readonly maxRetransmissions: number;
+  /** Path.Max.Retrans: with more timeouts in a row, a path is inactive. Default 5. */
+  readonly maxPathRetransmissions: number;
   /** Valid.Cookie.Life. Default 60,000. */
   readonly cookieLifetime: number;
 }
@@ -51,6 +53,15 @@ export type StreamRequest =
   | { readonly kind: 'incoming-reset'; readonly streamIds: readonly number[] }
   | { readonly kind: 'add-outgoing' | 'add-incoming'; readonly count: number };
 
+/** `'reno'` is that of RFC 9260 §7.2. */
+export type CongestionControlName = 'cubic' | 'reno';
+
+/** RFC 9260 §5.4 and §8.2, RFC 7829. */
+export type PathState = 'unconfirmed' | 'active' | 'potentially-failed' | 'inactive';
+
+/** RFC 5061. `'set-primary'` asks the peer to send to that address of ours. */
+export type AddressAction = 'add' | 'delete' | 'set-primary';
+
 export interface SctpOptions {
   readonly crypto: CryptoProvider;
   /** Only `'dtls'` can announce, accept or send zero checksums (RFC 9653). */
@@ -61,6 +72,18 @@ export interface SctpOptions {
   readonly localPort: number;
   /** Of the SCTP packet, with the lower layers already subtracted. */
   readonly maxPacketSize: number;
+  /**
+   * Turns on path MTU discovery (RFC 8899), from `maxPacketSize` up to this. Give it only where the
+   * lower layer sets don't-fragment. The buffer of `pollTransmit` must be as large.
+   */
+  readonly maxProbedPacketSize?: number | undefined;
+  /**
+   * Turns on multihoming: the peer is told of these IP addresses, up to 8, and its own are used.
+   * With `authentication` they can be changed later (RFC 5061). Not under `'dtls'`.
+   */
+  readonly localAddresses?: readonly string[] | undefined;
+  /** Default `'cubic'`. */
+  readonly congestionControl?: CongestionControlName | undefined;
   /** Default 65535 each way. */
   readonly streams?: number | undefined;
   /** How far either side may add to them (RFC 6525 §5.2.5). Default `streams`. */
@@ -118,6 +141,7 @@ export interface PeerCapabilities {
   readonly interleaving: boolean;
   readonly partialReliability: boolean;
   readonly streamReset: boolean;
+  readonly addressReconfiguration: boolean;
   /** It accepts zero checksums over DTLS. */
   readonly zeroChecksum: boolean;
 }
@@ -136,6 +160,20 @@ export type SctpEvent =
   | { readonly type: 'reconfigured'; readonly request: StreamRequest; readonly accepted: boolean }
   /** Either side has added streams. These are the new totals. */
   | { readonly type: 'streams-added'; readonly outgoing: number; readonly incoming: number }
+  /** With `localAddresses`: a path has appeared, changed its state, or gone. */
+  | {
+      readonly type: 'path';
+      readonly localHost: string;
+      readonly remoteHost: string;
+      readonly state: PathState | 'removed';
+    }
+  /** Once for each `changeAddress`, in order. */
+  | {
+      readonly type: 'address-change';
+      readonly action: AddressAction;
+      readonly localHost: string;
+      readonly performed: boolean;
+    }
   /** Once after each `notifyWhenDry`: nothing is queued or outstanding. */
   | { readonly type: 'sender-dry' }
   /** The first verified packet under this key has arrived. */
@@ -158,6 +196,19 @@ export interface SctpDiscards {
   readonly duplicate: number;
 }
 
+export interface PathStats {
+  readonly route: Route | undefined;
+  readonly state: PathState;
+  readonly primary: boolean;
+  /** New data goes this way. */
+  readonly current: boolean;
+  readonly maxPacketSize: number;
+  readonly smoothedRoundTripTime: number | undefined;
+  readonly retransmissionTimeout: number;
+  readonly congestionWindow: number;
+  readonly bytesInFlight: number;
+}
+
 export interface SctpStats {
   readonly packetsSent: number;
   readonly packetsReceived: number;
@@ -171,12 +222,14 @@ export interface SctpStats {
   /** DATA chunks sent again, for whatever reason. */
   readonly retransmissions: number;
   readonly fastRetransmits: number;
+  readonly tailLossProbes: number;
   readonly retransmissionTimeouts: number;
   readonly discards: SctpDiscards;
   readonly checksumsComputed: { readonly sent: number; readonly received: number };
   /** Packets that carried a zero checksum (RFC 9653) instead. */
   readonly checksumsSaved: { readonly sent: number; readonly received: number };
-  /** Undefined until it has been measured. */
+  readonly paths: readonly PathStats[];
+  /** This and the next three are of the current path. Undefined until it has been measured. */
   readonly smoothedRoundTripTime: number | undefined;
   readonly retransmissionTimeout: number;
   readonly congestionWindow: number;

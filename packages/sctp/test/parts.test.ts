@@ -5,7 +5,7 @@ import { decodePacket } from '../src/index.ts';
 import { encodeForwardTsn } from '../src/packet/forward-tsn.ts';
 import { tsnAfter } from '../src/packet/numbers.ts';
 import { encodeParameters } from '../src/packet/parameter.ts';
-import { StandardCongestionControl } from '../src/path/congestion.ts';
+import { Reno } from '../src/path/congestion.ts';
 import { RoundTripEstimator } from '../src/path/round-trip.ts';
 import { TsnTracker } from '../src/receive/tsn-tracker.ts';
 import { ReceiveWindow } from '../src/receive/window.ts';
@@ -138,7 +138,7 @@ describe('the round-trip estimator (RFC 9260 §6.3.1)', () => {
 
 describe('congestion avoidance (RFC 9260 §7.2.2)', () => {
   it('gains one chunk for each window acknowledged, and only when the window is in use', () => {
-    const control = new StandardCongestionControl(1000);
+    const control = new Reno({ segmentSize: 1000 });
     control.onAcknowledged(6000, true, false);
     control.onLoss();
     control.onAcknowledged(1000, true, false);

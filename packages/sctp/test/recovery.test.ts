@@ -165,7 +165,8 @@ describe('loss recovery (§6.3, §7.2)', () => {
     const peer = busy(4);
     peer.say(sackChunk(0, gaps([2, 3])));
     peer.say(sackChunk(1));
-    expect(tsns(peer.wait(1000))).toEqual([2]);
+    // The tail-loss probe, and then the timeout.
+    expect(tsns(peer.wait(1000))).toEqual([4, 2]);
     expect(tsns(peer.say(sackChunk(2)))).toEqual([3, 4]);
   });
 

@@ -163,7 +163,7 @@ describe.each(MODES)('with $mode', ({ interleaving }) => {
     pair.a.send('lost', { streamId: 1 });
     pair.network.runFor(1);
     pair.a.send(source);
-    pair.network.runFor(100);
+    pair.network.runFor(25);
     expect([pair.b.messages.length, source.calls]).toEqual([1, []]);
     pair.network.runFor(2000);
     expect(source.calls).toEqual(['delivered 10']);

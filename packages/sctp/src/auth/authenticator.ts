@@ -25,6 +25,7 @@ const NEED_A_SECRET: ReadonlySet<number> = new Set([
   ChunkType.iForwardTsn,
   ChunkType.reConfig,
   ChunkType.asconf,
+  ChunkType.asconfAck,
 ]);
 
 // Scratch space: every use ends before the call returns.

@@ -1,4 +1,5 @@
 import { DecodeError } from '@sealane/wire';
+import { type Asconf, readAsconf } from './asconf.ts';
 import { type AuthHeader, readAuth } from './auth.ts';
 import { checksumOf } from './checksum.ts';
 import { ChunkType, chunkFlags, chunkValue, nextChunk, REFLECTED_TAG } from './chunk.ts';
@@ -28,12 +29,13 @@ export type DecodedChunk =
   | { readonly name: 'ABORT'; readonly reflected: boolean; readonly causes: readonly Cause[] }
   | { readonly name: 'ERROR'; readonly causes: readonly Cause[] }
   | { readonly name: 'SHUTDOWN'; readonly cumulativeTsnAck: Tsn }
-  | { readonly name: 'SHUTDOWN ACK' | 'COOKIE ACK' }
+  | { readonly name: 'SHUTDOWN ACK' | 'COOKIE ACK' | 'PAD' }
   | { readonly name: 'SHUTDOWN COMPLETE'; readonly reflected: boolean }
   | { readonly name: 'COOKIE ECHO'; readonly cookie: Uint8Array }
   | ({ readonly name: 'AUTH' } & AuthHeader)
   | { readonly name: 'RE-CONFIG'; readonly parameters: readonly ReConfigParameter[] }
   | ({ readonly name: 'FORWARD TSN' | 'I-FORWARD-TSN' } & ForwardTsn)
+  | ({ readonly name: 'ASCONF' | 'ASCONF-ACK' } & Asconf)
   | { readonly name: 'unknown'; readonly type: number; readonly value: Uint8Array };
 
 export interface DecodedPacket extends CommonHeader {
@@ -99,6 +101,12 @@ function decodeChunk(packet: Uint8Array, offset: number): DecodedChunk {
       return { name: 'FORWARD TSN', ...readForwardTsn(packet, offset) };
     case ChunkType.iForwardTsn:
       return { name: 'I-FORWARD-TSN', ...readForwardTsn(packet, offset) };
+    case ChunkType.asconf:
+      return { name: 'ASCONF', ...readAsconf(packet, offset) };
+    case ChunkType.asconfAck:
+      return { name: 'ASCONF-ACK', ...readAsconf(packet, offset) };
+    case ChunkType.pad:
+      return { name: 'PAD' };
     default:
       return { name: 'unknown', type: packet[offset], value: chunkValue(packet, offset) };
   }

@@ -16,6 +16,11 @@ export const CauseCode = {
   restartWithNewAddresses: 11,
   userInitiatedAbort: 12,
   protocolViolation: 13,
+  deleteLastAddress: 0x00a0,
+  resourceShortage: 0x00a1,
+  deleteSourceAddress: 0x00a2,
+  illegalAsconfAck: 0x00a3,
+  noAuthorization: 0x00a4,
   unsupportedHmacIdentifier: 0x0105,
 } as const;
 

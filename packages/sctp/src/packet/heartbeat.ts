@@ -3,6 +3,9 @@ import { DecodeError } from '@sealane/wire';
 import { ChunkType, chunkValue, encodeChunk } from './chunk.ts';
 import { encodeParameters, findParameter, ParameterType, readParameters } from './parameter.ts';
 
+/** RFC 9260 §5.4. */
+export const NONCE_LENGTH = 8;
+
 export function readHeartbeatInfo(packet: Uint8Array, offset: number): Uint8Array {
   const parameters = readParameters(chunkValue(packet, offset));
   const info = findParameter(parameters, ParameterType.heartbeatInfo);

@@ -22,6 +22,10 @@ export const ParameterType = {
   hmacAlgorithms: 0x8004,
   supportedExtensions: 0x8008,
   forwardTsnSupported: 0xc000,
+  addAddress: 0xc001,
+  deleteAddress: 0xc002,
+  errorCauseIndication: 0xc003,
+  setPrimaryAddress: 0xc004,
   adaptationIndication: 0xc006,
 } as const;
 

@@ -1,10 +1,8 @@
 import type { CryptoProvider } from '@sealane/crypto';
 import { equalBytes, NEVER } from '@sealane/wire';
-import { encodeHeartbeat } from '../packet/heartbeat.ts';
+import { encodeHeartbeat, NONCE_LENGTH } from '../packet/heartbeat.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import type { RoundTripEstimator } from './round-trip.ts';
-
-const NONCE_LENGTH = 8;
 
 type State =
   | { readonly name: 'quiet'; readonly period: number; since: number }
@@ -48,9 +46,14 @@ export class Heartbeat {
     else if (this.#state.name !== 'stopped') this.#state = this.#quiet(now);
   }
 
-  /** Measures the round trip now, for a side that sends no data to measure it by. */
+  /** Probes now: to measure the round trip, or to see whether the path is back. */
   probe(): void {
     if (this.#state.name === 'quiet') this.#state = { name: 'due' };
+  }
+
+  /** The first probe of a new path. */
+  schedule(now: number, delay: number): void {
+    this.#state = delay > 0 ? { name: 'quiet', period: delay, since: now } : { name: 'due' };
   }
 
   stop(): void {
@@ -65,9 +68,13 @@ export class Heartbeat {
     return unanswered;
   }
 
+  awaits(info: Uint8Array): boolean {
+    return this.#state.name === 'sent' && equalBytes(info, this.#state.nonce);
+  }
+
   /** Returns whether it answers our probe. */
   handleAck(info: Uint8Array, now: number): boolean {
-    if (this.#state.name !== 'sent' || !equalBytes(info, this.#state.nonce)) return false;
+    if (this.#state.name !== 'sent' || !this.awaits(info)) return false;
     this.#roundTrip.measure(now - this.#state.at);
     this.#state = this.#quiet(now);
     return true;

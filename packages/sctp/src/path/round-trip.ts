@@ -4,13 +4,21 @@ const ALPHA = 1 / 8;
 const BETA = 1 / 4;
 
 /** On a steady path the variation shrinks to nothing, yet the peer may delay a SACK by 200 ms. */
-const MIN_MARGIN = 250;
+export const DELAYED_SACK_MARGIN = 250;
+
+/** Below this a round trip is mostly the hosts' own work, and timers are too coarse to divide it. */
+const MIN_LONG_PATH = 5;
+
+/** RFC 9406 §4.3: a delay of an eighth of the round trip, within these bounds, is a queue. */
+const MIN_QUEUE_DELAY = 4;
+const MAX_QUEUE_DELAY = 16;
 
 /** Round-trip time and the retransmission timeout that follows from it (RFC 9260 §6.3.1). */
 export class RoundTripEstimator {
   readonly #timers: SctpTimers;
   #smoothed: number | undefined;
   #minimum: number | undefined;
+  #latest = 0;
   #variation = 0;
   #timeout = 0;
 
@@ -28,6 +36,21 @@ export class RoundTripEstimator {
     return this.#minimum;
   }
 
+  get latest(): number {
+    return this.#latest;
+  }
+
+  get isLong(): boolean {
+    return (this.#minimum ?? 0) >= MIN_LONG_PATH;
+  }
+
+  /** Whether the latest sample has waited in a queue. On a short path there is no telling. */
+  get showsQueue(): boolean {
+    const minimum = this.#minimum ?? 0;
+    const threshold = Math.min(Math.max(minimum / 8, MIN_QUEUE_DELAY), MAX_QUEUE_DELAY);
+    return this.isLong && this.#latest - minimum > threshold;
+  }
+
   get timeout(): number {
     return this.#timeout;
   }
@@ -38,8 +61,14 @@ export class RoundTripEstimator {
     this.#timeout = Math.min(this.#timers.initialRto, this.#timers.maxRto);
   }
 
-  measure(sample: number): void {
+  /** A sample that leaves the timeout alone. */
+  observe(sample: number): void {
+    this.#latest = sample;
     this.#minimum = Math.min(this.#minimum ?? sample, sample);
+  }
+
+  measure(sample: number): void {
+    this.observe(sample);
     if (this.#smoothed === undefined) {
       this.#smoothed = sample;
       this.#variation = sample / 2;
@@ -48,7 +77,7 @@ export class RoundTripEstimator {
       this.#smoothed += ALPHA * (sample - this.#smoothed);
     }
     const { minRto, maxRto } = this.#timers;
-    const margin = Math.max(4 * this.#variation, Math.min(MIN_MARGIN, minRto));
+    const margin = Math.max(4 * this.#variation, Math.min(DELAYED_SACK_MARGIN, minRto));
     this.#timeout = Math.min(Math.max(this.#smoothed + margin, minRto), maxRto);
   }
 

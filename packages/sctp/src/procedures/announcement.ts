@@ -1,6 +1,8 @@
 // What each side says of itself in its INIT or INIT ACK.
 import { copyBytes, EMPTY_BYTES, readUint32 } from '@sealane/wire';
 import { announceAuthentication, RANDOM_LENGTH, readPeerAuthentication } from '../auth/policy.ts';
+import { encodeAddress, isAddressParameter } from '../packet/address.ts';
+import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import type { Init } from '../packet/init.ts';
 import type { Tsn, VerificationTag } from '../packet/numbers.ts';
@@ -12,6 +14,7 @@ import {
   UNKNOWN_PARAMETER_REPORT,
   UNKNOWN_PARAMETER_SKIP,
 } from '../packet/parameter.ts';
+import { MAX_ADDRESSES } from '../path/address-book.ts';
 import type { Settings } from '../settings.ts';
 import type { PeerCapabilities } from '../types.ts';
 
@@ -29,11 +32,12 @@ const NEGOTIATED: ReadonlySet<number> = new Set([
   ParameterType.adaptationIndication,
 ]);
 
-/** Understood, and of no use to one path: the peer's address is where its packets come from. */
+/** Understood, and never reported. Only a multihomed association keeps the addresses. */
 const IGNORED: ReadonlySet<number> = new Set([
   ParameterType.ipv4Address,
   ParameterType.ipv6Address,
   ParameterType.supportedAddressTypes,
+  ParameterType.setPrimaryAddress,
   ParameterType.cookiePreservative,
   ParameterType.unrecognizedParameter,
 ]);
@@ -50,7 +54,7 @@ export interface Identity {
 
 /** A peer's INIT or INIT ACK, with its parameters sorted out and copied from the packet. */
 export interface Announcement {
-  /** It has the negotiated parameters only, each once. */
+  /** It has only the negotiated parameters, each once, and the addresses that we may use. */
   readonly init: Init;
   readonly cookie: Uint8Array | undefined;
   readonly namesHost: boolean;
@@ -67,14 +71,16 @@ export function chooseIdentity({ crypto, initialTsn, authentication }: Settings)
   };
 }
 
-/** It names no address (RFC 8261 §6.1, RFC 6951 §5.7). */
+/** Unless asked to, it names no address (RFC 8261 §6.1, RFC 6951 §5.7). */
 export function announce(settings: Settings, identity: Identity): Init {
   const { interleaving, authentication, adaptationIndication } = settings;
   const extensions: number[] = [ChunkType.reConfig, ChunkType.forwardTsn];
   if (interleaving) extensions.push(ChunkType.iData, ChunkType.iForwardTsn);
   if (authentication) extensions.push(ChunkType.auth);
+  if (settings.addressReconfiguration) extensions.push(...ASCONF_CHUNK_TYPES);
 
   const parameters: Parameter[] = [
+    ...(settings.localAddresses ?? []).map(encodeAddress),
     { type: ParameterType.forwardTsnSupported, value: EMPTY_BYTES },
     { type: ParameterType.supportedExtensions, value: Uint8Array.from(extensions) },
   ];
@@ -100,13 +106,16 @@ export function announce(settings: Settings, identity: Identity): Init {
 }
 
 /** RFC 9260 §3.2.1. */
-export function sortParameters(init: Init): Announcement {
+export function sortParameters(settings: Settings, init: Init): Announcement {
   const parameters: Parameter[] = [];
   const unrecognized: Parameter[] = [];
   let namesHost = false;
+  let addressesWanted = settings.localAddresses ? MAX_ADDRESSES : 0;
   for (const { type, value } of init.parameters) {
     if (NEGOTIATED.has(type)) {
       if (!findParameter(parameters, type)) parameters.push({ type, value: copyBytes(value) });
+    } else if (isAddressParameter({ type, value })) {
+      if (addressesWanted-- > 0) parameters.push({ type, value: copyBytes(value) });
     } else if (type === ParameterType.hostNameAddress) {
       namesHost = true;
     } else if (!IGNORED.has(type) && type !== ParameterType.stateCookie) {
@@ -136,6 +145,7 @@ export function capabilitiesOf({ parameters }: Init): PeerCapabilities {
       extensions.includes(ChunkType.forwardTsn) ||
       findParameter(parameters, ParameterType.forwardTsnSupported) !== undefined,
     streamReset: extensions.includes(ChunkType.reConfig),
+    addressReconfiguration: ASCONF_CHUNK_TYPES.every((type) => extensions.includes(type)),
     zeroChecksum: wordOf(ParameterType.zeroChecksumAcceptable) === EDMID_DTLS,
   };
 }

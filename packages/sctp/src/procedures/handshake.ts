@@ -146,7 +146,7 @@ export class Handshake {
 
   #handleInitAck(packet: Uint8Array, offset: number, now: number): void {
     const { settings } = this.#parts;
-    const announcement = sortParameters(readInit(packet, offset));
+    const announcement = sortParameters(settings, readInit(packet, offset));
     const { init, cookie = EMPTY_BYTES, unrecognized } = announcement;
     const terms = negotiate(settings, this.#identity, init);
     const chunks = [encodeChunk(ChunkType.cookieEcho, cookie)];

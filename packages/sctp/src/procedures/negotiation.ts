@@ -5,6 +5,7 @@ import type { KeyRing } from '../auth/key-ring.ts';
 import { joinKeyVectors } from '../auth/key-vectors.ts';
 import { chooseHmac, RANDOM_LENGTH } from '../auth/policy.ts';
 import { Abort, protocolViolation } from '../errors.ts';
+import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import { CauseCode, textCause } from '../packet/error.ts';
 import type { Init } from '../packet/init.ts';
@@ -21,6 +22,7 @@ export interface Terms {
   readonly inboundStreams: number;
   readonly interleaving: boolean;
   readonly partialReliability: boolean;
+  readonly addressReconfiguration: boolean;
   /** For what we send. What we accept depends on our own announcement alone. */
   readonly zeroChecksum: boolean;
   readonly authentication: AuthenticationTerms | undefined;
@@ -54,6 +56,8 @@ export function negotiate(settings: Settings, local: Identity, peer: Init): Term
   const policy = settings.authentication;
   const peerAuth = capabilities.authentication;
   const sendHmac = policy && peerAuth && chooseHmac(policy, peerAuth.hmacs);
+  const addressReconfiguration =
+    !!sendHmac && settings.addressReconfiguration && capabilities.addressReconfiguration;
   return {
     local,
     peer,
@@ -65,11 +69,15 @@ export function negotiate(settings: Settings, local: Identity, peer: Init): Term
     partialReliability: interleaving
       ? capabilities.supportedChunkTypes.includes(ChunkType.iForwardTsn)
       : capabilities.partialReliability,
+    addressReconfiguration,
     zeroChecksum: settings.zeroChecksum && capabilities.zeroChecksum,
     authentication: sendHmac && {
       policy,
       sendHmac,
-      peerChunkTypes: peerAuth.chunkTypes,
+      // RFC 5061 §4.1: ours are authenticated whether or not the peer has asked.
+      peerChunkTypes: addressReconfiguration
+        ? [...peerAuth.chunkTypes, ...ASCONF_CHUNK_TYPES]
+        : peerAuth.chunkTypes,
       keyVectors: joinKeyVectors(announce(settings, local).parameters, peer.parameters),
     },
   };

@@ -8,9 +8,9 @@ import {
   ReConfigResult,
 } from '../packet/re-config.ts';
 import type { PacketWriter } from '../packet-writer.ts';
-import type { Path } from '../path/path.ts';
+import { ControlTimer } from '../path/control-timer.ts';
+import type { Paths } from '../path/paths.ts';
 import type { Sender } from '../send/sender.ts';
-import { Timer } from '../timer.ts';
 
 /** Leaves room for an AUTH chunk that the data might not need. */
 const MARGIN = 40;
@@ -37,14 +37,14 @@ interface Request {
  */
 export class ReConfigRequests {
   readonly #sender: Sender;
-  readonly #path: Path;
-  readonly #timer = new Timer();
+  readonly #paths: Paths;
+  readonly #timer = new ControlTimer();
   #sequenceNumber: number;
   #request: Request | undefined;
 
-  constructor(initialTsn: Tsn, sender: Sender, path: Path) {
+  constructor(initialTsn: Tsn, sender: Sender, paths: Paths) {
     this.#sender = sender;
-    this.#path = path;
+    this.#paths = paths;
     this.#sequenceNumber = initialTsn;
   }
 
@@ -59,7 +59,7 @@ export class ReConfigRequests {
 
   /** How many streams a request can name. */
   get maxStreamIds(): number {
-    return (this.#path.maxChunkSize - MARGIN - RESET_REQUEST_LENGTH) / 2;
+    return (this.#paths.maxChunkSize - MARGIN - RESET_REQUEST_LENGTH) / 2;
   }
 
   get deadline(): number {
@@ -75,10 +75,10 @@ export class ReConfigRequests {
     const request = this.#requestNumbered(responseSequenceNumber);
     if (!request) return;
     const { inProgress, requestAlreadyInProgress, performed, nothingToDo } = ReConfigResult;
-    this.#path.noteAnswer();
+    this.#paths.noteAnswer();
     if (result === inProgress || result === requestAlreadyInProgress) {
       request.state = 'in-progress';
-      this.#timer.start(now, this.#path.roundTrip.timeout);
+      this.#timer.start(this.#paths.current, now);
     } else {
       this.#finish(request, result === performed || result === nothingToDo);
     }
@@ -93,9 +93,10 @@ export class ReConfigRequests {
   }
 
   handleTimeout(now: number): void {
-    if (!this.#request || !this.#timer.expire(now)) return;
-    if (this.#request.state === 'in-progress') this.#path.roundTrip.backOff();
-    else this.#path.noteTimeout();
+    const path = this.#timer.expire(now);
+    if (!this.#request || !path) return;
+    if (this.#request.state === 'in-progress') path.roundTrip.backOff();
+    else this.#paths.noteTimeout(path);
     this.#request.state = 'due';
   }
 
@@ -110,7 +111,7 @@ export class ReConfigRequests {
     };
     if (!packet.add(encodeReConfig([{ ...request.body, ...numbers }]))) return;
     request.state = 'sent';
-    this.#timer.start(now, this.#path.roundTrip.timeout);
+    this.#timer.start(this.#paths.current, now);
   }
 
   #mayBeSent(body: RequestBody): boolean {

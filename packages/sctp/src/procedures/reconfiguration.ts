@@ -10,7 +10,7 @@ import {
   readReConfig,
 } from '../packet/re-config.ts';
 import type { PacketWriter } from '../packet-writer.ts';
-import type { Path } from '../path/path.ts';
+import type { Paths } from '../path/paths.ts';
 import type { Receiver } from '../receive/receiver.ts';
 import type { SendQueue } from '../send/send-queue.ts';
 import type { Sender } from '../send/sender.ts';
@@ -29,7 +29,7 @@ export interface ReconfigurationParts {
   readonly events: Queue<SctpEvent>;
   readonly sender: Sender;
   readonly receiver: Receiver;
-  readonly path: Path;
+  readonly paths: Paths;
   readonly control: ControlQueue;
 }
 
@@ -53,7 +53,7 @@ export class Reconfiguration {
   constructor(terms: Terms, parts: ReconfigurationParts) {
     this.#parts = parts;
     this.#supported = terms.capabilities.streamReset;
-    this.#requests = new ReConfigRequests(terms.local.initialTsn, parts.sender, parts.path);
+    this.#requests = new ReConfigRequests(terms.local.initialTsn, parts.sender, parts.paths);
     this.#answers = new ReConfigAnswers(parts.receiver, terms.peer.initialTsn);
     this.#outgoingStreams = terms.outboundStreams;
   }

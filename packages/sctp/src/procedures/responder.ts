@@ -56,7 +56,10 @@ export class Responder {
 
   /** RFC 9260 §5.1 B: an INIT ACK, or an ABORT that says why not. */
   answerInit(arrival: Arrival, local: Identity, tieTag = 0): void {
-    const announcement = sortParameters(readInit(arrival.packet, COMMON_HEADER_LENGTH));
+    const announcement = sortParameters(
+      this.#settings,
+      readInit(arrival.packet, COMMON_HEADER_LENGTH),
+    );
     const peer = announcement.init;
     const objection = findObjection(this.#settings, announcement);
     if (objection) {

@@ -1,7 +1,10 @@
 import { ByteReader, EMPTY_BYTES } from '@sealane/wire';
 import type { Connection } from '../connection.ts';
+import { readAddresses } from '../packet/address.ts';
 import { CauseCode, encodeError } from '../packet/error.ts';
-import { chooseIdentity } from './announcement.ts';
+import { COMMON_HEADER_LENGTH } from '../packet/header.ts';
+import { readInit } from '../packet/init.ts';
+import { chooseIdentity, sortParameters } from './announcement.ts';
 import type { HandshakeParts } from './handshake.ts';
 import { authenticatorFor, negotiate, type Terms } from './negotiation.ts';
 import type { Arrival } from './responder.ts';
@@ -21,12 +24,12 @@ export class RestartWatch {
   /** §5.2.2. Whatever the answer, the association stays as it is. */
   handleInit(arrival: Arrival): void {
     const { settings, responder, counters } = this.#parts;
-    const { shutdown, path } = this.#connection;
+    const { shutdown } = this.#connection;
     if (shutdown.isAcknowledged) {
       shutdown.repeat();
     } else if (!settings.allowRestart) {
       counters.discards.outOfTheBlue++;
-    } else if (arrival.route?.remoteHost !== path.route?.remoteHost) {
+    } else if (this.#addsAddresses(arrival)) {
       responder.refuseInit(arrival, {
         type: CauseCode.restartWithNewAddresses,
         value: EMPTY_BYTES,
@@ -63,5 +66,15 @@ export class RestartWatch {
     responder.refuseCookie(arrival, cookie, encodeError(cause), newAuthenticator);
     shutdown.repeat();
     return undefined;
+  }
+
+  #addsAddresses({ packet, route }: Arrival): boolean {
+    const { paths } = this.#connection;
+    const { addresses } = paths;
+    if (!paths.isConfirmed(route?.remoteHost)) return true;
+    if (!addresses) return false;
+    const { init } = sortParameters(this.#parts.settings, readInit(packet, COMMON_HEADER_LENGTH));
+    const listed = readAddresses(init.parameters);
+    return listed.some((host) => addresses.admits(host) && !addresses.remote.has(host));
   }
 }

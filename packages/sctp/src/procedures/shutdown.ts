@@ -2,22 +2,22 @@ import { ChunkType, encodeChunk } from '../packet/chunk.ts';
 import type { Tsn } from '../packet/numbers.ts';
 import { encodeShutdown } from '../packet/shutdown.ts';
 import type { PacketWriter } from '../packet-writer.ts';
-import type { Path } from '../path/path.ts';
-import { Timer } from '../timer.ts';
+import { ControlTimer } from '../path/control-timer.ts';
+import type { Paths } from '../path/paths.ts';
 
 /** The states of RFC 9260 §4 from ESTABLISHED on. */
 export type ShutdownState = 'established' | 'pending' | 'sent' | 'received' | 'ack-sent';
 
 /** The graceful close (RFC 9260 §9.2). It has no overall limit: a slow reader may take its time. */
 export class Shutdown {
-  readonly #path: Path;
+  readonly #paths: Paths;
   /** T2-shutdown. */
-  readonly #timer = new Timer();
+  readonly #timer = new ControlTimer();
   #state: ShutdownState = 'established';
   #due = false;
 
-  constructor(path: Path) {
-    this.#path = path;
+  constructor(paths: Paths) {
+    this.#paths = paths;
   }
 
   get state(): ShutdownState {
@@ -58,8 +58,9 @@ export class Shutdown {
   }
 
   handleTimeout(now: number): void {
-    if (!this.#timer.expire(now)) return;
-    this.#path.noteTimeout();
+    const path = this.#timer.expire(now);
+    if (!path) return;
+    this.#paths.noteTimeout(path);
     this.repeat();
   }
 
@@ -69,12 +70,12 @@ export class Shutdown {
       this.#state === 'sent' ? encodeShutdown(cumulativeTsn) : encodeChunk(ChunkType.shutdownAck);
     if (!packet.add(chunk)) return;
     this.#due = false;
-    this.#timer.start(now, this.#path.roundTrip.timeout);
+    this.#timer.start(this.#paths.current, now);
   }
 
   #enter(state: 'sent' | 'ack-sent'): void {
     this.#state = state;
     this.#due = true;
-    this.#path.heartbeat.stop();
+    this.#paths.stopProbing();
   }
 }

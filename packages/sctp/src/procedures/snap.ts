@@ -41,7 +41,7 @@ function readSnapInit(settings: Settings, chunk: Uint8Array): Init {
     throw invalidInit(`it has ${chunk.length} bytes, but says ${length}`);
   }
   try {
-    const announcement = sortParameters(readInit(chunk, 0));
+    const announcement = sortParameters(settings, readInit(chunk, 0));
     const objection = findObjection(settings, announcement);
     if (objection) throw invalidInit(objection.message);
     return announcement.init;

@@ -8,21 +8,21 @@ import {
 } from '../packet/forward-tsn.ts';
 import { type Tsn, tsnAfter } from '../packet/numbers.ts';
 import type { PacketWriter } from '../packet-writer.ts';
-import type { Path } from '../path/path.ts';
+import type { Paths } from '../path/paths.ts';
 import type { Outstanding } from './outstanding.ts';
 
 /** Tells the peer to stop waiting for abandoned chunks (RFC 3758 §3.5, RFC 8260 §2.3.1). */
 export class Forwarder {
   readonly #type: ForwardTsnType;
   readonly #outstanding: Outstanding;
-  readonly #path: Path;
+  readonly #paths: Paths;
   #due = false;
   #sentAt = 0;
 
-  constructor(interleaving: boolean, outstanding: Outstanding, path: Path) {
+  constructor(interleaving: boolean, outstanding: Outstanding, paths: Paths) {
     this.#type = interleaving ? ChunkType.iForwardTsn : ChunkType.forwardTsn;
     this.#outstanding = outstanding;
-    this.#path = path;
+    this.#paths = paths;
   }
 
   /** There may be something new to say. */
@@ -32,7 +32,7 @@ export class Forwarder {
 
   /** A SACK changed nothing. F2: repeat ourselves once a round trip at most. */
   remind(now: number): void {
-    if (now - this.#sentAt > (this.#path.roundTrip.smoothed ?? 0)) this.#due = true;
+    if (now - this.#sentAt > (this.#paths.current.roundTrip.smoothed ?? 0)) this.#due = true;
   }
 
   write(packet: PacketWriter, cumulativeTsnAck: Tsn, now: number): void {
@@ -59,6 +59,6 @@ export class Forwarder {
     packet.add(encodeForwardTsn(this.#type, { newCumulativeTsn, skipped: [...skipped.values()] }));
     this.#due = false;
     this.#sentAt = now;
-    this.#path.noteTransmission(now);
+    this.#paths.current.noteTransmission(now);
   }
 }

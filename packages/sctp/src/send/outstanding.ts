@@ -5,12 +5,13 @@ import { windowCost } from '../receive/window.ts';
 import type { OutgoingMessage } from './outgoing-message.ts';
 import type { SentChunk } from './sent-chunk.ts';
 
-/** RFC 9260 §7.2.4. */
-const MISSES_FOR_FAST_RETRANSMIT = 3;
+export interface ArrivalListener {
+  /** A chunk of this size on the wire is newly acknowledged. */
+  noteArrival(chunk: SentChunk, size: number, now: number): void;
+}
 
 /** The chunks that have a TSN and that the cumulative ack has not passed, in order. */
 export class Outstanding {
-  readonly #path: Path;
   readonly #headerLength: number;
   readonly #chunks = new Queue<SentChunk>();
   #retired = 0;
@@ -23,8 +24,7 @@ export class Outstanding {
   /** The sequence up to which `#holes` is complete. */
   #surveyed = 0;
 
-  constructor(path: Path, headerLength: number) {
-    this.#path = path;
+  constructor(headerLength: number) {
     this.#headerLength = headerLength;
   }
 
@@ -69,10 +69,13 @@ export class Outstanding {
     if (this.#waitingCount++ === 0) this.#firstWaiting = chunk.sequence;
   }
 
-  markSent(chunk: SentChunk): void {
-    this.#move(chunk, 'in-flight');
+  markSent(chunk: SentChunk, path: Path, now: number): void {
+    this.#count(chunk, -1);
+    chunk.state = 'in-flight';
+    chunk.path = path;
+    chunk.sentAt = now;
     chunk.transmissions++;
-    chunk.missIndications = 0;
+    this.#count(chunk, 1);
   }
 
   markForRetransmission(chunk: SentChunk): void {
@@ -87,73 +90,47 @@ export class Outstanding {
     }
   }
 
-  /** Removes the oldest chunks. Returns the bytes that this newly acknowledges. */
-  retire(count: number): number {
-    let bytes = 0;
+  /** Removes the oldest chunks. */
+  retire(count: number, listener: ArrivalListener, now: number): void {
     for (let left = count; left > 0; left--) {
       const chunk = this.#chunks.shift() as SentChunk;
       this.#retired++;
-      bytes += this.#acknowledge(chunk);
+      this.#acknowledge(chunk, listener, now);
       chunk.message.retire(chunk);
     }
     if (this.#retired >= this.#surveyed && this.#holes.length > 0) this.#holes = [];
-    return bytes;
   }
 
-  /**
-   * Applies gap blocks and counts miss indications (RFC 9260 §7.2.4), by the highest TSN newly
-   * acknowledged unless `missAll`. Adds what has been missed three times to `lost`, and returns the
-   * bytes newly acknowledged.
-   */
-  applyGapBlocks(blocks: readonly GapBlock[], missAll: boolean, lost: SentChunk[]): number {
+  applyGapBlocks(blocks: readonly GapBlock[], listener: ArrivalListener, now: number): void {
     const highest = Math.min(blocks[blocks.length - 1].end, this.length);
     for (let index = Math.max(this.#surveyed - this.#retired, 0); index < highest; index++) {
       this.#holes.push(this.at(index) as SentChunk);
     }
     this.#surveyed = Math.max(this.#surveyed, this.#retired + highest);
 
-    let bytes = 0;
     let block = blocks.length - 1;
     for (let index = this.#holes.length - 1; index >= 0; index--) {
       const chunk = this.#holes[index];
       const offset = chunk.sequence - this.#retired + 1;
       while (block >= 0 && blocks[block].start > offset) block--;
-      if (block >= 0 && offset <= blocks[block].end) {
-        bytes += this.#acknowledge(chunk);
-      } else if (offset < highest && (bytes > 0 || missAll) && this.#miss(chunk, bytes)) {
-        lost.push(chunk);
-      }
+      if (block >= 0 && offset <= blocks[block].end) this.#acknowledge(chunk, listener, now);
     }
     this.#holes = this.#holes.filter(isUnaccountedFor);
-    return bytes;
   }
 
-  /** What a retransmission timeout gives up for lost. */
-  takeTimedOut(): SentChunk[] {
+  /** After a timeout: the chunks that the peer has reported, and then thrown away. */
+  takeReneged(): SentChunk[] {
     // The cumulative ack stops short of a chunk that was reported only if the peer has reneged.
-    const reneged = this.at(0)?.state === 'arrived';
-    if (reneged) {
-      this.#holes = [];
-      this.#surveyed = 0;
-    }
-    return [...this.#chunks].filter(
-      ({ state }) => state === 'in-flight' || (reneged && state === 'arrived'),
-    );
+    if (this.at(0)?.state !== 'arrived') return [];
+    this.#holes = [];
+    this.#surveyed = 0;
+    return [...this.#chunks].filter(({ state }) => state === 'arrived');
   }
 
-  /** One SACK for several later packets counts as several: receivers read in batches. */
-  #miss(chunk: SentChunk, bytesAcknowledgedAbove: number): boolean {
-    if (chunk.state !== 'in-flight' || chunk.fastRetransmitted) return false;
-    const packets = Math.floor(bytesAcknowledgedAbove / this.#path.maxChunkSize);
-    chunk.missIndications += Math.max(packets, 1);
-    chunk.fastRetransmitted = chunk.missIndications >= MISSES_FOR_FAST_RETRANSMIT;
-    return chunk.fastRetransmitted;
-  }
-
-  #acknowledge(chunk: SentChunk): number {
-    if (!isUnaccountedFor(chunk)) return 0;
+  #acknowledge(chunk: SentChunk, listener: ArrivalListener, now: number): void {
+    if (!isUnaccountedFor(chunk)) return;
     this.#move(chunk, 'arrived');
-    return this.#sizeOf(chunk);
+    listener.noteArrival(chunk, this.#sizeOf(chunk), now);
   }
 
   #move(chunk: SentChunk, state: SentChunk['state']): void {
@@ -165,7 +142,8 @@ export class Outstanding {
   #count(chunk: SentChunk, sign: 1 | -1): void {
     if (chunk.state === 'waiting') this.#waitingCount += sign;
     if (chunk.state !== 'in-flight') return;
-    this.#path.bytesInFlight += sign * this.#sizeOf(chunk);
+    if (sign > 0) chunk.path?.flight.add(chunk, this.#sizeOf(chunk));
+    else chunk.path?.flight.remove(chunk, this.#sizeOf(chunk));
     this.#costInFlight += sign * windowCost(chunk.length);
   }
 
@@ -174,6 +152,6 @@ export class Outstanding {
   }
 }
 
-export function isUnaccountedFor(chunk: SentChunk): boolean {
+function isUnaccountedFor(chunk: SentChunk): boolean {
   return chunk.state === 'in-flight' || chunk.state === 'waiting';
 }

@@ -1,117 +1,130 @@
 import type { Counters } from '../counters.ts';
 import type { GapBlock } from '../packet/sack.ts';
+import { NOTHING_LOST } from '../path/loss-detector.ts';
 import type { Path } from '../path/path.ts';
-import { isUnaccountedFor, type Outstanding } from './outstanding.ts';
+import type { Paths } from '../path/paths.ts';
+import type { ArrivalListener, Outstanding } from './outstanding.ts';
 import type { SentChunk } from './sent-chunk.ts';
 
 export type TimeoutCause = 'loss' | 'lost-probe' | 'refused-probe';
 
-const NOTHING_LOST: readonly SentChunk[] = [];
+/** A SACK with this many gap blocks may have left out higher ones. dcSCTP stops at 20. */
+const MANY_GAP_BLOCKS = 20;
 
 /**
- * Turns acknowledgements and timeouts into verdicts of loss, round-trip samples and changes of the
- * congestion window (RFC 9260 §6.3, §7.2).
+ * Turns acknowledgements and timeouts into verdicts of loss, and tells each path what concerns it
+ * (RFC 9260 §6.3, §7.2).
  */
-export class Recovery {
-  /** The congestion window was what last stopped the sender. */
-  limited = false;
+export class Recovery implements ArrivalListener {
   readonly #outstanding: Outstanding;
-  readonly #path: Path;
+  readonly #paths: Paths;
   readonly #counters: Counters;
-  /** Fast Recovery lasts until the cumulative ack reaches this sequence. */
-  #exitSequence = 0;
-  #fastRetransmitDue = false;
-  /** After a timeout, until something is acknowledged. */
-  #onePacketOnly = false;
-  #timedChunk: SentChunk | undefined;
-  #timedSince = 0;
+  /** The latest SACK says nothing of the chunks from this sequence on. */
+  #horizon = Number.POSITIVE_INFINITY;
 
-  constructor(outstanding: Outstanding, path: Path, counters: Counters) {
+  constructor(outstanding: Outstanding, paths: Paths, counters: Counters) {
     this.#outstanding = outstanding;
-    this.#path = path;
+    this.#paths = paths;
     this.#counters = counters;
-  }
-
-  /** Whether a packet of data may start. Once started it may be filled (§6.1 B). */
-  get mayTransmit(): boolean {
-    return this.#onePacketOnly ? this.#path.bytesInFlight === 0 : !this.#path.congested;
-  }
-
-  /** §7.2.4: the first packet of a fast retransmit ignores the congestion window. */
-  get mayRetransmit(): boolean {
-    return this.#fastRetransmitDue || this.mayTransmit;
-  }
-
-  noteNewChunk(chunk: SentChunk, now: number): void {
-    this.#path.noteTransmission(now);
-    if (this.#timedChunk?.state === 'in-flight') return;
-    this.#timedChunk = chunk;
-    this.#timedSince = now;
-  }
-
-  noteRepeatedChunk(chunk: SentChunk, now: number): void {
-    this.#path.noteTransmission(now);
-    this.#fastRetransmitDue = false;
-    if (chunk === this.#outstanding.at(0)) this.#path.restartRetransmissionTimer(now);
-    // Karn's algorithm.
-    if (chunk === this.#timedChunk) this.#timedChunk = undefined;
   }
 
   /** The cumulative ack has passed `count` more chunks. Returns those now found to be lost. */
   handleAck(count: number, gapBlocks: readonly GapBlock[], now: number): readonly SentChunk[] {
     const outstanding = this.#outstanding;
-    const path = this.#path;
-    let bytes = outstanding.retire(count);
-    const recovering = outstanding.firstSequence < this.#exitSequence;
-    let lost = NOTHING_LOST;
-    if (gapBlocks.length > 0) {
-      const missed: SentChunk[] = [];
-      bytes += outstanding.applyGapBlocks(gapBlocks, recovering && count > 0, missed);
-      lost = missed;
-    }
+    outstanding.retire(count, this, now);
+    if (gapBlocks.length > 0) outstanding.applyGapBlocks(gapBlocks, this, now);
+    if (count > 0) this.#paths.noteAnswer();
+    this.#horizon =
+      gapBlocks.length < MANY_GAP_BLOCKS
+        ? Number.POSITIVE_INFINITY
+        : outstanding.firstSequence + gapBlocks[gapBlocks.length - 1].end;
 
-    if (bytes > 0 || count > 0) {
-      this.#onePacketOnly = false;
-      this.#measure(now);
-      path.noteAnswer();
-      path.congestion.onAcknowledged(bytes, this.limited, recovering);
+    let lost = NOTHING_LOST;
+    for (const path of this.#paths.all) {
+      const progressed = path.bytesArrived > 0;
+      if (progressed) this.#creditArrivals(path, now);
+      this.#reviewTimer(path, progressed, count > 0, now);
+      const lostHere = this.detectLosses(path, now);
+      if (lostHere.length > 0) lost = [...lost, ...lostHere];
     }
-    if (outstanding.length === 0) {
-      path.retransmissionTimer.stop();
-      path.congestion.onDrained();
-    } else if (count > 0) {
-      path.restartRetransmissionTimer(now);
+    return lost;
+  }
+
+  noteArrival(chunk: SentChunk, size: number, now: number): void {
+    const { path } = chunk;
+    if (!path) return;
+    path.bytesArrived += size;
+    path.lossDetector.noteArrival(chunk, now);
+    // RFC 7829 §3.2, rule 9: of a chunk sent twice, we cannot tell which path brought it.
+    if (path.errors > 0 && chunk.transmissions === 1) this.#paths.noteAnswer(path);
+  }
+
+  /**
+   * Whether a retransmission may leave although the window is full. It must, if the window is full
+   * of old chunks that the peer has no room to report until the gaps below them are filled.
+   */
+  mayForceRetransmission({ throttle, flight, roundTrip }: Path, now: number): boolean {
+    if (throttle.fastRetransmitDue) return true;
+    const { oldest } = flight;
+    if (!oldest || oldest.sequence < this.#horizon || throttle.pause.running) return false;
+    return now - oldest.sentAt >= roundTrip.latest;
+  }
+
+  /** The peer reports a duplicate, so something was sent again for nothing. */
+  handleDuplicate(): void {
+    const { tailProbe, lossDetector } = this.#paths.current;
+    if (!tailProbe.forgetCopy()) lossDetector.noteDuplicate();
+  }
+
+  detectLosses(path: Path, now: number): readonly SentChunk[] {
+    const { lossDetector, tailProbe, throttle } = path;
+    if (tailProbe.repairedLoss(lossDetector.latestPacket))
+      throttle.noteLoss(lossDetector.latestPacket);
+    const lost = lossDetector.detect(this.#horizon, now);
+    if (lost.length > 0 && throttle.noteLoss(lost[lost.length - 1].packet)) {
+      throttle.fastRetransmitDue = true;
+      lossDetector.noteRecovery();
+      tailProbe.forgetCopy();
+      path.mtu?.noteLoss(now);
+      this.#counters.fastRetransmits++;
     }
-    if (lost.length > 0 && !recovering) this.#enterFastRecovery();
     return lost;
   }
 
   /** T3-rtx has run out (§6.3.3). Returns the chunks that are given up for lost. */
-  handleTimeout(cause: TimeoutCause, now: number): SentChunk[] {
+  handleTimeout(path: Path, cause: TimeoutCause, now: number): SentChunk[] {
     // §6.1 A: probing leaves the congestion window alone, and a peer that answers is not failing.
-    if (cause === 'refused-probe') this.#path.roundTrip.backOff();
-    else this.#path.noteTimeout();
+    if (cause === 'refused-probe') path.roundTrip.backOff();
+    else this.#paths.noteTimeout(path);
     if (cause === 'loss') {
-      this.#path.congestion.onTimeout();
+      path.mtu?.fallBack();
       this.#counters.retransmissionTimeouts++;
     }
-    this.#exitSequence = 0;
-    this.#onePacketOnly = true;
-    this.#path.restartRetransmissionTimer(now);
-    return this.#outstanding.takeTimedOut();
+    path.throttle.noteTimeout(cause === 'loss');
+    path.tailProbe.spend();
+    path.tailProbe.forgetCopy();
+    if (path === this.#paths.current) path.restartRetransmissionTimer(now);
+    return [...this.#outstanding.takeReneged(), ...path.flight.list()];
   }
 
-  #measure(now: number): void {
-    const chunk = this.#timedChunk;
-    if (!chunk || isUnaccountedFor(chunk)) return;
-    if (chunk.state === 'arrived') this.#path.roundTrip.measure(now - this.#timedSince);
-    this.#timedChunk = undefined;
+  #creditArrivals(path: Path, now: number): void {
+    const { lossDetector, tailProbe } = path;
+    this.#paths.noteAnswer();
+    lossDetector.endOfSack(now);
+    path.throttle.noteAcknowledged(path.bytesArrived, lossDetector.latestPacket, now);
+    path.bytesArrived = 0;
+    tailProbe.noteProgress();
+    tailProbe.schedule(now);
   }
 
-  #enterFastRecovery(): void {
-    this.#path.congestion.onLoss();
-    this.#exitSequence = this.#outstanding.nextSequence;
-    this.#fastRetransmitDue = true;
-    this.#counters.fastRetransmits++;
+  /** §6.3.2. With nothing in flight anywhere, T3-rtx still guards FORWARD TSN and gap reports. */
+  #reviewTimer(path: Path, progressed: boolean, advanced: boolean, now: number): void {
+    const { length, costInFlight } = this.#outstanding;
+    const guards = path === this.#paths.current && length > 0 && costInFlight === 0;
+    const timer = path.retransmissionTimer;
+    if (path.flight.bytes === 0 && !guards) timer.stop();
+    else if (progressed || (guards && (advanced || !timer.running))) {
+      path.restartRetransmissionTimer(now);
+    }
   }
 }

@@ -9,9 +9,10 @@ import {
   writeData,
 } from '../packet/data.ts';
 import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnAfter, tsnDistance } from '../packet/numbers.ts';
-import type { GapBlock } from '../packet/sack.ts';
+import type { Sack } from '../packet/sack.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import type { Path } from '../path/path.ts';
+import type { Paths } from '../path/paths.ts';
 import type { Terms } from '../procedures/negotiation.ts';
 import { Forwarder } from './forwarder.ts';
 import type { OutgoingMessage } from './outgoing-message.ts';
@@ -27,34 +28,36 @@ const MIN_FILLER_LENGTH = 64;
 /** With more than this in flight, a SACK comes soon in any case. */
 const FEW_PACKETS = 3;
 
+type Acknowledgement = Omit<Sack, 'receiveWindow'> & { readonly receiveWindow?: number };
+
 /** The sending half of an association: fills packets from the queue, and acts on SACKs. */
 export class Sender {
   readonly #terms: Terms;
   readonly #queue: SendQueue;
-  readonly #path: Path;
+  readonly #paths: Paths;
   readonly #counters: Counters;
   readonly #dataType: DataChunkType;
   readonly #headerLength: number;
   readonly #outstanding: Outstanding;
   readonly #peerWindow: PeerWindow;
   readonly #forwarder: Forwarder;
-  #recovery: Recovery;
+  readonly #recovery: Recovery;
   /** Where the last data chunk of the packet being written stands. */
   #lastChunkOffset = 0;
   /** A prompt SACK has been asked for every chunk before this sequence. */
   #promptedUpTo = 0;
 
-  constructor(terms: Terms, queue: SendQueue, path: Path, counters: Counters) {
+  constructor(terms: Terms, queue: SendQueue, paths: Paths, counters: Counters) {
     this.#terms = terms;
     this.#queue = queue;
-    this.#path = path;
+    this.#paths = paths;
     this.#counters = counters;
     this.#dataType = terms.interleaving ? ChunkType.iData : ChunkType.data;
     this.#headerLength = dataHeaderLength(this.#dataType);
-    this.#outstanding = new Outstanding(path, this.#headerLength);
+    this.#outstanding = new Outstanding(this.#headerLength);
     this.#peerWindow = new PeerWindow(terms.peer.receiveWindow, this.#outstanding);
-    this.#forwarder = new Forwarder(terms.interleaving, this.#outstanding, path);
-    this.#recovery = new Recovery(this.#outstanding, path, counters);
+    this.#forwarder = new Forwarder(terms.interleaving, this.#outstanding, paths);
+    this.#recovery = new Recovery(this.#outstanding, paths, counters);
   }
 
   /** Nothing is queued or outstanding. */
@@ -72,12 +75,15 @@ export class Sender {
 
   /** Whether the next packet is likely to hold data. */
   get hasData(): boolean {
-    return this.#recovery.mayTransmit && this.#allowance > 0 && this.#queue.peek() !== undefined;
+    return (
+      this.#paths.current.throttle.isOpen &&
+      this.#allowance() > 0 &&
+      this.#queue.peek() !== undefined
+    );
   }
 
   get deadline(): number {
-    const { retransmissionTimer } = this.#path;
-    return Math.min(retransmissionTimer.deadline, this.#peerWindow.deadline, this.#queue.deadline);
+    return Math.min(this.#peerWindow.deadline, this.#queue.deadline);
   }
 
   /**
@@ -91,16 +97,13 @@ export class Sender {
   }
 
   /** RFC 9260 §6.2.1. A SHUTDOWN acknowledges too, but has no window. */
-  handleAck(
-    cumulativeTsnAck: Tsn,
-    gapBlocks: readonly GapBlock[],
-    receiveWindow: number | undefined,
-    now: number,
-  ): void {
+  handleAck(sack: Acknowledgement, now: number): void {
+    const { cumulativeTsnAck, gapBlocks, duplicates, receiveWindow } = sack;
     const count = tsnDistance(cumulativeTsnAck, this.cumulativeTsnAck);
     if (count < 0) return;
     if (count > this.#outstanding.length) throw new DecodeError('a TSN is acknowledged unsent');
 
+    if (duplicates.length > 0) this.#recovery.handleDuplicate();
     for (const chunk of this.#recovery.handleAck(count, gapBlocks, now)) this.#lose(chunk, now);
     if (count > 0) this.#forwarder.prompt();
     else this.#forwarder.remind(now);
@@ -108,29 +111,33 @@ export class Sender {
     if (receiveWindow === undefined) return;
     const probe = this.#peerWindow.update(receiveWindow, count > 0);
     if (probe) this.#repeatProbe(probe);
-    if (this.#peerWindow.probeRefused) this.#path.noteAnswer();
+    if (this.#peerWindow.probeRefused) this.#paths.noteAnswer();
   }
 
   handleTimeout(now: number): void {
     this.#queue.handleTimeout(now);
     this.#peerWindow.handleTimeout(now);
-    if (!this.#path.retransmissionTimer.expire(now)) return;
-
-    const cause = this.#peerWindow.explainTimeout();
-    for (const chunk of this.#recovery.handleTimeout(cause, now)) {
-      if (cause === 'refused-probe') this.#repeatProbe(chunk);
-      else this.#lose(chunk, now);
+    for (const path of this.#paths.all) {
+      if (path.lossDetector.timer.expire(now)) {
+        for (const chunk of this.#recovery.detectLosses(path, now)) this.#lose(chunk, now);
+      }
+      if (path.retransmissionTimer.expire(now)) this.#handleRetransmissionTimeout(path, now);
     }
-    this.#forwarder.prompt();
   }
 
   /** The path has been reset. What is in flight went the old way, and may be gone. */
   handlePathChange(now: number): void {
-    this.#recovery = new Recovery(this.#outstanding, this.#path, this.#counters);
-    for (const chunk of this.#outstanding.takeTimedOut()) {
+    const path = this.#paths.current;
+    for (const chunk of path.flight.list()) {
       if (chunk.message.reliable) this.#lose(chunk, now);
     }
-    if (this.#outstanding.length > 0) this.#path.restartRetransmissionTimer(now);
+    if (this.#outstanding.length > 0) path.restartRetransmissionTimer(now);
+    this.#forwarder.prompt();
+  }
+
+  /** These paths no longer exist, and no timer watches what was sent on them. */
+  evacuate(paths: readonly Path[], now: number): void {
+    for (const chunk of paths.flatMap((path) => path.flight.list())) this.#lose(chunk, now);
     this.#forwarder.prompt();
   }
 
@@ -140,27 +147,44 @@ export class Sender {
 
   /** Fills the rest of the packet. `awaited`: someone is waiting for what has been sent to arrive. */
   writeData(packet: PacketWriter, now: number, awaited: boolean): void {
-    const { mayTransmit, mayRetransmit } = this.#recovery;
+    const path = this.#paths.current;
+    const { throttle, tailProbe } = path;
+    const room = packet.room(this.#dataType);
+    throttle.pause.expire(now);
+    const mayTransmit = throttle.isOpen || tailProbe.isDue;
+    const mayRetransmit = mayTransmit || this.#recovery.mayForceRetransmission(path, now);
     const repeated = mayRetransmit && this.#writeRetransmissions(packet, now);
     const behind = this.#outstanding.nextWaiting !== undefined;
     const newest = mayTransmit && !behind ? this.#writeNewChunks(packet, now) : undefined;
-    this.#recovery.limited = !this.#recovery.mayTransmit;
+    throttle.fastRetransmitDue &&= behind && !repeated;
 
-    if (newest ? this.#wantsPromptSack(newest, awaited) : repeated) {
+    if (tailProbe.isDue) {
+      this.#finishTailProbe(packet, repeated || newest !== undefined, now);
+    } else if (newest ? this.#wantsPromptSack(newest, awaited) : repeated) {
       setImmediateBit(packet.buffer, this.#lastChunkOffset);
       if (newest) this.#promptedUpTo = newest.sequence + 1;
     } else if (awaited && !newest && mayTransmit && !this.#queue.peek()) {
       this.#writeNudge(packet, now);
     }
+    path.notePacket(room - packet.room(this.#dataType), now);
   }
 
-  get #fullSize(): number {
-    return this.#path.maxChunkSize - this.#headerLength;
+  #fullSize(): number {
+    return this.#paths.maxChunkSize - this.#headerLength;
   }
 
-  get #allowance(): number {
+  #allowance(): number {
     if (this.#outstanding.length >= MAX_TSNS_AHEAD) return 0;
-    return this.#peerWindow.allowance(this.#fullSize);
+    return this.#peerWindow.allowance(this.#fullSize());
+  }
+
+  #handleRetransmissionTimeout(path: Path, now: number): void {
+    const cause = this.#peerWindow.explainTimeout();
+    for (const chunk of this.#recovery.handleTimeout(path, cause, now)) {
+      if (cause === 'refused-probe') this.#repeatProbe(chunk);
+      else this.#lose(chunk, now);
+    }
+    this.#forwarder.prompt();
   }
 
   #writeRetransmissions(packet: PacketWriter, now: number): boolean {
@@ -171,9 +195,10 @@ export class Sender {
         continue;
       }
       if (chunk.length > this.#roomIn(packet, chunk.keyId)) break;
-      this.#recovery.noteRepeatedChunk(chunk, now);
+      // RFC 9260 §7.2.4, step 4.
+      if (chunk === this.#outstanding.at(0)) this.#paths.current.restartRetransmissionTimer(now);
       this.#counters.retransmissions++;
-      this.#transmit(packet, chunk);
+      this.#transmit(packet, chunk, now);
       written = true;
     }
     return written;
@@ -181,15 +206,16 @@ export class Sender {
 
   /** Returns the last chunk written. */
   #writeNewChunks(packet: PacketWriter, now: number): SentChunk | undefined {
+    const { throttle, roundTrip } = this.#paths.current;
     let last: SentChunk | undefined;
     for (let message = this.#queue.peek(); message; message = this.#queue.peek()) {
-      const allowance = this.#allowance;
+      const allowance = this.#allowance();
       if (allowance === 0) {
-        this.#peerWindow.noteBlocked(now, this.#path.roundTrip.timeout);
+        this.#peerWindow.noteBlocked(now, roundTrip.timeout);
         break;
       }
       // If no packet can follow this one, pull only what is likely to fit in it.
-      const isLastPacket = !this.#recovery.mayTransmit;
+      const isLastPacket = !throttle.isOpen;
       const room = packet.room(this.#dataType) - this.#headerLength;
       if (isLastPacket && room < (last?.length ?? MIN_FILLER_LENGTH)) break;
       if (!this.#prepare(message, now)) continue;
@@ -197,14 +223,13 @@ export class Sender {
       const { uncut } = message;
       const wanted = Math.min(uncut, allowance);
       const length = Math.min(wanted, this.#roomIn(packet, message.keyId as KeyId | undefined));
-      const betterInNextPacket = length < MIN_FILLER_LENGTH || uncut <= this.#fullSize;
+      const betterInNextPacket = length < MIN_FILLER_LENGTH || uncut <= this.#fullSize();
       if (length <= 0 || (length < wanted && betterInNextPacket && !isLastPacket)) break;
 
       last = this.#queue.cut(message, length, this.#terms.interleaving);
       this.#assignTsn(last);
       if (last.ending) this.#counters.messagesSent++;
-      this.#recovery.noteNewChunk(last, now);
-      this.#transmit(packet, last);
+      this.#transmit(packet, last, now);
     }
     return last;
   }
@@ -222,33 +247,58 @@ export class Sender {
   #wantsPromptSack({ message, ending }: SentChunk, awaited: boolean): boolean {
     if (message.urgent && ending) return true;
     if (!this.#queue.peek()) return awaited || message.source?.settle !== undefined;
-    const { bytesInFlight, maxChunkSize } = this.#path;
-    return !this.hasData && bytesInFlight <= FEW_PACKETS * maxChunkSize;
+    const { flight, segmentSize } = this.#paths.current;
+    return !this.hasData && flight.bytes <= FEW_PACKETS * segmentSize;
   }
 
   /** The wait began after the last chunk had left without the I bit. A copy of it carries one. */
   #writeNudge(packet: PacketWriter, now: number): void {
     const { newest } = this.#outstanding;
     if (newest?.state !== 'in-flight' || newest.sequence < this.#promptedUpTo) return;
-    if (!newest.message.reliable || newest.length > this.#roomIn(packet, newest.keyId)) return;
-    this.#recovery.noteRepeatedChunk(newest, now);
-    this.#transmit(packet, newest);
+    if (!this.#writeCopy(packet, newest, now)) return;
     setImmediateBit(packet.buffer, this.#lastChunkOffset);
     this.#promptedUpTo = newest.sequence + 1;
+  }
+
+  /** RFC 8985 §7.3: the probe is whatever was waiting, or else a copy of the last chunk sent. */
+  #finishTailProbe(packet: PacketWriter, hasData: boolean, now: number): void {
+    const path = this.#paths.current;
+    const { tailProbe, flight } = path;
+    // A peer that has turned the last chunk away has not lost it.
+    const tail = hasData || this.#peerWindow.probeRefused ? undefined : flight.newest;
+    const copied = tail !== undefined && this.#writeCopy(packet, tail, now);
+    if (copied) {
+      tailProbe.noteCopy();
+      this.#counters.retransmissions++;
+    }
+    if (hasData || copied) {
+      setImmediateBit(packet.buffer, this.#lastChunkOffset);
+      path.restartRetransmissionTimer(now);
+      this.#counters.tailLossProbes++;
+    }
+    // Control chunks may have left it no room.
+    if (hasData || copied || packet.isEmpty) tailProbe.spend();
+  }
+
+  /** A copy must not use up a message's few retransmissions. */
+  #writeCopy(packet: PacketWriter, chunk: SentChunk, now: number): boolean {
+    if (!chunk.message.reliable || chunk.length > this.#roomIn(packet, chunk.keyId)) return false;
+    this.#transmit(packet, chunk, now);
+    return true;
   }
 
   #roomIn(packet: PacketWriter, keyId: KeyId | undefined): number {
     return packet.allowsKey(keyId) ? packet.room(this.#dataType) - this.#headerLength : 0;
   }
 
-  #transmit(packet: PacketWriter, chunk: SentChunk): void {
+  #transmit(packet: PacketWriter, chunk: SentChunk, now: number): void {
     const type = this.#dataType;
     const offset = packet.reserve(type, this.#headerLength + chunk.length, chunk.keyId);
     const tsn = this.#tsnOf(chunk.sequence);
     writeData(packet.buffer, offset, type, tsn, chunk.message, chunk, chunk.payload);
     this.#lastChunkOffset = offset;
     this.#peerWindow.noteSent(chunk);
-    this.#outstanding.markSent(chunk);
+    this.#outstanding.markSent(chunk, this.#paths.current, now);
   }
 
   #assignTsn(chunk: SentChunk): void {

@@ -1,6 +1,7 @@
 import { EMPTY_BYTES, type MessagePiece } from '@sealane/wire';
 import type { FragmentHeader } from '../packet/data.ts';
 import type { KeyId } from '../packet/numbers.ts';
+import type { Path } from '../path/path.ts';
 import type { OutgoingMessage } from './outgoing-message.ts';
 
 /** A fragment that has a TSN. It points into its piece, and holds no bytes of its own. */
@@ -15,8 +16,13 @@ export class SentChunk implements FragmentHeader {
   /** 'waiting' is to be sent, or sent again. 'arrived' was reported in a gap block. */
   state: 'waiting' | 'in-flight' | 'arrived' | 'abandoned' = 'waiting';
   transmissions = 0;
-  missIndications = 0;
-  fastRetransmitted = false;
+  /** Where, when and in which of that path's packets it was last sent. */
+  path: Path | undefined;
+  sentAt = 0;
+  packet = 0;
+  /** Its neighbours in that path's flight. */
+  sentBefore: SentChunk | undefined;
+  sentAfter: SentChunk | undefined;
   nextOfMessage: SentChunk | undefined;
   /** A stream reset follows it, so no FORWARD TSN may reach across. */
   fence = false;

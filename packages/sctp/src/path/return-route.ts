@@ -1,0 +1,118 @@
+import type { CryptoProvider } from '@sealane/crypto';
+import { equalBytes, type Route } from '@sealane/wire';
+import type { ControlQueue } from '../control-queue.ts';
+import type { Outbox } from '../outbox.ts';
+import { ChunkType } from '../packet/chunk.ts';
+import {
+  encodeHeartbeat,
+  encodeHeartbeatAck,
+  NONCE_LENGTH,
+  readHeartbeatInfo,
+} from '../packet/heartbeat.ts';
+import type { Envelope } from '../packet-writer.ts';
+import type { Path } from './path.ts';
+import type { Paths } from './paths.ts';
+
+const PROBE_CHUNKS: ReadonlySet<number> = new Set([
+  ChunkType.heartbeat,
+  ChunkType.heartbeatAck,
+  ChunkType.pad,
+]);
+
+export interface ReturnRouteParts {
+  readonly crypto: CryptoProvider;
+  readonly paths: Paths;
+  readonly control: ControlQueue;
+  readonly outbox: Outbox;
+  readonly envelope: Envelope;
+}
+
+/** Sends answers back the way their packets came (RFC 9260 §6.4), and follows a NAT's new port. */
+export class ReturnRoute {
+  /** How many of our nonces have come back. No replay can add to it. */
+  echoes = 0;
+  readonly #parts: ReturnRouteParts;
+  #latest: Route | undefined;
+  #challenge: { readonly nonce: Uint8Array; readonly until: number } | undefined;
+
+  constructor(parts: ReturnRouteParts) {
+    this.#parts = parts;
+  }
+
+  /** Where SACKs and the like go, if not along the current path: the peer may have left that. */
+  get detour(): Route | undefined {
+    const route = this.#latest;
+    const { addresses, current, routes } = this.#parts.paths;
+    if (!addresses || !route || route.key === current.route?.key) return undefined;
+    const confirmed = routes.some(
+      ({ remoteHost, remotePort }) =>
+        remoteHost === route.remoteHost && remotePort === route.remotePort,
+    );
+    return confirmed && addresses.local.has(route.localHost) ? route : undefined;
+  }
+
+  get route(): Route | undefined {
+    return this.detour ?? this.#parts.paths.current.route;
+  }
+
+  noteChunk(type: number, source: Route | undefined): void {
+    // Probes come by every path, and the peer's traffic by one.
+    if (this.#parts.paths.addresses && !PROBE_CHUNKS.has(type)) this.#latest = source;
+  }
+
+  /** Sends a chunk to the very source of the packet in hand, confirmed or not. */
+  answer(chunk: Uint8Array, source: Route | undefined): void {
+    const { control, outbox, envelope } = this.#parts;
+    if (source && source.key !== this.route?.key) outbox.offer(envelope, [chunk], source);
+    else control.push(chunk);
+  }
+
+  handleHeartbeat(packet: Uint8Array, offset: number, source: Route | undefined): void {
+    // One key signs both directions, so we could be made to answer our own probe.
+    if (this.#awaits(readHeartbeatInfo(packet, offset))) return;
+    const { all } = this.#parts.paths;
+    const known = all.some(({ route }) => route?.remoteHost === source?.remoteHost);
+    this.answer(encodeHeartbeatAck(packet, offset), known ? source : undefined);
+  }
+
+  handleHeartbeatAck(packet: Uint8Array, offset: number, now: number): void {
+    const info = readHeartbeatInfo(packet, offset);
+    if (!this.#awaits(info)) return;
+    this.echoes++;
+    if (this.#isChallenge(info)) this.#challenge = undefined;
+    else this.#parts.paths.handleHeartbeatAck(info, now);
+  }
+
+  /** The path that would have to move to match this route. Another host is never followed. */
+  findDisplaced(source: Route | undefined): Path | undefined {
+    const { addresses, current, all } = this.#parts.paths;
+    if (!source || source.key === current.route?.key) return undefined;
+    return all.find(
+      ({ route }) =>
+        !route ||
+        (route.key !== source.key &&
+          route.remoteHost === source.remoteHost &&
+          (!addresses || route.localHost === source.localHost)),
+    );
+  }
+
+  /** RFC 6951 §5.4. A packet that might be a replay moves nothing, but earns a nonce to return. */
+  follow(path: Path, source: Route, fresh: boolean, now: number): void {
+    const { crypto, paths, outbox, envelope } = this.#parts;
+    if (fresh) {
+      paths.move(path, source);
+    } else if (!this.#challenge || this.#challenge.until <= now) {
+      const nonce = crypto.randomBytes(NONCE_LENGTH);
+      this.#challenge = { nonce, until: now + path.roundTrip.timeout };
+      outbox.offer(envelope, [encodeHeartbeat(nonce)], source);
+    }
+  }
+
+  #awaits(info: Uint8Array): boolean {
+    return this.#isChallenge(info) || this.#parts.paths.awaits(info);
+  }
+
+  #isChallenge(info: Uint8Array): boolean {
+    return this.#challenge !== undefined && equalBytes(info, this.#challenge.nonce);
+  }
+}
