@@ -13,6 +13,8 @@ export interface CongestionControl {
   onDrained?(): void;
   /** A loss has been found, and Fast Recovery begins. */
   onLoss(): void;
+  /** Nothing was lost after all. */
+  undoLoss?(): void;
   onTimeout(): void;
   /** Nothing was sent for this many retransmission timeouts. */
   onIdle(timeouts: number): void;

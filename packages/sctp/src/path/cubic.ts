@@ -38,6 +38,7 @@ export class Cubic implements CongestionControl {
   #lastGrowthAt = 0;
   #queuedSamples = 0;
   #carefulSince = 0;
+  #undo: readonly [threshold: number, plateau: number, windowBeforeLoss: number] | undefined;
 
   constructor(path: PathMeasures) {
     this.#path = path;
@@ -67,16 +68,27 @@ export class Cubic implements CongestionControl {
   onLoss(): void {
     const window = this.#window;
     const beta = this.#decreaseFactor();
+    this.#undo = [this.#slowStartThreshold, this.#plateau, this.#windowBeforeLoss];
     if (this.inSlowStart) this.#plateau = BETA * window;
     else this.#plateau = window < this.#plateau ? (window * (1 + beta)) / 2 : window;
     this.#reduce(beta);
     this.#window = this.#slowStartThreshold;
   }
 
+  /** §4.9.2. */
+  undoLoss(): void {
+    if (!this.#undo) return;
+    this.#window = Math.max(this.#window, this.#windowBeforeLoss);
+    [this.#slowStartThreshold, this.#plateau, this.#windowBeforeLoss] = this.#undo;
+    this.#undo = undefined;
+    this.#renoWindow = 0;
+  }
+
   /** §4.8. */
   onTimeout(): void {
     // A second timeout in a row says nothing new about what the path can hold.
     if (this.#window > this.#path.segmentSize) this.#reduce(BETA);
+    this.#undo = undefined;
     this.#plateau = 0;
     this.#window = this.#path.segmentSize;
   }

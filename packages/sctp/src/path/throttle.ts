@@ -22,6 +22,8 @@ export class Throttle {
   readonly pause = new Timer();
   /** RFC 9260 §7.2.4: the first packet of a fast retransmit waits for nothing. */
   fastRetransmitDue = false;
+  /** Of the latest recovery, the retransmissions that the peer has not called duplicates. */
+  repairs = 0;
   readonly #path: PathMeasures;
   readonly #flight: Flight;
   /** The window was what last stopped the sender. */
@@ -60,6 +62,7 @@ export class Throttle {
   noteLoss(packet: number): boolean {
     if (packet < this.#recoveryEnd) return false;
     this.congestion.onLoss();
+    this.repairs = 0;
     this.#recoveryEnd = this.#flight.nextPacket;
     return true;
   }

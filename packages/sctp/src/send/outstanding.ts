@@ -6,7 +6,7 @@ import type { OutgoingMessage } from './outgoing-message.ts';
 import type { SentChunk } from './sent-chunk.ts';
 
 export interface ArrivalListener {
-  /** A chunk of this size on the wire is newly acknowledged. */
+  /** A chunk of this size on the wire is newly acknowledged. It still has its old state. */
   noteArrival(chunk: SentChunk, size: number, now: number): void;
 }
 
@@ -129,8 +129,8 @@ export class Outstanding {
 
   #acknowledge(chunk: SentChunk, listener: ArrivalListener, now: number): void {
     if (!isUnaccountedFor(chunk)) return;
-    this.#move(chunk, 'arrived');
     listener.noteArrival(chunk, this.#sizeOf(chunk), now);
+    this.#move(chunk, 'arrived');
   }
 
   #move(chunk: SentChunk, state: SentChunk['state']): void {

@@ -55,8 +55,10 @@ export class Recovery implements ArrivalListener {
     if (!path) return;
     path.bytesArrived += size;
     path.lossDetector.noteArrival(chunk, now);
-    // RFC 7829 §3.2, rule 9: of a chunk sent twice, we cannot tell which path brought it.
-    if (path.errors > 0 && chunk.transmissions === 1) this.#paths.noteAnswer(path);
+    // RFC 7829 §3.2, rule 9: of a chunk sent twice, we cannot tell which path brought it. One that
+    // has timed out may have arrived just before its path died.
+    const provesPath = chunk.transmissions === 1 && chunk.state === 'in-flight';
+    if (path.errors > 0 && provesPath) this.#paths.noteAnswer(path);
   }
 
   /**
@@ -70,10 +72,13 @@ export class Recovery implements ArrivalListener {
     return now - oldest.sentAt >= roundTrip.latest;
   }
 
-  /** The peer reports a duplicate, so something was sent again for nothing. */
-  handleDuplicate(): void {
-    const { tailProbe, lossDetector } = this.#paths.current;
-    if (!tailProbe.forgetCopy()) lossDetector.noteDuplicate();
+  /** The peer got this many chunks twice. If that is all that we repeated, nothing was lost. */
+  handleDuplicates(count: number): void {
+    const { tailProbe, lossDetector, throttle } = this.#paths.current;
+    if (tailProbe.forgetCopy()) return;
+    lossDetector.noteDuplicate();
+    throttle.repairs -= count;
+    if (throttle.repairs === 0 && !this.#outstanding.nextWaiting) throttle.congestion.undoLoss?.();
   }
 
   detectLosses(path: Path, now: number): readonly SentChunk[] {

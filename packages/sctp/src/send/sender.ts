@@ -103,7 +103,7 @@ export class Sender {
     if (count < 0) return;
     if (count > this.#outstanding.length) throw new DecodeError('a TSN is acknowledged unsent');
 
-    if (duplicates.length > 0) this.#recovery.handleDuplicate();
+    if (duplicates.length > 0) this.#recovery.handleDuplicates(duplicates.length);
     for (const chunk of this.#recovery.handleAck(count, gapBlocks, now)) this.#lose(chunk, now);
     if (count > 0) this.#forwarder.prompt();
     else this.#forwarder.remind(now);
@@ -197,6 +197,7 @@ export class Sender {
       if (chunk.length > this.#roomIn(packet, chunk.keyId)) break;
       // RFC 9260 §7.2.4, step 4.
       if (chunk === this.#outstanding.at(0)) this.#paths.current.restartRetransmissionTimer(now);
+      this.#paths.current.throttle.repairs++;
       this.#counters.retransmissions++;
       this.#transmit(packet, chunk, now);
       written = true;
