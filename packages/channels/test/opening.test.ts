@@ -102,7 +102,9 @@ describe("the peer's OPEN", () => {
   test('is acknowledged, reliably and in order', () => {
     const link = new Scripted();
     link.peerSends(1, 50, openMessage({ label: 'theirs', ordered: false, maxRetransmits: 0 }));
-    expect(link.sent).toEqual([{ streamId: 1, ppid: 50, payload: Uint8Array.of(2) }]);
+    expect(link.sent).toEqual([
+      { streamId: 1, ppid: 50, priority: 256, payload: Uint8Array.of(2) },
+    ]);
     expect(link.story()).toEqual(['incoming theirs']);
   });
 

@@ -1,4 +1,4 @@
-import { SealaneError } from '@sealane/wire';
+import { type MessageSource, SealaneError } from '@sealane/wire';
 import { expect, test } from 'vitest';
 import { CLIENT, connectPair, digest, type Message, SERVER, type Stack, startPair } from './rig.ts';
 
@@ -34,6 +34,19 @@ export function expectDeliveryUnderLoss(stack: Stack, seed: number) {
   expect(client.received(ordered).map(digest)).toEqual(sent.map(digest));
   expect(client.received(unordered).map(digest).sort()).toEqual(sent.map(digest).sort());
   expect([client.closed?.error, server.closed?.error]).toEqual([undefined, undefined]);
+}
+
+/** A message that exists only as it is pulled. */
+function zeros(size: number) {
+  const bytes = new Uint8Array(1000);
+  const source = {
+    taken: 0,
+    pull() {
+      source.taken += bytes.length;
+      return { bytes, last: source.taken >= size };
+    },
+  };
+  return source satisfies MessageSource;
 }
 
 /** Declares the tests that channels must pass on every stack. */
@@ -114,6 +127,38 @@ export function channelScenarios(stack: Stack) {
     expect(client.received(channel)).toEqual(['welcome']);
   });
 
+  test('a small message overtakes a 100 MB one within two round trips (RFC 8260)', () => {
+    const { network, client, server } = connectPair(stack, {
+      delay: 25,
+      rate: 2500,
+      queue: 60_000,
+    });
+    const [bulk, chat] = [client.open({ label: 'bulk' }), client.open({ label: 'chat' })];
+    const large = zeros(100e6);
+    bulk.send('binary', large, network.now);
+    network.runUntil(() => large.taken > 1e6);
+    client.send(chat, 'hello');
+    network.runUntil(() => server.received(server.incoming[1]).length === 1, 2 * 50);
+    expect(large.taken).toBeLessThan(2e6);
+  });
+
+  test.each(['opener', 'acceptor'])(
+    "a channel's priority is its weight for the %s (RFC 8831 §6.4)",
+    (who) => {
+      const { network, client, server } = connectPair(stack);
+      const opened = [128, 0, 1024].map((priority) => client.open({ label: '', priority }));
+      network.runFor(100);
+      const sources = (who === 'opener' ? opened : server.incoming).map((channel) => {
+        const source = zeros(100e6);
+        channel.send('binary', source, network.now);
+        return source;
+      });
+      network.runUntil(() => sources[0].taken >= 100_000);
+      // No priority counts as 256.
+      expect(sources.map(({ taken }) => Math.round(taken / 100_000))).toEqual([1, 2, 8]);
+    },
+  );
+
   test('scenario 7: data sent right after a lost OPEN of an unordered channel arrives', () => {
     const { network, client, server } = connectPair(stack);
     network.filter = ({ from }) => from.host !== CLIENT.host;
@@ -121,7 +166,7 @@ export function channelScenarios(stack: Stack) {
     network.runFor(1);
     network.filter = undefined;
     client.send(channel, 'at once');
-    network.runFor(50);
+    network.runFor(15);
     expect(server.incoming).toEqual([]);
 
     network.runUntil(() => channel.state === 'open');

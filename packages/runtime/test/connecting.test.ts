@@ -1,7 +1,7 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { connect, listen } from '../src/index.ts';
+import { backend, connect, listen } from '../src/index.ts';
 import { eventually } from './support/eventually.ts';
 import {
   abortAfterTest,
@@ -92,24 +92,29 @@ test('the SCTP port can be chosen, and a wrong one is named as a cause', async (
   await expect(connectTo(port, { connectTimeout: 300 })).rejects.toThrow(/SCTP port/);
 });
 
-test('no datagram exceeds a 1280-byte IPv6 packet', async () => {
-  const listener = await startListener();
-  const relay = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(relay, 'listening');
-  onTestFinished(() => void relay.close());
-  let clientPort = 0;
-  let largest = 0;
-  relay.on('message', (packet, { port }) => {
-    if (port !== listener.port) clientPort = port;
-    largest = Math.max(largest, packet.length);
-    relay.send(packet, port === clientPort ? listener.port : clientPort, '127.0.0.1');
-  });
-  const client = await connectTo(relay.address().port);
-  await client.send(new Uint8Array(50_000));
-  await client.close();
-  await (await first(listener)).closed;
-  expect(largest + 8 + 40).toBe(1280);
-});
+test.for([1280, 1500, undefined])(
+  'datagrams grow to maxPathMtu %s, but only where they cannot be fragmented',
+  async (maxPathMtu) => {
+    const listener = await startListener({ maxPathMtu });
+    const relay = createSocket('udp4').bind(0, '127.0.0.1');
+    await once(relay, 'listening');
+    onTestFinished(() => void relay.close());
+    let clientPort = 0;
+    let largest = 0;
+    relay.on('message', (packet, { port }) => {
+      if (port !== listener.port) clientPort = port;
+      largest = Math.max(largest, packet.length);
+      relay.send(packet, port === clientPort ? listener.port : clientPort, '127.0.0.1');
+    });
+    const client = await connectTo(relay.address().port, { maxPathMtu });
+    const expected = backend().name === 'native' ? (maxPathMtu ?? 9000) : 1280;
+    do await client.send(new Uint8Array(50_000)).then(() => client.flush());
+    while (client.stats().paths[0].maxPacketSize + 8 + 40 < expected);
+    await client.close();
+    await (await first(listener)).closed;
+    expect(largest + 8 + 40).toBe(expected);
+  },
+);
 
 test('maxPeers turns further clients away', async () => {
   const { port } = await startListener({ maxPeers: 1 });

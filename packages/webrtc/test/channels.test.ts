@@ -14,8 +14,9 @@ test.each([
 ] as const)(
   'all arrives once and in order under loss, duplication and reordering: DTLS %s, answerer as %s',
   (version, dtlsRole, firstSeed) => {
-    const stack = webRtcStack({ server: { dtlsRole, dtls: { versions: [version] } } });
-    for (let seed = firstSeed; seed < firstSeed + SEEDS; seed++)
-      expectDeliveryUnderLoss(stack, seed);
+    for (let seed = firstSeed; seed < firstSeed + SEEDS; seed++) {
+      const server = { dtlsRole, dtls: { versions: [version] }, snap: seed % 2 === 0 };
+      expectDeliveryUnderLoss(webRtcStack({ server }), seed);
+    }
   },
 );

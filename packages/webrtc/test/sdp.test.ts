@@ -45,6 +45,7 @@ describe('an answer', () => {
         'a=end-of-candidates',
         'a=sctp-port:5000',
         'a=max-message-size:16777216',
+        ...(name.endsWith('snap') ? [expect.stringMatching(/^a=sctp-init:AQ[\w+/]+=*$/)] : []),
       ]);
       expect(session.peerFingerprint).toBe(attributeOf(offer, 'fingerprint'));
       expect(session.peerMaxMessageSize).toBe(Number(attributeOf(offer, 'max-message-size')));

@@ -36,7 +36,8 @@ describe('the fingerprint', () => {
       const [checker, refused] = where === 'offer' ? [server, client] : [client, server];
       expect(checker.closed?.error?.code).toBe('ERR_FINGERPRINT_MISMATCH');
       expect(refused.closed?.error?.code).toBe('ERR_DTLS_ALERT');
-      expect([client.connected, server.connected, server.incoming]).toEqual([false, false, []]);
+      // With SNAP, a DTLS 1.3 client is connected until it hears that it was refused.
+      expect([checker.connected, server.incoming]).toEqual([false, []]);
     });
   });
 

@@ -2,8 +2,8 @@ import { Timer } from '../timer.ts';
 import type { WindowGrowthOptions } from '../types.ts';
 import type { ReceiveWindow } from './window.ts';
 
-/** This much data shows that a transfer has begun, and is too little to have built a queue. */
-const BYTES_BEFORE_MEASURING = 32 * 1024;
+/** These show that a transfer may have begun, and are too few to have built a queue. */
+const PACKETS_BEFORE_MEASURING = 8;
 
 /** Below this a round trip is mostly the hosts' own work, which a larger window would only add to. */
 const MIN_ROUND_TRIP = 5;
@@ -25,7 +25,7 @@ export class WindowGrowth {
   #consumedAtIdleCheck = 0;
   /** Of the budget. */
   #taken = 0;
-  #measured = false;
+  #packetsToMeasuring = PACKETS_BEFORE_MEASURING;
   #periodStart = Number.NEGATIVE_INFINITY;
   #consumedAtStart = 0;
 
@@ -38,11 +38,12 @@ export class WindowGrowth {
     return this.#idleTimer.deadline;
   }
 
-  /** True once. A side that only receives has no round-trip time, or one with a delayed SACK in it. */
+  /**
+   * Call it for each packet with data. It is true once: a side that only receives has no round-trip
+   * time, or one with a delayed SACK in it.
+   */
   wantsRoundTrip(): boolean {
-    if (this.#measured || this.#window.consumed < BYTES_BEFORE_MEASURING) return false;
-    this.#measured = true;
-    return true;
+    return this.#packetsToMeasuring > 0 && --this.#packetsToMeasuring === 0;
   }
 
   /** Call it when data has arrived. */
