@@ -295,8 +295,8 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     const connection = this.#state.part;
     const eventCount = this.#parts.events.length;
     try {
-      const length = connection.writePacket(buffer, offset, now, this.#awaitingDry);
-      this.#transmitRoute = connection.transmitRoute;
+      const length = connection.composer.write(buffer, offset, now, this.#awaitingDry);
+      this.#transmitRoute = connection.composer.route;
       this.#review();
       if (length === 0 && this.#parts.events.length > eventCount) this.#wakeAt = now;
       return length;

@@ -2,11 +2,11 @@ import { NEVER, type Queue, type Route, SealaneError } from '@sealane/wire';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { KeyRing } from './auth/key-ring.ts';
 import { KeyWatch } from './auth/key-watch.ts';
+import { Composer } from './composer.ts';
 import { ControlQueue } from './control-queue.ts';
 import type { Counters } from './counters.ts';
 import { abortedByPeer, type Ending, protocolViolation } from './errors.ts';
 import type { Outbox } from './outbox.ts';
-import { readAddresses } from './packet/address.ts';
 import { readAuth } from './packet/auth.ts';
 import {
   ChunkType,
@@ -27,11 +27,9 @@ import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
 import { PacketReader } from './packet-reader.ts';
 import { type Envelope, PacketWriter } from './packet-writer.ts';
-import { AddressBook } from './path/address-book.ts';
 import { Paths } from './path/paths.ts';
 import { ReturnRoute } from './path/return-route.ts';
-import { AddressAnswers } from './procedures/address-answers.ts';
-import { AddressRequests } from './procedures/address-requests.ts';
+import { AddressChanges } from './procedures/address-changes.ts';
 import { authenticatorFor, type Terms } from './procedures/negotiation.ts';
 import { Reconfiguration } from './procedures/reconfiguration.ts';
 import { Shutdown } from './procedures/shutdown.ts';
@@ -62,20 +60,15 @@ export class Connection {
   readonly sender: Sender;
   readonly shutdown: Shutdown;
   readonly reconfiguration: Reconfiguration;
-  readonly addressChanges:
-    | { readonly requests: AddressRequests; readonly answers: AddressAnswers }
-    | undefined;
-  /** Of the packet just written. */
-  transmitRoute: Route | undefined;
+  readonly addressChanges: AddressChanges | undefined;
+  readonly composer: Composer;
   /** Set when it is over. */
   ending: Ending | undefined;
-  readonly #baseSize: number;
   readonly #control = new ControlQueue();
   readonly #events: Queue<SctpEvent>;
   readonly #outbox: Outbox;
   readonly #envelope: Envelope;
   readonly #reader: PacketReader;
-  readonly #writer: PacketWriter;
   readonly #return: ReturnRoute;
   readonly #receiver: Receiver;
   readonly #growth: WindowGrowth | undefined;
@@ -90,22 +83,15 @@ export class Connection {
   ) {
     const { settings, keys, queue, delivery, events, outbox, counters } = parts;
     const authenticator = authenticatorFor(settings, terms, keys);
-    const dataType = terms.interleaving ? ChunkType.iData : ChunkType.data;
-    const authLength = authenticator?.coversOutgoing(dataType) ? authenticator.chunkLength : 0;
     const peerTag = terms.peer.initiateTag;
     this.terms = terms;
     this.authenticator = authenticator;
-    const { route } = remote;
-    const { localAddresses, crypto } = settings;
-    const addresses =
-      route &&
-      localAddresses &&
-      new AddressBook(route, localAddresses, readAddresses(terms.peer.parameters));
-    const paths = new Paths(settings, events, { route, addresses, authLength }, now);
+    const paths = new Paths(settings, events, { terms, authenticator, route: remote.route }, now);
+    const sender = new Sender(terms, queue, paths, counters);
+    const shutdown = new Shutdown(paths);
     this.paths = paths;
-    this.sender = new Sender(terms, queue, paths, counters);
-    this.shutdown = new Shutdown(paths);
-    this.#baseSize = settings.maxPacketSize;
+    this.sender = sender;
+    this.shutdown = shutdown;
     this.#events = events;
     this.#outbox = outbox;
     this.#envelope = {
@@ -119,32 +105,41 @@ export class Connection {
       { localTag: terms.local.tag, peerTag, authenticator },
       counters,
     );
-    this.#writer = new PacketWriter(settings, counters, this.#envelope);
-    this.#return = new ReturnRoute({
-      crypto,
+    const control = this.#control;
+    const returnRoute = new ReturnRoute({
+      crypto: settings.crypto,
       paths,
       outbox,
-      control: this.#control,
+      control,
       envelope: this.#envelope,
     });
-    this.#receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
+    const receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
+    this.#return = returnRoute;
+    this.#receiver = receiver;
     this.#growth = delivery.growth;
-    this.reconfiguration = new Reconfiguration(terms, {
-      maxStreams: settings.maxStreams,
+    const { maxStreams } = settings;
+    const { addresses } = paths;
+    const reconfiguration = new Reconfiguration(terms, {
+      maxStreams,
       queue,
       events,
-      sender: this.sender,
-      receiver: this.#receiver,
+      sender,
+      receiver,
       paths,
-      control: this.#control,
+      control,
     });
+    const addressChanges =
+      addresses && terms.addressReconfiguration
+        ? new AddressChanges(terms, { addresses, paths, events, sender }, returnRoute, shutdown)
+        : undefined;
+    this.reconfiguration = reconfiguration;
+    this.addressChanges = addressChanges;
+    this.composer = new Composer(
+      { paths, returnRoute, control, receiver, sender, shutdown, reconfiguration, addressChanges },
+      new PacketWriter(settings, counters, this.#envelope),
+      settings.maxPacketSize,
+    );
     this.#keyWatch = new KeyWatch(events);
-    if (!addresses || !terms.addressReconfiguration) return;
-    const addressParts = { addresses, paths, events, sender: this.sender };
-    this.addressChanges = {
-      requests: new AddressRequests(addressParts, terms.local.initialTsn),
-      answers: new AddressAnswers(addressParts, terms.peer.initialTsn),
-    };
   }
 
   get deadline(): number {
@@ -186,7 +181,7 @@ export class Connection {
       if (!this.#handleChunk(packet, at, route, now)) break;
     }
     if (reader.keyId !== undefined) this.#keyWatch.noteVerified(reader.keyId);
-    if (reader.authFailure) this.#handleAuthFailure(packet, now);
+    if (reader.authFailure) this.#handleAuthFailure(packet, route, now);
     if (this.#receiver.endOfPacket(now)) {
       // RFC 9260 §9.2: data is answered with SHUTDOWN. The SACK beside it carries the window.
       if (this.shutdown.state === 'sent') this.#receiver.acknowledger.acknowledgeNow();
@@ -199,12 +194,8 @@ export class Connection {
     if (this.shutdown.state === 'sent') this.paths.noteAnswer();
     if (!displaced || !route) return;
     // Without SCTP-AUTH the tag is all the proof there is.
-    this.#return.follow(
-      displaced,
-      route,
-      !this.authenticator || this.#progress() !== progress,
-      now,
-    );
+    const fresh = !this.authenticator || this.#progress() !== progress;
+    this.#return.follow(displaced, route, fresh, now);
   }
 
   handleTimeout(now: number): void {
@@ -217,15 +208,6 @@ export class Connection {
     if (!this.paths.failed) return;
     const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
     this.#endUnlessAcknowledged(error);
-  }
-
-  /** `awaitingDry`: the application waits for all that it has sent to be acknowledged. */
-  writePacket(buffer: Uint8Array, offset: number, now: number, awaitingDry: boolean): number {
-    const packet = this.#writer;
-    // Only data is worth the risk of a probed size.
-    packet.begin(buffer, offset, this.#baseSize);
-    this.transmitRoute = this.#fill(packet, now, awaitingDry);
-    return packet.finish();
   }
 
   sendAbort(cause: Cause): void {
@@ -241,45 +223,13 @@ export class Connection {
   /** The peer has restarted, and another connection takes this one's place. */
   giveWay(): void {
     this.#receiver.close();
+    this.addressChanges?.requests.giveUp();
     this.authenticator?.destroy();
   }
 
   /** Changes with every packet that says something new, and never with a replay. */
   #progress(): number {
     return this.#receiver.cumulativeTsn + this.sender.cumulativeTsnAck + this.#return.echoes;
-  }
-
-  /** Returns where the packet goes. */
-  #fill(packet: PacketWriter, now: number, awaitingDry: boolean): Route | undefined {
-    const { detour } = this.#return;
-    const path = this.paths.current;
-    if (detour || path.confirmed) this.#control.write(packet);
-    if (detour) {
-      this.#receiver.acknowledger.write(packet, false);
-      if (!packet.isEmpty) return detour;
-    }
-    if (path.confirmed) {
-      this.#writeControl(packet, now);
-      const awaited = awaitingDry || this.shutdown.isDraining || this.reconfiguration.awaitsAck;
-      packet.resize(path.maxPacketSize);
-      this.sender.writeData(packet, now, awaited);
-      // Looking for data may have abandoned some, which gives the procedures more to say.
-      if (packet.isEmpty) this.#writeControl(packet, now);
-      if (!packet.isEmpty) return path.route;
-    }
-    const requests = this.shutdown.isAcknowledged ? undefined : this.addressChanges?.requests;
-    return this.paths.writeProbe(packet, now)?.route ?? requests?.write(packet, now);
-  }
-
-  #writeControl(packet: PacketWriter, now: number): void {
-    if (this.sender.isDry && (this.reconfiguration.isIdle || this.shutdown.state === 'received')) {
-      this.shutdown.handleDrained();
-    }
-    this.#receiver.acknowledger.write(packet, this.sender.hasData && !this.#return.detour);
-    this.paths.current.heartbeat.write(packet, now);
-    this.sender.writeForwardTsn(packet, now);
-    this.reconfiguration.write(packet, now);
-    this.shutdown.write(packet, this.#receiver.cumulativeTsn, now);
   }
 
   /** Returns whether to go on with the packet. */
@@ -305,7 +255,9 @@ export class Connection {
         break;
       case ChunkType.asconf:
       case ChunkType.asconfAck:
-        return this.#handleAsconf(packet, at, route, now);
+        if (!this.addressChanges || !route) return this.#handleUnknown(packet, at);
+        this.addressChanges.handleChunk(packet, at, route, now);
+        break;
       case ChunkType.reConfig:
         this.reconfiguration.handleChunk(packet, at, now);
         break;
@@ -353,18 +305,6 @@ export class Connection {
     this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
   }
 
-  #handleAsconf(packet: Uint8Array, at: number, route: Route | undefined, now: number): boolean {
-    if (!this.addressChanges || !route) return this.#handleUnknown(packet, at);
-    const { requests, answers } = this.addressChanges;
-    if (packet[at] === ChunkType.asconfAck) {
-      requests.handleAck(packet, at, now);
-    } else if (!this.shutdown.isAcknowledged) {
-      const answer = answers.handle(packet, at, route, now);
-      if (answer) this.#return.answer(answer, route);
-    }
-    return true;
-  }
-
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {
     const cumulativeTsnAck = readShutdown(packet, at);
     this.sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
@@ -387,9 +327,10 @@ export class Connection {
   }
 
   /** RFC 4895 §6.3. Anyone can send such packets, so they earn little. */
-  #handleAuthFailure(packet: Uint8Array, now: number): void {
+  #handleAuthFailure(packet: Uint8Array, route: Route | undefined, now: number): void {
     const { authFailure } = this.#reader;
     if (authFailure === 'unknown-key' && this.#keyWatch.shouldAnswerUnknownKey(now)) {
+      this.#return.noteChunk(ChunkType.auth, route);
       this.#receiver.acknowledger.acknowledgeNow();
     }
     if (authFailure !== 'unsupported-hmac' || this.#reportedHmac) return;

@@ -96,6 +96,15 @@ describe('changing our addresses (RFC 5061 §5.1, §5.3)', () => {
     expect(() => change(pair, ['rename', A2])).toThrow(/must be 'add'/);
   });
 
+  it('fails what is unanswered when the peer restarts', () => {
+    const pair = connected();
+    for (const host of [B2, B6]) pair.network.detach({ ...B, host });
+    const reborn = pair.attach(B, A, optionsFor(99, { ...OPTIONS, localAddresses: [] }));
+    reborn.association.connect(pair.now);
+    expect(change(pair, ['add', A2], ['add', A6])).toEqual([false, false]);
+    expect(pair.a.eventsOf('restarted')).toHaveLength(1);
+  });
+
   it('needs authentication and multihoming on both sides', () => {
     for (const options of [{}, { both: OPTIONS, b: { localAddresses: undefined } }]) {
       const pair = new MultihomedPair([], [], options).settle();

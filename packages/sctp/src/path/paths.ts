@@ -1,20 +1,24 @@
 import { NEVER, type Queue, type Route } from '@sealane/wire';
+import type { Authenticator } from '../auth/authenticator.ts';
+import { readAddresses } from '../packet/address.ts';
+import { ChunkType } from '../packet/chunk.ts';
 import type { PacketWriter } from '../packet-writer.ts';
+import type { Terms } from '../procedures/negotiation.ts';
 import type { Settings } from '../settings.ts';
 import type { PathState, SctpEvent } from '../types.ts';
-import type { AddressBook } from './address-book.ts';
+import { AddressBook } from './address-book.ts';
 import { Path } from './path.ts';
 
 export interface PathsOptions {
+  readonly terms: Terms;
+  readonly authenticator: Authenticator | undefined;
+  /** That of the handshake. */
   readonly route: Route | undefined;
-  /** Without it there is one path, for good. */
-  readonly addresses: AddressBook | undefined;
-  /** Of the AUTH chunk that goes before data. */
-  readonly authLength: number;
 }
 
 /** The paths of an association: which are alive, and which carries data (RFC 9260 §6.4, §8). */
 export class Paths {
+  /** Without it there is one path, for good. */
   readonly addresses: AddressBook | undefined;
   /** The largest DATA chunk. One that has a TSN cannot be cut again, so it fits the base size. */
   readonly maxChunkSize: number;
@@ -26,17 +30,23 @@ export class Paths {
   routes: readonly Route[] = [];
   readonly #settings: Settings;
   readonly #events: Queue<SctpEvent>;
+  /** Of the AUTH chunk that goes before data. */
   readonly #authLength: number;
   /** Timeouts in a row, on any path. */
   #errors = 0;
   #probing = true;
 
   constructor(settings: Settings, events: Queue<SctpEvent>, options: PathsOptions, now: number) {
-    this.addresses = options.addresses;
+    const { terms, authenticator, route } = options;
+    const dataType = terms.interleaving ? ChunkType.iData : ChunkType.data;
+    if (route && settings.localAddresses) {
+      const listed = readAddresses(terms.peer.parameters);
+      this.addresses = new AddressBook(route, settings.localAddresses, listed);
+    }
     this.#settings = settings;
     this.#events = events;
-    this.#authLength = options.authLength;
-    this.primary = new Path(settings, options.route, options.authLength, now);
+    this.#authLength = authenticator?.coversOutgoing(dataType) ? authenticator.chunkLength : 0;
+    this.primary = new Path(settings, route, this.#authLength, now);
     this.current = this.primary;
     this.all = [this.primary];
     this.maxChunkSize = this.primary.segmentSize;

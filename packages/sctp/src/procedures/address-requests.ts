@@ -106,7 +106,7 @@ export class AddressRequests {
       this.#parts.addresses.local.add(localHost);
       this.#parts.paths.update(now);
     }
-    this.#parts.events.push({ type: 'address-change', action, localHost, performed });
+    this.#report(exchange, performed);
   }
 
   handleTimeout(now: number): void {
@@ -117,11 +117,21 @@ export class AddressRequests {
     this.#exchange.timeouts++;
   }
 
+  /** The peer has restarted, and knows only the addresses of the new handshake. */
+  giveUp(): void {
+    if (this.#exchange) this.#report(this.#exchange, false);
+    for (const request of this.#waiting) this.#report(request, false);
+  }
+
+  #report({ action, localHost }: Request, performed: boolean): void {
+    this.#parts.events.push({ type: 'address-change', action, localHost, performed });
+  }
+
   #begin(request: Request, now: number): void {
-    const { addresses, paths, sender, events } = this.#parts;
+    const { addresses, paths, sender } = this.#parts;
     const { action, localHost } = request;
     if (!this.#isPossible(request)) {
-      events.push({ type: 'address-change', action, localHost, performed: false });
+      this.#report(request, false);
       return;
     }
     // F4, F6: nothing more leaves from an address that is being deleted.
