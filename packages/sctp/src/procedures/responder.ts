@@ -76,7 +76,9 @@ export class Responder {
       type: ParameterType.unrecognizedParameter,
       value: encodeParameters([parameter]),
     }));
-    for (const parameters of [[...essential, ...reports], essential]) {
+    // The peer's parameters can make the cookie too long even for a parameter's length field.
+    const cookieFits = cookie.length < this.#settings.maxPacketSize;
+    for (const parameters of cookieFits ? [[...essential, ...reports], essential] : []) {
       const chunk = encodeInit(ChunkType.initAck, { ...ours, outboundStreams, parameters });
       if (COMMON_HEADER_LENGTH + chunk.length > this.#settings.maxPacketSize) continue;
       this.#reply(arrival, peer.initiateTag, chunk);
