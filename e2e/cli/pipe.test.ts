@@ -235,3 +235,10 @@ test("a terminal shows progress, and a peer's escapes do not reach it", async (c
   expect(stdout).not.toContain('\x1b[2J');
   expect(code).toBe(0);
 });
+
+test('a folder as input is an error, not an empty transfer', async () => {
+  const words = ['-c', '"$@" < .', 'sh', process.execPath, command, 'connect', '127.0.0.1:1'];
+  const { code, stderr } = await start('sh', words).exited;
+  expect(stderr).toMatch(oneLine('is a folder'));
+  expect(code).toBe(1);
+});

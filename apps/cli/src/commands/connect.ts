@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { connect } from '@sealane/runtime';
 import type { Command } from 'commander';
 import { type Address, parseAddress, parseDuration } from '../arguments.ts';
@@ -30,6 +31,8 @@ export function addConnectCommand(program: Command): void {
 
 async function run(address: Address, flags: ConnectFlags): Promise<void> {
   const { servername, stream, ppid, verbose } = flags;
+  // Node reads a folder as empty input, which would pass for a transfer that worked.
+  if (fstatSync(0).isDirectory()) throw new Error('standard input is a folder: give a file');
   const interruption = watchForInterruption();
   const display = new Display();
   const peer = await connect({
