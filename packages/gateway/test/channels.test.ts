@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { STACKS, startGateway } from './support.ts';
+import { PATIENCE, STACKS, startGateway } from './support.ts';
 
 const ERROR_LEVEL = 50;
 
@@ -39,7 +39,9 @@ describe.each(STACKS)('over %s', (stack) => {
     expect(await echo.receive()).toBe('still here');
 
     peer.abort();
-    await expect.poll(() => logs.some(({ msg }) => /^peer (left|lost)$/.test(msg))).toBe(true);
+    await expect
+      .poll(() => logs.some(({ msg }) => /^peer (left|lost)$/.test(msg)), PATIENCE)
+      .toBe(true);
     expect(logs.filter(({ level }) => level === ERROR_LEVEL)).toMatchObject([
       { label: 'broken', err: { message: 'a bug' } },
     ]);

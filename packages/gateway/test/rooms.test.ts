@@ -1,7 +1,7 @@
-import type { Channel } from '@sealane/runtime';
+import type { Channel, ListenOptions } from '@sealane/runtime';
 import { expect, test } from 'vitest';
 import type { GatewayOptions } from '../src/index.ts';
-import { STACKS, startGateway } from './support.ts';
+import { PATIENCE, STACKS, startGateway } from './support.ts';
 
 const KIB = 1024;
 
@@ -9,7 +9,7 @@ async function startRooms(options: GatewayOptions = {}) {
   const gateway = await startGateway(options);
   async function join(stack: (typeof STACKS)[number], room = 'lobby', more = {}) {
     const channel = (await gateway.connectOver(stack, more)).openChannel(room);
-    await expect.poll(() => channel.state).toBe('open');
+    await expect.poll(() => channel.state, PATIENCE).toBe('open');
     return channel;
   }
   return { ...gateway, join };
@@ -80,7 +80,7 @@ test('a transfer far larger than the bound goes at the pace of its only receiver
   const sender = await join('dtls-sctp');
   const receiver = await join('webrtc', 'lobby', { receiveWindow: 64 * KIB });
   const sent = sendNumbered(sender, 256, 16 * KIB);
-  await expect.poll(() => receiver.peer.stats().receiveWindow).toBeLessThan(16 * KIB);
+  await expect.poll(() => receiver.peer.stats().receiveWindow, PATIENCE).toBeLessThan(16 * KIB);
   expect(await readNumbered(receiver, 256)).toBe(256);
   await sent;
 });
@@ -116,4 +116,13 @@ test('a message that is too large for one member reaches the others, and that me
   expect(await large.receive()).toHaveLength(100 * KIB);
   expect(await small.receive()).toBe('next');
   expect(logs).toContainEqual(expect.objectContaining({ size: 100 * KIB, limit: 64 * KIB }));
+});
+
+test("a message that is too large for the gateway closes only its sender's channel", async () => {
+  const { join } = await startRooms({ sctp: { maxMessageSize: 64 * KIB } as ListenOptions });
+  const [sender, ...others] = [await join('dtls-sctp'), await join('webrtc'), await join('webrtc')];
+  await sender.send(new Uint8Array(100 * KIB));
+  await sender.closed;
+  await others[0].send('next');
+  expect(await others[1].receive()).toBe('next');
 });

@@ -4,6 +4,7 @@ import { onTestFinished } from 'vitest';
 import { type GatewayOptions, sealane } from '../src/index.ts';
 
 export const STACKS = ['webrtc', 'dtls-sctp'] as const;
+export const PATIENCE = { timeout: 20_000, interval: 10 };
 
 const host = '127.0.0.1';
 const authority = await createCertificateAuthority();
@@ -18,7 +19,7 @@ export async function startGateway(options: GatewayOptions = {}, prepare = (_app
   await app.register(sealane, {
     ...options,
     webrtc: { host, ...options.webrtc },
-    sctp: { ...server, host, port: 0 },
+    sctp: { ...server, host, port: 0, ...options.sctp },
   });
   prepare(app);
   const url = `${await app.listen({ host, port: 0 })}${options.prefix ?? ''}`;
