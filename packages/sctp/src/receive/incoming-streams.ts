@@ -74,6 +74,11 @@ export class IncomingStreams {
     }
   }
 
+  /** Nothing more will come. The missing messages were not skipped, so none may pass them. */
+  close(): void {
+    for (const lane of this.#lanes.values()) lane.abandon();
+  }
+
   /** The chunk's lane, which then has its number within reach. Unordered DATA has no numbers. */
   #laneReaching({ streamId, unordered, messageNumber }: DataChunk): Lane | undefined {
     if (unordered && this.#context.numberBits === 16) return undefined;

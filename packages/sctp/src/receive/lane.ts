@@ -77,6 +77,11 @@ export class Lane {
     this.skip(2 * LANE_REACH + 1);
   }
 
+  /** Gives up the unfinished messages, and does not let those that wait behind them through. */
+  abandon(): void {
+    for (const message of this.#messages?.values() ?? []) this.#context.delivery.abandon(message);
+  }
+
   #offerFollowing(): void {
     for (let message = this.find(this.#first); message; message = this.find(this.#first)) {
       message.inTurn = true;

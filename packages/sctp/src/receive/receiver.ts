@@ -117,7 +117,7 @@ export class Receiver {
   /** Gives up every unfinished message. */
   close(): void {
     this.#reassembly.close?.();
-    this.#streams.reset([]);
+    this.#streams.close();
     this.#delivery.window.restart();
   }
 
