@@ -11,6 +11,9 @@ import type { Receiver } from '../receive/receiver.ts';
 /** A chunk holds two requests at most, and only the last chunk is retransmitted. */
 const REMEMBERED_RESULTS = 2;
 
+/** How far ahead of its turn a request may be, and still be asked to wait. */
+const MAX_REQUESTS_AHEAD = 1024;
+
 /** Answers the peer's RE-CONFIG requests (RFC 6525 §5.2). It may reset its own streams, no more. */
 export class IncomingReset {
   readonly #receiver: Receiver;
@@ -45,11 +48,13 @@ export class IncomingReset {
 
   #resultOf(request: OutgoingResetRequest | OtherRequest): number {
     const age = serialDistance32(this.#lastSequenceNumber, request.requestSequenceNumber);
+    // Pion has many requests under way at once, and repeats only those that are "in progress".
+    if (age < -1 && age >= -MAX_REQUESTS_AHEAD) return ReConfigResult.inProgress;
     if (age !== -1) return this.#results[age] ?? ReConfigResult.badSequenceNumber;
 
     // After "in progress" browsers ask again under a new number. It is still one reset.
     const retry = request.kind === 'outgoing-reset' && isSameReset(request, this.#deferred);
-    if (!retry && this.#receiver.isResetDeferred) return ReConfigResult.requestAlreadyInProgress;
+    if (!retry && this.#receiver.isResetDeferred) return ReConfigResult.inProgress;
     const result = retry ? this.#results[0] : this.#perform(request);
     this.#deferred =
       request.kind === 'outgoing-reset' && result === ReConfigResult.inProgress
