@@ -98,6 +98,7 @@ export class SendQueue {
   park(message: OutgoingMessage, expires: boolean): void {
     message.parked = true;
     if (!expires || message.expiresAt === NEVER) return;
+    if (this.#mortal.size === 0) this.#nextExpiry = NEVER;
     this.#mortal.add(message);
     this.#nextExpiry = Math.min(this.#nextExpiry, message.expiresAt);
   }
