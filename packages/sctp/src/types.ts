@@ -25,13 +25,17 @@ export interface SctpTimers {
 }
 
 export interface AuthenticationOptions {
-  /** The chunk types that the peer must authenticate. `'all'` is every type that can be. */
+  /**
+   * The chunk types that the peer must authenticate. `'all'` is every type that can be. DATA does
+   * not stand for I-DATA, nor FORWARD TSN for I-FORWARD-TSN: list both of each.
+   */
   readonly chunkTypes: 'all' | readonly number[];
   /** Those that we use or accept, best first. SHA-1 is always listed on the wire (RFC 4895 §6.1). */
   readonly hmacs: readonly HmacAlgorithm[];
   /**
    * Anyone on the path can compute key 0. With this, the chunks that could make data vanish
    * unnoticed are discarded under it: both kinds of FORWARD TSN, RE-CONFIG and ASCONF.
+   * It needs `chunkTypes: 'all'`.
    */
   readonly distrustEmptyKey?: boolean | undefined;
 }

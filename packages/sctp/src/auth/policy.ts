@@ -39,6 +39,11 @@ export function resolvePolicy(options: AuthenticationOptions): AuthenticationPol
   if (chunkTypes === 'all') {
     return { chunkTypes: ALL_CHUNK_TYPES, everything: true, hmacs, distrustEmptyKey };
   }
+  if (distrustEmptyKey) {
+    throw invalidArgument(
+      "distrustEmptyKey needs chunkTypes 'all': an unlisted chunk needs no key",
+    );
+  }
   for (const type of chunkTypes) {
     if (!canBeListed(checkInteger('a chunk type', type, 0, 255))) {
       throw invalidArgument(`chunk type ${type} cannot be authenticated (RFC 4895 §3.2)`);
