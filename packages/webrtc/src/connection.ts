@@ -1,4 +1,11 @@
-import { type Machine, NEVER, type Route, SealaneError, type TransportEvent } from '@sealane/wire';
+import {
+  copyBytes,
+  type Machine,
+  NEVER,
+  type Route,
+  SealaneError,
+  type TransportEvent,
+} from '@sealane/wire';
 import type { IceAgent, IceStats } from './ice/agent.ts';
 import type { SctpOverDtls } from './sctp-over-dtls.ts';
 import { looksLikeStun, readStunMessage, type StunMessage } from './stun/reader.ts';
@@ -12,6 +19,8 @@ export class Connection implements Machine<TransportEvent> {
   #state: 'connecting' | 'connected' | 'closed' = 'connecting';
   #route: Route | undefined;
   #routeChanges = 0;
+  /** A datagram of the DTLS handshake that waits until the agent permits it. */
+  #withheld: Uint8Array | undefined;
 
   constructor(agent: IceAgent, stack: SctpOverDtls, connectDeadline: number) {
     this.agent = agent;
@@ -32,9 +41,8 @@ export class Connection implements Machine<TransportEvent> {
       const message = readStunMessage(packet);
       if (message !== undefined) this.handleStunMessage(message, now, route);
     } else if (looksLikeDtls(packet) && this.agent.accepts(route)) {
-      if (!this.stack.handlePacket(packet, now)) return;
-      this.agent.handleAuthenticRecord(route, now);
-      this.#followAgent(now);
+      if (this.stack.isHandshaking) this.agent.countHandshake(route, packet.length);
+      if (this.stack.handlePacket(packet, now)) this.agent.handleAuthenticRecord(route, now);
     }
   }
 
@@ -71,10 +79,10 @@ export class Connection implements Machine<TransportEvent> {
   }
 
   pollTransmit(buffer: Uint8Array, now: number, offset = 0): number {
-    const { outbox } = this.agent.checks;
-    const length = outbox.pollTransmit(buffer, now, offset);
-    this.transmitRoute = length > 0 ? outbox.transmitRoute : this.#route;
+    const length = this.#pollChecks(buffer, now, offset);
     if (length > 0 || this.#route === undefined) return length;
+    if (this.stack.isHandshaking) return this.#pollHandshake(buffer, now, offset);
+    this.#withheld = undefined;
     return this.stack.pollTransmit(buffer, now, offset);
   }
 
@@ -86,6 +94,24 @@ export class Connection implements Machine<TransportEvent> {
       checksRefused: refused,
       routeChanges: this.#routeChanges,
     };
+  }
+
+  #pollChecks(buffer: Uint8Array, now: number, offset: number): number {
+    const { outbox } = this.agent.checks;
+    const length = outbox.pollTransmit(buffer, now, offset);
+    this.transmitRoute = length > 0 ? outbox.transmitRoute : this.#route;
+    return length;
+  }
+
+  #pollHandshake(buffer: Uint8Array, now: number, offset: number): number {
+    if (this.#withheld !== undefined) buffer.set(this.#withheld, offset);
+    const length = this.#withheld?.length ?? this.stack.pollTransmit(buffer, now, offset);
+    if (length === 0 || this.agent.permitHandshake(length, now)) {
+      this.#withheld = undefined;
+      return length;
+    }
+    this.#withheld ??= copyBytes(buffer.subarray(offset, offset + length));
+    return this.#pollChecks(buffer, now, offset);
   }
 
   #followAgent(now: number): void {

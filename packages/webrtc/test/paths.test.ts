@@ -148,17 +148,6 @@ describe('a peer that changes address', () => {
     expect(sessionOf(server).route?.remoteHost).toBe(ELSEWHERE.host);
     expect(sessionOf(server).stats().ice.routeChanges).toBe(1);
   });
-
-  test('is followed on its data alone if it answers no check of ours', () => {
-    const { network, client, server } = connectPair(webRtcStack());
-    rebind(network, ELSEWHERE);
-    const translate = network.filter!;
-    network.filter = (datagram) =>
-      !(datagram.from === SERVER && isCheck(datagram.bytes)) && translate(datagram);
-    const channel = client.open({ label: 'moved' });
-    network.runUntil(() => channel.state === 'open', 20_000);
-    expect(sessionOf(server).route?.remoteHost).toBe(ELSEWHERE.host);
-  });
 });
 
 test('packets replayed from elsewhere neither capture a session nor keep it alive', () => {

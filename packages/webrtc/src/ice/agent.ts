@@ -26,6 +26,10 @@ export interface IceAgent {
   handleMessage(message: StunMessage, route: Route, now: number): void;
   /** Whether DTLS may come from this route: it has passed an authenticated check. */
   accepts(route: Route): boolean;
+  /** A datagram came from this route during the DTLS handshake. */
+  countHandshake(route: Route, length: number): void;
+  /** Whether a datagram of the DTLS handshake may leave now. If so, it counts as sent. */
+  permitHandshake(length: number, now: number): boolean;
   /** A DTLS record from this route proved authentic, and was no replay. */
   handleAuthenticRecord(route: Route, now: number): void;
   /** Whether the route is the one in use and the peer was lately heard on it. */
@@ -38,8 +42,11 @@ export interface IceAgent {
 
 /** An agent's standing in its endpoint's table of routes. */
 export interface RouteClaims {
-  /** False if another session is using the route. */
-  claim(route: Route, now: number): boolean;
+  /**
+   * False if another session is using the route. `proven` says that the peer has shown that it
+   * receives there, which outweighs a claim that rests on checks alone.
+   */
+  claim(route: Route, now: number, proven?: boolean): boolean;
   release(route: Route): void;
 }
 

@@ -58,15 +58,19 @@ export class Checks {
     return this.#crypto.randomBytes(TRANSACTION_ID_LENGTH);
   }
 
-  send(route: Route, transactionId: Uint8Array, nominate: boolean): void {
+  /** Returns the bytes sent, which are none if the check would be longer than `limit`. */
+  send(route: Route, transactionId: Uint8Array, nominate: boolean, limit = Infinity): number {
     const request = new StunWriter('request', transactionId)
       .username(`${this.#remote.usernameFragment}:${this.#local.usernameFragment}`)
       .priority(CHECK_PRIORITY)
       .role(this.#role, this.#tiebreaker);
     if (nominate) request.useCandidate();
     request.integrity(this.#crypto, 'sha1', encoder.encode(this.#remote.password));
-    this.outbox.add(request.finish(), route);
+    const bytes = request.finish();
+    if (bytes.length > limit) return 0;
+    this.outbox.add(bytes, route);
     this.sent++;
+    return bytes.length;
   }
 
   isAuthenticResponse(response: StunMessage): boolean {

@@ -58,6 +58,13 @@ export class ControllingAgent implements IceAgent {
     return route.key === this.route?.key;
   }
 
+  countHandshake(): void {}
+
+  /** The route has answered a check of ours. */
+  permitHandshake(): boolean {
+    return true;
+  }
+
   /** Only responses to our checks renew consent, and the nominated route never changes. */
   handleAuthenticRecord(): void {}
 
@@ -84,6 +91,7 @@ export class ControllingAgent implements IceAgent {
   }
 
   #handleSuccess(response: StunMessage, route: Route, now: number): void {
+    this.#claims.claim(route, now, true);
     if (this.#phase instanceof Consent) this.#phase.confirm(response.transactionId, now);
     else this.#phase = new Consent(this.checks, route, now);
   }

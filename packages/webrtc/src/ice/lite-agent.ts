@@ -1,6 +1,7 @@
 import { equalBytes, NEVER, type Route, type SealaneError } from '@sealane/wire';
 import type { StunMessage } from '../stun/reader.ts';
 import { CONSENT_LIFETIME, consentExpired, type IceAgent, type RouteClaims } from './agent.ts';
+import { INITIAL_RTO } from './checklist.ts';
 import type { Checks } from './checks.ts';
 
 /** A route that has passed an authenticated check. */
@@ -12,9 +13,21 @@ interface Path {
   nominatedAt: number;
   /** The transaction of our own check on it, while that is unanswered. */
   challenge: Uint8Array | undefined;
+  challengedAt: number;
+  /** The bytes that may still be sent on it, or PROVEN. */
+  credit: number;
 }
 
 const MAX_PATHS = 8;
+
+/** RFC 9147 §5.1: an address that may be forged gets at most three times what came from it. */
+const AMPLIFICATION = 3;
+
+/** RFC 8842 §5.3 requires a ClientHello besides, and one with a post-quantum share is this large. */
+const HELLO_CREDIT = 1600;
+
+/** The credit of a path on which the peer has shown that it receives. */
+const PROVEN = Number.POSITIVE_INFINITY;
 
 /** Longer than the gap between a peer's consent checks, which is 6 s at most (RFC 7675 §5.1). */
 const CHECK_SILENCE = 6500;
@@ -26,9 +39,9 @@ const RECORD_SILENCE = 1000;
  * ICE-lite (RFC 8445 §7.3.2): answers the peer's checks, and learns its address from them.
  *
  * The first route to pass a check is used at once, since Chromium nominates only later. We move
- * to another when it is nominated or the old one falls silent. A check can be copied and sent from
- * anywhere, so moving also takes proof that the peer is there now: a new DTLS record from that
- * route, or its answer to a check of our own.
+ * to another when it is nominated or the old one falls silent. Anyone can copy a check, and the peer
+ * can send even its records in another's name, so moving also takes proof that the peer receives
+ * there: its answer to a check of our own. The first route is proven by the DTLS handshake.
  */
 export class LiteAgent implements IceAgent {
   readonly checks: Checks;
@@ -61,11 +74,28 @@ export class LiteAgent implements IceAgent {
     return this.#find(route) !== undefined;
   }
 
+  countHandshake(route: Route, length: number): void {
+    const path = this.#find(route);
+    if (path !== undefined) path.credit += AMPLIFICATION * length;
+  }
+
+  permitHandshake(length: number, now: number): boolean {
+    const path = this.#selected;
+    if (path === undefined) return false;
+    if (length > path.credit) {
+      this.#challenge(path, now);
+      return false;
+    }
+    path.credit -= length;
+    return true;
+  }
+
   handleAuthenticRecord(route: Route, now: number): void {
     const path = this.#find(route);
     if (path === undefined) return;
     path.heardAt = now;
-    if (this.#isPreferred(path, now, RECORD_SILENCE)) this.#selected = path;
+    if (this.#isPreferred(path, now, RECORD_SILENCE)) this.#challenge(path, now);
+    else if (path === this.#selected && path.credit !== PROVEN) this.#prove(path, now);
   }
 
   isUsing(route: Route, now: number): boolean {
@@ -87,17 +117,34 @@ export class LiteAgent implements IceAgent {
   }
 
   #handleCheck(check: StunMessage, route: Route, now: number): void {
-    if (!this.checks.admit(check, route) || !this.#claims.claim(route, now)) return;
+    if (!this.checks.admit(check, route)) return;
+    const known = this.#find(route);
+    if (!this.#claims.claim(route, now, known?.credit === PROVEN)) return;
     this.checks.answer(check, route);
-    const path = this.#find(route) ?? this.#add(route);
+    const path = known ?? this.#add(route);
+    // The answer, which is never longer than the check, has taken one share.
+    path.credit += (AMPLIFICATION - 1) * check.length;
     path.checkedAt = now;
     path.heardAt = now;
     if (check.useCandidate) path.nominatedAt = now;
-    this.#selected ??= path;
-    if (this.#isPreferred(path, now, CHECK_SILENCE)) {
-      path.challenge = this.checks.newTransactionId();
-      this.checks.send(route, path.challenge, false);
+    if (this.#selected === undefined) {
+      this.#selected = path;
+      path.credit += HELLO_CREDIT;
+    } else if (this.#isPreferred(path, now, CHECK_SILENCE)) {
+      this.#challenge(path, now);
     }
+  }
+
+  #challenge(path: Path, now: number): void {
+    if (path.challenge !== undefined && now < path.challengedAt + INITIAL_RTO) return;
+    path.challenge ??= this.checks.newTransactionId();
+    path.challengedAt = now;
+    path.credit -= this.checks.send(path.route, path.challenge, false, path.credit);
+  }
+
+  #prove(path: Path, now: number): void {
+    path.credit = PROVEN;
+    this.#claims.claim(path.route, now, true);
   }
 
   #handleResponse(response: StunMessage, route: Route, now: number): void {
@@ -105,9 +152,12 @@ export class LiteAgent implements IceAgent {
     if (path?.challenge === undefined || !equalBytes(path.challenge, response.transactionId))
       return;
     if (!this.checks.isAuthenticResponse(response)) return;
+    // A late answer on the path that we leave must not take us back.
+    if (this.#selected !== undefined) this.#selected.challenge = undefined;
     path.challenge = undefined;
     path.heardAt = now;
     this.#selected = path;
+    this.#prove(path, now);
   }
 
   #isPreferred(path: Path, now: number, silence: number): boolean {
@@ -126,7 +176,15 @@ export class LiteAgent implements IceAgent {
 
   #add(route: Route): Path {
     if (this.#paths.length === MAX_PATHS) this.#dropStalest();
-    const path = { route, checkedAt: 0, heardAt: 0, nominatedAt: -NEVER, challenge: undefined };
+    const path = {
+      route,
+      checkedAt: 0,
+      heardAt: 0,
+      nominatedAt: -NEVER,
+      challenge: undefined,
+      challengedAt: 0,
+      credit: 0,
+    };
     this.#paths.push(path);
     return path;
   }
