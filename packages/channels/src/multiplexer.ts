@@ -104,6 +104,16 @@ export class ChannelMultiplexer {
     for (const stream of this.#streams.values()) stream.refuseIfUnclaimed(now);
   }
 
+  /**
+   * Ends the channels whose peer performed our reset, but has neither sent on them nor made its
+   * own (RFC 8831 §6.7) since the last call. Returns whether to call again after a while.
+   */
+  endStalledCloses(): boolean {
+    let someWait = false;
+    for (const stream of this.#streams.values()) someWait = stream.endIfStalled() || someWait;
+    return someWait;
+  }
+
   pollEvent(): ChannelEvent | undefined {
     return this.#events.shift();
   }

@@ -55,6 +55,8 @@ export class StreamPair implements Carrier {
   readonly #host: StreamHost;
   #state: State = { name: 'unclaimed', held: [] };
   #openBytes = 0;
+  /** Nothing has arrived since `endIfStalled` last found the channel waiting. */
+  #isSilent = false;
 
   constructor(id: number, host: StreamHost) {
     this.id = id;
@@ -84,6 +86,7 @@ export class StreamPair implements Carrier {
 
   handleArrival(arrival: Arrival, now: number): void {
     const state = this.#state;
+    this.#isSilent = false;
     if (state.name === 'awaiting-ours') {
       // A reset costs no window, so a run of them is kept as one.
       if (arrival !== PEER_RESET || state.next.at(-1) !== PEER_RESET) state.next.push(arrival);
@@ -130,6 +133,20 @@ export class StreamPair implements Carrier {
 
   refuseIfUnclaimed(now: number): void {
     if (this.#state.name === 'unclaimed') this.#refuse(now);
+  }
+
+  /** Returns whether the channel goes on waiting. The id stays taken until the peer resets. */
+  endIfStalled(): boolean {
+    const state = this.#state;
+    if (state.name !== 'awaiting-peer' || !state.oursIsDone || !state.channel) return false;
+    if (!this.#isSilent) {
+      this.#isSilent = true;
+      return true;
+    }
+    const message = 'the peer never closed its side of the channel: what it still sends is dropped';
+    this.#finish(new SealaneError('ERR_CHANNEL_CLOSE_TIMEOUT', message));
+    state.channel = undefined;
+    return false;
   }
 
   /** Ends the channel without a word to the peer. */

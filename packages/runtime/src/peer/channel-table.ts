@@ -17,6 +17,9 @@ import type { Link } from './link.ts';
 const CHANNEL_WEIGHT = 256;
 const BACKLOG_CAPACITY = 16_384 * CHANNEL_WEIGHT;
 
+/** How long the other side may be silent on a channel that we have closed and it has not. */
+const CLOSE_SILENCE = 30_000;
+
 export interface ChannelTableOptions extends MultiplexerOptions {
   /** The largest message that the other side takes. */
   readonly peerMaxMessageSize: number;
@@ -31,6 +34,7 @@ export class ChannelTable {
   readonly #channels = new Map<DataChannel, PeerChannel>();
   readonly #backlog = new Backlog<Channel>(BACKLOG_CAPACITY);
   #sweeper: NodeJS.Timeout | undefined;
+  #closeTimer: NodeJS.Timeout | undefined;
 
   constructor(peer: Peer, link: Link, options: ChannelTableOptions) {
     this.#peer = peer;
@@ -51,6 +55,7 @@ export class ChannelTable {
 
   handleEvent(event: TransportEvent, now: number): void {
     this.#multiplexer.handleEvent(event, now);
+    if (event.type === 'outgoing-reset') this.#watchCloses();
     this.#takeEvents();
   }
 
@@ -71,9 +76,18 @@ export class ChannelTable {
 
   handleClose(error: SealaneError | undefined): void {
     clearInterval(this.#sweeper);
+    clearTimeout(this.#closeTimer);
     for (const channel of this.#channels.values()) channel.handleClose(error);
     this.#channels.clear();
     this.#backlog.end(error);
+  }
+
+  #watchCloses(): void {
+    this.#closeTimer ??= setTimeout(() => {
+      this.#closeTimer = undefined;
+      if (this.#multiplexer.endStalledCloses()) this.#watchCloses();
+      this.#link.control.run(() => this.#takeEvents());
+    }, CLOSE_SILENCE).unref();
   }
 
   #takeEvents(): void {

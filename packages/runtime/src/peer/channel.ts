@@ -140,7 +140,8 @@ export class PeerChannel implements Channel {
   handleClose(error: SealaneError | undefined): void {
     this.#end = { error };
     // SCTP acknowledges the messages of a refused channel, but nobody gets them.
-    if (error && this.#destination.isReliable && this.#outbox.messagesSent > 0) {
+    const mayHaveLost = error && error.code !== 'ERR_CHANNEL_CLOSE_TIMEOUT';
+    if (mayHaveLost && this.#destination.isReliable && this.#outbox.messagesSent > 0) {
       this.#link.noteLostMessage();
     }
     if (!this.#outbox.isEmpty) this.#outbox.fail(error ?? channelClosedError('closed'));
