@@ -19,6 +19,7 @@ type Kind = 'offer' | 'answer';
 type Levels = readonly (ParsedMedia | ParsedSession)[];
 
 const MAX_CANDIDATES = 16;
+const MAX_FINGERPRINTS = 16;
 
 /** RFC 8841 §6.1 */
 const DEFAULT_MAX_MESSAGE_SIZE = 65_536;
@@ -46,9 +47,10 @@ export function readDescription(text: string, kind: Kind): RemoteDescription {
     sections,
     dataSection,
     bundled: bundle !== undefined,
-    ice: readIceCredentials(levels),
+    // A session keeps these and the fingerprints. As substrings, they would keep all of the text.
+    ice: structuredClone(readIceCredentials(levels)),
     candidates: readCandidates(data),
-    fingerprints: readFingerprints(levels),
+    fingerprints: structuredClone(readFingerprints(levels)),
     setup: readSetup(levels, kind),
     hasTlsId: levels.some((level) => hasUnparsed(level, 'tls-id')),
     sctpPort: readSctpPort(data),
@@ -121,6 +123,9 @@ function readCandidates({ candidates = [] }: ParsedMedia): Candidate[] {
 function readFingerprints(levels: Levels): Fingerprint[] {
   const announced = levels.find(({ fingerprints }) => fingerprints.length > 0)?.fingerprints;
   if (announced === undefined) throw invalidSdp('it has no a=fingerprint');
+  if (announced.length > MAX_FINGERPRINTS) {
+    throw invalidSdp(`it has more than ${MAX_FINGERPRINTS} a=fingerprint lines`);
+  }
   const hashes = Object.keys(FINGERPRINT_HASHES) as Fingerprint['hash'][];
   const hash = hashes.find((name) => announced.some(({ type }) => type === name));
   if (hash === undefined) throw invalidSdp('a=fingerprint must use sha-256, sha-384 or sha-512');
