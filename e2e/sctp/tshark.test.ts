@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ByteWriter, SealaneError } from '@sealane/wire';
 import { expect, it } from 'vitest';
-import { AUTHENTICATED, Pair, pattern } from '../../packages/sctp/test/support/pair.ts';
+import { ChunkType } from '../../packages/sctp/src/packet/chunk.ts';
+import { A, AUTHENTICATED, B, Pair, pattern } from '../../packages/sctp/test/support/pair.ts';
 import { requireProgram } from '../support/peers.ts';
 
 const LINK_TYPE_SCTP = 248;
@@ -27,6 +28,24 @@ function lifeOf(both, ending: 'shutdown' | 'abort') {
   return pair.log.map(({ bytes }) => bytes);
 }
 
+/** Those of one that probes its path, changes its streams, and changes its addresses. */
+function changesOf() {
+  const pair = new Pair({
+    both: { ...AUTHENTICATED, streams: 4, maxStreams: 8, maxProbedPacketSize: 1452 },
+    a: { localAddresses: [A.host] },
+    b: { localAddresses: [B.host, 'fd00::2'] },
+  }).connect();
+  const { association } = pair.a;
+  pair.a.send(pattern(20_000), { ppid: 1000 });
+  association.reconfigure({ kind: 'incoming-reset', streamIds: [1] });
+  association.reconfigure({ kind: 'add-incoming', count: 2 });
+  for (const host of ['10.0.1.1', 'fd00::1']) {
+    for (const action of ['add', 'set-primary', 'delete']) association.changeAddress(action, host);
+  }
+  pair.network.runFor(10_000);
+  return pair.log.map(({ bytes }) => bytes);
+}
+
 function pcapOf(packets: Uint8Array[]) {
   const writer = new ByteWriter().uint32(0xa1b2c3d4).uint16(2).uint16(4).uint32(0).uint32(0);
   writer.uint32(65_535).uint32(LINK_TYPE_SCTP);
@@ -43,6 +62,7 @@ it('tshark finds every chunk type that we send well formed, and every CRC32c goo
   const packets = [
     ...lifeOf({ interleaving: false }, 'shutdown'),
     ...lifeOf(AUTHENTICATED, 'abort'),
+    ...changesOf(),
   ];
   // One spoiled packet shows that tshark does check.
   const spoiled = packets[0].with(15, 0xff);
@@ -74,7 +94,5 @@ it('tshark finds every chunk type that we send well formed, and every CRC32c goo
   expect(rows.pop()).toEqual(['1', '0', expect.stringMatching(/malformed/i), expect.any(String)]);
   expect(rows.map((row) => row.slice(1))).toEqual(packets.map(() => ['1', '', '']));
   const types = new Set(rows.flatMap(([list]) => list.split(',').map(Number)));
-  expect([...types].sort((x, y) => x - y)).toEqual([
-    0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 14, 15, 64, 130, 192, 194,
-  ]);
+  expect(types).toEqual(new Set(Object.values(ChunkType)));
 });

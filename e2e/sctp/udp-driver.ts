@@ -1,4 +1,4 @@
-import { createSocket } from 'node:dgram';
+import { createSocket, type Socket } from 'node:dgram';
 import { EventEmitter, once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { nodeCrypto } from '@sealane/crypto/node';
@@ -10,32 +10,26 @@ import { missingPeer } from '../support/peers.ts';
 
 const PATIENCE = 30_000;
 
-/** An endpoint with one association, on a real UDP socket (RFC 6951). */
+/** An endpoint with one association, on real UDP sockets (RFC 6951). */
 export class UdpDriver {
   side: Side | undefined;
   /** Sees each packet, coming or going. Returning true drops it. */
   drop: ((packet: Uint8Array, outgoing: boolean) => boolean) | undefined;
-  readonly #host: string;
-  readonly #socket;
+  readonly #sockets = new Map<string, Socket>();
   readonly #endpoint: SctpEndpoint;
   readonly #activity = new EventEmitter();
   #timer: NodeJS.Timeout | undefined;
 
   static async open(context: TestContext, host: string, options) {
-    const driver = new UdpDriver(host, options);
-    const socket = driver.#socket;
-    context.onTestFinished(() => {
-      clearTimeout(driver.#timer);
-      socket.close();
-    });
-    await once(socket.bind(0, host), 'listening').catch(() =>
-      missingPeer(context, `give the loopback interface the address ${host}`),
-    );
+    const driver = new UdpDriver(options);
+    context.onTestFinished(() => driver.close());
+    await driver
+      .bind(host, 0)
+      .catch(() => missingPeer(context, `give the loopback interface the address ${host}`));
     return driver;
   }
 
-  private constructor(host: string, options) {
-    this.#host = host;
+  constructor(options) {
     this.#endpoint = new SctpEndpoint({
       crypto: nodeCrypto,
       lowerLayer: 'udp',
@@ -52,11 +46,6 @@ export class UdpDriver {
       },
       ...options,
     });
-    this.#socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4', (packet, { address, port }) => {
-      if (this.drop?.(packet, false)) return;
-      this.#adopt(this.#endpoint.handlePacket(packet, this.now, createRoute(host, address, port)));
-      this.#poll();
-    });
   }
 
   get now() {
@@ -64,12 +53,27 @@ export class UdpDriver {
   }
 
   get port() {
-    return this.#socket.address().port;
+    return this.#first.port;
   }
 
-  connect(port: number) {
-    const route = createRoute(this.#host, this.#host, port);
+  async bind(host: string, localPort: number) {
+    const socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4', (packet, { address, port }) => {
+      if (this.drop?.(packet, false)) return;
+      this.#adopt(this.#endpoint.handlePacket(packet, this.now, createRoute(host, address, port)));
+      this.#poll();
+    });
+    this.#sockets.set(host, socket);
+    await once(socket.bind(localPort, host), 'listening');
+  }
+
+  connect(port: number, host = this.#first.address) {
+    const route = createRoute(this.#first.address, host, port);
     this.#adopt(this.#endpoint.connect(route, SCTP_PORT, this.now));
+  }
+
+  close() {
+    clearTimeout(this.#timer);
+    for (const socket of this.#sockets.values()) socket.close();
   }
 
   /** Sends what the test has queued, and runs until the condition holds. */
@@ -79,6 +83,10 @@ export class UdpDriver {
       const error = this.side?.closed?.error;
       if (error) throw error;
     }
+  }
+
+  get #first() {
+    return [...this.#sockets.values()][0].address();
   }
 
   #adopt(association: Association | undefined) {
@@ -111,8 +119,9 @@ export class UdpDriver {
       const buffer = Buffer.allocUnsafe(1232);
       const packet = buffer.subarray(0, source.pollTransmit(buffer, this.now));
       if (packet.length === 0) return sent;
-      const { remotePort, remoteHost } = source.transmitRoute;
-      if (!this.drop?.(packet, true)) this.#socket.send(packet, remotePort, remoteHost);
+      const { localHost, remotePort, remoteHost } = source.transmitRoute;
+      if (!this.drop?.(packet, true))
+        this.#sockets.get(localHost).send(packet, remotePort, remoteHost);
     }
   }
 }

@@ -16,6 +16,7 @@
 #include <usrsctp.h>
 
 enum { PPID_UNRELIABLE = 1001, PPID_SWITCH_KEY, PPID_RESET, PPID_SHUTDOWN };
+enum { PPID_RESET_INCOMING = 1005, PPID_ADD_STREAMS, PPID_RESET_ASSOCIATION };
 enum { SCTP_PORT = 5000, INTERLEAVING_SUPPORTED = 0x1206, LIFETIME_MS = 60000 };
 
 static int udp;
@@ -91,7 +92,9 @@ static struct socket *open_sctp(int interleaving, int authentication) {
   SET(sctp, SCTP_RECVRCVINFO, int, 1);
   SET(sctp, SCTP_RTOINFO, struct sctp_rtoinfo, .srto_initial = 100, .srto_min = 50, .srto_max = 200);
   SET(sctp, SCTP_DELAYED_SACK, struct sctp_sack_info, .sack_delay = 20, .sack_freq = 2);
-  SET(sctp, SCTP_ENABLE_STREAM_RESET, struct sctp_assoc_value, 0, SCTP_ENABLE_RESET_STREAM_REQ);
+  SET(sctp, SCTP_ENABLE_STREAM_RESET, struct sctp_assoc_value, 0,
+      SCTP_ENABLE_RESET_STREAM_REQ | SCTP_ENABLE_RESET_ASSOC_REQ | SCTP_ENABLE_CHANGE_ASSOC_REQ);
+  SET(sctp, SCTP_INITMSG, struct sctp_initmsg, .sinit_num_ostreams = 10, .sinit_max_instreams = 20);
   SET(sctp, SCTP_ADAPTATION_LAYER, struct sctp_setadaptation, 7);
   SET(sctp, SCTP_EVENT, struct sctp_event, 0, SCTP_ASSOC_CHANGE, 1);
   SET(sctp, SCTP_EVENT, struct sctp_event, 0, SCTP_STREAM_RESET_EVENT, 1);
@@ -103,10 +106,10 @@ static struct socket *open_sctp(int interleaving, int authentication) {
   return sctp;
 }
 
-static void reset_stream(struct socket *sctp, uint16_t stream) {
+static void reset_stream(struct socket *sctp, uint16_t stream, uint16_t direction) {
   size_t length = sizeof(struct sctp_reset_streams) + sizeof stream;
   struct sctp_reset_streams *reset = calloc(1, length);
-  reset->srs_flags = SCTP_STREAM_RESET_OUTGOING;
+  reset->srs_flags = direction;
   reset->srs_number_streams = 1;
   reset->srs_stream_list[0] = stream;
   check(usrsctp_setsockopt(sctp, IPPROTO_SCTP, SCTP_RESET_STREAMS, reset, length), "reset");
@@ -124,8 +127,19 @@ static void handle_notification(struct socket *sctp, const union sctp_notificati
   size_t count = (event->strreset_length - sizeof *event) / sizeof(uint16_t);
   for (size_t index = 0; index < count; index++) {
     uint16_t stream = event->strreset_stream_list[index];
-    if (!reset_by_us[stream]) reset_stream(sctp, stream);
+    if (!reset_by_us[stream]) reset_stream(sctp, stream, SCTP_STREAM_RESET_OUTGOING);
     reset_by_us[stream] = 0;
+  }
+}
+
+static void make_request(struct socket *sctp, uint32_t ppid, uint16_t stream) {
+  if (ppid == PPID_RESET_INCOMING) {
+    reset_by_us[stream] = 1;
+    reset_stream(sctp, stream, SCTP_STREAM_RESET_INCOMING);
+  } else if (ppid == PPID_ADD_STREAMS) {
+    SET(sctp, SCTP_ADD_STREAMS, struct sctp_add_streams, .sas_instrms = 2, .sas_outstrms = 2);
+  } else {
+    SET(sctp, SCTP_RESET_ASSOC, sctp_assoc_t, 0);
   }
 }
 
@@ -136,12 +150,17 @@ static void handle_message(struct socket *sctp, void *bytes, size_t length, stru
       .sendv_sndinfo = {info->rcv_sid, info->rcv_flags & SCTP_UNORDERED, info->rcv_ppid},
       .sendv_prinfo = {ppid == PPID_UNRELIABLE ? SCTP_PR_SCTP_RTX : SCTP_PR_SCTP_NONE, 0},
   };
+  // These are not echoed, since usrsctp resets an association only while it has nothing queued.
+  if (ppid >= PPID_RESET_INCOMING && ppid <= PPID_RESET_ASSOCIATION) {
+    make_request(sctp, ppid, info->rcv_sid);
+    return;
+  }
   if (ppid == PPID_SWITCH_KEY) SET(sctp, SCTP_AUTH_ACTIVE_KEY, struct sctp_authkeyid, 0, 1);
   check(usrsctp_sendv(sctp, bytes, length, NULL, 0, &options, sizeof options, SCTP_SENDV_SPA, 0), "send");
   if (ppid == PPID_SHUTDOWN) check(usrsctp_shutdown(sctp, SHUT_WR), "shutdown");
   if (ppid == PPID_RESET) {
     reset_by_us[info->rcv_sid] = 1;
-    reset_stream(sctp, info->rcv_sid);
+    reset_stream(sctp, info->rcv_sid, SCTP_STREAM_RESET_OUTGOING);
   }
 }
 

@@ -2,6 +2,7 @@ import { decodePacket } from '@sealane/sctp';
 import { SeededRandom } from '@sealane/simulator';
 import { SealaneError } from '@sealane/wire';
 import { describe, expect, it } from 'vitest';
+import { ReConfigResult } from '../../packages/sctp/src/packet/re-config.ts';
 import {
   pattern,
   piece,
@@ -21,9 +22,9 @@ describe.each([
 ])('usrsctp as $role on $host, I-DATA $interleaving, SCTP-AUTH $auth', (setup) => {
   const { role, host, interleaving, auth } = setup;
 
-  async function connect(context) {
+  async function connect(context, options = {}) {
     const authentication = auth ? { chunkTypes: 'all', hmacs: ['sha256', 'sha1'] } : undefined;
-    const driver = await UdpDriver.open(context, host, { authentication });
+    const driver = await UdpDriver.open(context, host, { authentication, ...options });
     const remotePort = role === 'client' ? driver.port : 0;
     const peer = await startUsrsctp(context, { ...setup, remotePort });
     if (role === 'server') driver.connect(peer.port);
@@ -114,6 +115,68 @@ describe.each([
       ]);
     },
   );
+
+  it('resets its stream when we ask, and has us reset ours', async (context) => {
+    const { driver, side, association, received } = await connect(context);
+    const numbers = [];
+    let answers = 0;
+    driver.drop = (packet, outgoing) => {
+      for (const chunk of decodePacket(packet).chunks) {
+        if (outgoing && chunk.ppid === 9) numbers.push(chunk.messageNumber);
+        if (
+          !outgoing &&
+          chunk.name === 'RE-CONFIG' &&
+          chunk.parameters.some(({ result }) => result === 1)
+        )
+          answers++;
+      }
+      return false;
+    };
+    for (const _ of [1, 2]) side.send('before', { streamId: 3 });
+    side.send('ask', { streamId: 3, ppid: Command.resetIncoming });
+    await driver.until(() => answers > 0);
+    side.send('after', { streamId: 3, ppid: 9 });
+    await received(3);
+    expect(numbers[0]).toBe(0);
+
+    association.reconfigure({ kind: 'incoming-reset', streamIds: [3] });
+    await driver.until(
+      () => side.eventsOf('incoming-reset').length > 0 && side.eventsOf('reconfigured').length > 0,
+    );
+    side.send('last', { streamId: 3 });
+    await received(4);
+    expect(side.eventsOf('reconfigured')).toMatchObject([{ accepted: true }]);
+  });
+
+  it.for(['us', 'it'])('adds streams both ways when asked by %s', async (asker, context) => {
+    const { driver, side, association, received } = await connect(context, {
+      streams: 10,
+      maxStreams: 12,
+    });
+    if (asker === 'it') side.send('ask', { ppid: Command.addStreams });
+    else
+      for (const kind of ['add-outgoing', 'add-incoming'])
+        association.reconfigure({ kind, count: 2 });
+    await driver.until(() => association.streamCount === 12);
+    side.send('on the last stream', { streamId: 11 });
+    await received(1);
+    expect(side.messages).toMatchObject([{ streamId: 11 }]);
+  });
+
+  it('carries on after we deny its SSN/TSN reset', async (context) => {
+    const { driver, side, received } = await connect(context);
+    let result: number | undefined;
+    driver.drop = (packet, outgoing) => {
+      const chunk = decodePacket(packet).chunks.find(({ name }) => name === 'RE-CONFIG');
+      if (outgoing && chunk) result = chunk.parameters[0].result;
+      return false;
+    };
+    side.send('ask', { ppid: Command.resetAssociation });
+    await driver.until(() => result !== undefined);
+    side.send('still here');
+    await received(1);
+    expect([result, side.texts]).toEqual([ReConfigResult.denied, ['still here']]);
+  });
 
   it('waits while our window is closed, then shuts down by itself', async (context) => {
     const { driver, peer, side, received } = await connect(context);

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { Association, decodePacket } from '@sealane/sctp';
 import type { Browser } from 'puppeteer-core';
-import { afterAll, describe, expect, type TestContext, test } from 'vitest';
+import { afterAll, describe, expect, type TestContext, test, vi } from 'vitest';
 import { BROWSER_NAMES, launchBrowser } from '../support/browsers.ts';
 import { interopTests } from './interop.ts';
-import { expectEchoes, inBrowser, join } from './remote.ts';
+import { call, expectEchoes, inBrowser, join, type StartRemote } from './remote.ts';
 
 describe.each(BROWSER_NAMES)('%s', (name) => {
   let browser: Browser | undefined;
@@ -44,8 +45,64 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
 
   interopTests(start, { largest: 256 * 1024 });
 
-  if (name !== 'firefox') return;
+  if (name === 'firefox') testInterleaving(start);
+});
 
+describe('chromium with I-DATA and SNAP', () => {
+  const args = [
+    '--force-fieldtrials=WebRTC-DataChannelMessageInterleaving/Enabled/',
+    '--enable-features=WebRtcSctpSnap',
+  ];
+  let browser: Browser | undefined;
+  afterAll(() => browser?.close());
+
+  async function start(context: TestContext) {
+    browser ??= await launchBrowser(context, 'chromium', { args });
+    return inBrowser(context, browser);
+  }
+
+  /** The names of the chunks that reach our SCTP from now on. */
+  function watchChunks(context: TestContext) {
+    const names = new Set<string>();
+    const { handlePacket } = Association.prototype;
+    const spy = vi.spyOn(Association.prototype, 'handlePacket').mockImplementation(function (
+      packet,
+      ...rest
+    ) {
+      for (const { name } of decodePacket(packet).chunks) names.add(name);
+      handlePacket.call(this, packet, ...rest);
+    });
+    context.onTestFinished(() => spy.mockRestore());
+    return names;
+  }
+
+  test.for(['client', 'server', 'offerer'] as const)(
+    'needs no SCTP handshake, and sends I-DATA, with us as %s',
+    async (role, context) => {
+      const remote = await start(context);
+      const names = watchChunks(context);
+      const channel =
+        role === 'offerer'
+          ? (await call(context, remote)).openChannel('called')
+          : (await join(context, remote, { dtlsRole: role })).first;
+      await expectEchoes(channel, ['hello', randomBytes(200_000)]);
+      expect([...names].filter((name) => /INIT|COOKIE|DATA/.test(name))).toEqual(['I-DATA']);
+    },
+  );
+
+  test('takes a small message in the middle of a large one', async (context) => {
+    const { peer, first } = await join(context, await start(context));
+    const small = peer.openChannel('small');
+    await expectEchoes(small, ['ready']);
+    const large = randomBytes(256 * 1024);
+    void first.send(large);
+    await expectEchoes(small, ['overtakes']);
+    expect(first.stats().messagesReceived).toBe(0);
+    expect(large.equals((await first.receive()) as Uint8Array)).toBe(true);
+  });
+});
+
+function testInterleaving(start: StartRemote) {
   test('a small message overtakes a large one (I-DATA)', async (context) => {
     const { peer, first } = await join(context, await start(context));
     const small = peer.openChannel('small');
@@ -64,4 +121,4 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
     await reading;
     expect(received).toBe(size);
   });
-});
+}
