@@ -1,6 +1,5 @@
 import { NEVER, type Queue, type Route } from '@sealane/wire';
 import type { Authenticator } from '../auth/authenticator.ts';
-import { readAddresses } from '../packet/address.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import type { Terms } from '../procedures/negotiation.ts';
@@ -40,8 +39,7 @@ export class Paths {
     const { terms, authenticator, route } = options;
     const dataType = terms.interleaving ? ChunkType.iData : ChunkType.data;
     if (route && settings.localAddresses) {
-      const listed = readAddresses(terms.peer.parameters);
-      this.addresses = new AddressBook(route, settings.localAddresses, listed);
+      this.addresses = new AddressBook(route, settings.localAddresses, terms.peerAddresses ?? []);
     }
     this.#settings = settings;
     this.#events = events;

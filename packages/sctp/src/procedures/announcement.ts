@@ -67,7 +67,7 @@ export function chooseIdentity({ crypto, initialTsn, authentication }: Settings)
   return {
     tag: (readUint32(bytes, 0) || 1) as VerificationTag,
     initialTsn: (initialTsn ?? readUint32(bytes, 4)) as Tsn,
-    random: bytes.subarray(8),
+    random: authentication ? bytes.subarray(8) : EMPTY_BYTES,
   };
 }
 

@@ -1,6 +1,13 @@
 // The State Cookie (RFC 9260 §5.1.3): an association in the keeping of the peer, under our MAC.
 import { type CryptoProvider, HASH_LENGTHS } from '@sealane/crypto';
-import { ByteReader, ByteWriter, concatBytes, copyBytes, equalBytes } from '@sealane/wire';
+import {
+  ByteReader,
+  ByteWriter,
+  concatBytes,
+  copyBytes,
+  EMPTY_BYTES,
+  equalBytes,
+} from '@sealane/wire';
 import { ChunkType } from '../packet/chunk.ts';
 import { encodeInit, type Init, readInit } from '../packet/init.ts';
 import type { Tsn, VerificationTag } from '../packet/numbers.ts';
@@ -57,7 +64,7 @@ export class CookieJar {
       local: {
         tag: reader.uint32() as VerificationTag,
         initialTsn: reader.uint32() as Tsn,
-        random: reader.vector(1),
+        random: keep(reader.vector(1)),
       },
       peer: readInit(reader.rest(), 0),
     };
@@ -67,4 +74,9 @@ export class CookieJar {
     const data = new ByteWriter().vector(2, new TextEncoder().encode(origin)).bytes(body).finish();
     return this.#crypto.hmac('sha256', secret, data);
   }
+}
+
+/** A view would keep the whole cookie alive for as long as the association. */
+function keep(bytes: Uint8Array): Uint8Array {
+  return bytes.length > 0 ? copyBytes(bytes) : EMPTY_BYTES;
 }

@@ -5,6 +5,7 @@ import type { KeyRing } from '../auth/key-ring.ts';
 import { joinKeyVectors } from '../auth/key-vectors.ts';
 import { chooseHmac, RANDOM_LENGTH } from '../auth/policy.ts';
 import { Abort, protocolViolation } from '../errors.ts';
+import { readAddresses } from '../packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import { CauseCode, textCause } from '../packet/error.ts';
@@ -16,7 +17,9 @@ import { type Announcement, announce, capabilitiesOf, type Identity } from './an
 
 export interface Terms {
   readonly local: Identity;
-  readonly peer: Init;
+  /** Its parameters are not kept: an idle peer would carry them for nothing. */
+  readonly peer: Omit<Init, 'parameters'>;
+  readonly peerAddresses: readonly string[] | undefined;
   readonly capabilities: PeerCapabilities;
   readonly outboundStreams: number;
   readonly inboundStreams: number;
@@ -51,6 +54,7 @@ export function findObjection(settings: Settings, announcement: Announcement): A
 }
 
 export function negotiate(settings: Settings, local: Identity, peer: Init): Terms {
+  const { initiateTag, receiveWindow, outboundStreams, inboundStreams, initialTsn } = peer;
   const capabilities = capabilitiesOf(peer);
   const interleaving = settings.interleaving && capabilities.interleaving;
   const policy = settings.authentication;
@@ -60,10 +64,11 @@ export function negotiate(settings: Settings, local: Identity, peer: Init): Term
     !!sendHmac && settings.addressReconfiguration && capabilities.addressReconfiguration;
   return {
     local,
-    peer,
+    peer: { initiateTag, receiveWindow, outboundStreams, inboundStreams, initialTsn },
+    peerAddresses: settings.localAddresses && readAddresses(peer.parameters),
     capabilities,
-    outboundStreams: Math.min(settings.streams, peer.inboundStreams),
-    inboundStreams: Math.min(settings.streams, peer.outboundStreams),
+    outboundStreams: Math.min(settings.streams, inboundStreams),
+    inboundStreams: Math.min(settings.streams, outboundStreams),
     interleaving,
     // RFC 8260 §2.3.1.
     partialReliability: interleaving
