@@ -234,6 +234,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
 
   abort(error: SealaneError, now: number): void {
     if (this.#state.kind === 'closed') return;
+    this.#connections.prepareAbort();
     this.#association.abort(error, now);
     this.#close(this.#state.kind === 'failing' ? this.#state.failure.error : error);
   }

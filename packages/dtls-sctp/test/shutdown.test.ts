@@ -182,6 +182,24 @@ describe.for(VERSIONS)('§4.10: shutdown, DTLS %s', (version) => {
     expect(server.error?.code).toBe('ERR_DTLS_ALERT');
   });
 
+  test.for(['client', 'server'] as const)(
+    'an abort by the %s is heard at every moment of the first handshake',
+    (role) => {
+      // Before 40 ms the server has no association to abort.
+      for (let moment = 42; moment <= 100; moment += 5) {
+        const pair = createPair({ version, ...QUICK });
+        pair.network.runFor(moment);
+        const [session] = pair[role].host.sessions;
+        session.abort(new SealaneError('ERR_ABORTED', 'enough'), pair.network.now);
+        pair.runUntil((side) => side.closed, 20);
+        expect(pair.both.map((side) => side.error?.code).sort()).toEqual([
+          'ERR_ABORTED',
+          'ERR_PEER_CLOSED',
+        ]);
+      }
+    },
+  );
+
   test('an abort ends both sides at once', () => {
     const { network, client, server, runUntil } = connectPair({ version });
     const reason = new SealaneError('ERR_ABORTED', 'enough');

@@ -32,6 +32,10 @@ export class KeyRing {
   /** A peer that uses the first exported key has dropped the empty one, so we must follow. */
   peerUsed(connection: Connection): void {
     connection.key = 'used-by-peer';
+    this.leaveEmptyKey(connection);
+  }
+
+  leaveEmptyKey(connection: Connection): void {
     if (this.#activeKeyId === EMPTY_KEY_ID) this.#activate(connection.keyId);
   }
 

@@ -168,6 +168,12 @@ export class ParallelConnections {
     }
   }
 
+  /** A peer that has our Finished drops the empty key, and would not hear an ABORT under it. */
+  prepareAbort(): void {
+    const { next } = this;
+    if (next?.key === 'installed' && this.#parts.lane.allSent) this.#parts.keys.leaveEmptyKey(next);
+  }
+
   handlePeerUsedKey(keyId: number): void {
     const { next } = this;
     if (next?.keyId === keyId) this.#parts.keys.peerUsed(next);
