@@ -62,7 +62,7 @@ export class SctpOverDtls implements Machine<TransportEvent> {
         crypto,
         lowerLayer: 'dtls',
         localPort: options.sctp?.localPort ?? DEFAULT_SCTP_PORT,
-        maxPacketSize: this.#maxPacketSize,
+        maxPacketSize: this.#maxPacketSize(),
         // RFC 8841 §9.3: a new association takes a new offer.
         allowRestart: false,
       },
@@ -81,20 +81,20 @@ export class SctpOverDtls implements Machine<TransportEvent> {
 
   /** Returns whether the datagram held an authentic record of data that was no replay. */
   handlePacket(packet: Uint8Array, now: number): boolean {
-    if (!this.#isLive) return false;
+    if (!this.#isLive()) return false;
     this.dtls.handlePacket(packet, now);
     return this.#drainDtls(now);
   }
 
   handleTimeout(now: number): void {
-    if (!this.#isLive) return;
+    if (!this.#isLive()) return;
     this.dtls.handleTimeout(now);
     this.#drainDtls(now);
     if (this.#phase === 'carrying') this.association.handleTimeout(now);
   }
 
   nextDeadline(): number {
-    if (!this.#isLive) return NEVER;
+    if (!this.#isLive()) return NEVER;
     return Math.min(this.dtls.nextDeadline(), this.association.nextDeadline());
   }
 
@@ -107,7 +107,7 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     if (this.#phase === 'silent') return 0;
     const length =
       this.dtls.pollTransmit(buffer, now, offset) || this.#pollSctp(buffer, now, offset);
-    if (length > 0 || this.#isLive) return length;
+    if (length > 0 || this.#isLive()) return length;
     if (this.#phase === 'alerting') {
       this.#silence();
       return 0;
@@ -119,15 +119,15 @@ export class SctpOverDtls implements Machine<TransportEvent> {
 
   /** The path is gone: closes, and sends nothing more. */
   cutOff(error: SealaneError, now: number): void {
-    if (this.#isLive) this.#end(error, now);
+    if (this.#isLive()) this.#end(error, now);
     this.#silence();
   }
 
-  get #isLive(): boolean {
+  #isLive(): boolean {
     return this.#phase === 'carrying' || this.#phase === 'handshaking';
   }
 
-  get #maxPacketSize(): number {
+  #maxPacketSize(): number {
     return this.#options.sctp?.maxPacketSize ?? MAX_SCTP_PACKET_SIZE;
   }
 
@@ -147,7 +147,7 @@ export class SctpOverDtls implements Machine<TransportEvent> {
     let hadData = false;
     for (let event = this.dtls.pollEvent(); event !== undefined; event = this.dtls.pollEvent()) {
       hadData ||= event.type === 'data';
-      if (this.#isLive) this.#handleDtlsEvent(event, now);
+      if (this.#isLive()) this.#handleDtlsEvent(event, now);
     }
     return hadData;
   }
@@ -187,8 +187,8 @@ export class SctpOverDtls implements Machine<TransportEvent> {
   }
 
   #startSctp(now: number): void {
-    if (this.dtls.maxPlaintext < this.#maxPacketSize) {
-      const message = `the peer's record_size_limit is under our ${this.#maxPacketSize}-byte packets`;
+    if (this.dtls.maxPlaintext < this.#maxPacketSize()) {
+      const message = `the peer's record_size_limit is under our ${this.#maxPacketSize()}-byte packets`;
       this.dtls.close(now);
       this.#end(new SealaneError('ERR_DTLS_RECORD_LIMIT', message), now);
       return;

@@ -77,33 +77,33 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
   }
 
   get dtlsRole(): DtlsRole {
-    return this.#stack.role;
+    return this.#stack().role;
   }
 
   /** Infinity where the peer sets no limit. */
   get peerMaxMessageSize(): number {
-    return this.#negotiated.peerMaxMessageSize;
+    return this.#negotiated().peerMaxMessageSize;
   }
 
   /** As in `sha-256 AB:CD…`. Verified from `connected` on; until then, what the SDP announced. */
   get peerFingerprint(): string {
-    return formatFingerprint(this.#stack.peerFingerprint);
+    return formatFingerprint(this.#stack().peerFingerprint);
   }
 
   get route(): Route | undefined {
-    return this.#connection?.route;
+    return this.#connection()?.route;
   }
 
   get transmitRoute(): Route | undefined {
-    return this.#connection?.transmitRoute;
+    return this.#connection()?.transmitRoute;
   }
 
   get security(): DtlsSecurity | undefined {
-    return this.#connection?.stack.dtls.security;
+    return this.#connection()?.stack.dtls.security;
   }
 
   get streamCount(): number {
-    return this.#stack.association.streamCount;
+    return this.#stack().association.streamCount;
   }
 
   /**
@@ -128,26 +128,26 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
   }
 
   handlePacket(packet: Uint8Array, now: number, route?: Route): void {
-    if (route !== undefined) this.#connection?.handlePacket(packet, now, route);
+    if (route !== undefined) this.#connection()?.handlePacket(packet, now, route);
   }
 
   /** For the endpoint, which has read the message to find its session. */
   handleStunMessage(message: StunMessage, now: number, route: Route): void {
-    this.#connection?.handleStunMessage(message, now, route);
+    this.#connection()?.handleStunMessage(message, now, route);
   }
 
   /** For the endpoint's table of routes. */
   isUsing(route: Route, now: number): boolean {
-    return this.#connection?.isUsing(route, now) ?? false;
+    return this.#connection()?.isUsing(route, now) ?? false;
   }
 
   /** For the endpoint, when it forgets the session. */
   releaseRoutes(): void {
-    this.#connection?.agent.close();
+    this.#connection()?.agent.close();
   }
 
   handleTimeout(now: number): void {
-    this.#connection?.handleTimeout(now);
+    this.#connection()?.handleTimeout(now);
     if (this.#state.name === 'offered' && now >= this.#connectDeadline) {
       this.abort(new SealaneError('ERR_CONNECT_TIMEOUT', 'no answer to the offer came'), now);
     }
@@ -155,65 +155,65 @@ export class WebRtcSession implements Machine<TransportEvent>, MessageTransport 
 
   nextDeadline(): number {
     if (this.#state.name === 'offered') return this.#connectDeadline;
-    return this.#connection?.nextDeadline() ?? NEVER;
+    return this.#connection()?.nextDeadline() ?? NEVER;
   }
 
   pollEvent(): TransportEvent | undefined {
     const state = this.#state;
-    if (state.name !== 'withdrawn') return this.#connection?.pollEvent();
+    if (state.name !== 'withdrawn') return this.#connection()?.pollEvent();
     const { closed } = state;
     state.closed = undefined;
     return closed;
   }
 
   pollTransmit(buffer: Uint8Array, now: number, offset = 0): number {
-    return this.#connection?.pollTransmit(buffer, now, offset) ?? 0;
+    return this.#connection()?.pollTransmit(buffer, now, offset) ?? 0;
   }
 
   send(options: MessageOptions, payload: Uint8Array | MessageSource, now: number): void {
-    this.#stack.association.send(options, payload, now);
+    this.#stack().association.send(options, payload, now);
   }
 
   resume(streamId: number): void {
-    this.#stack.association.resume(streamId);
+    this.#stack().association.resume(streamId);
   }
 
   release(cost: number): void {
-    this.#stack.association.release(cost);
+    this.#stack().association.release(cost);
   }
 
   resetStream(streamId: number, now: number): void {
-    this.#stack.association.resetStream(streamId, now);
+    this.#stack().association.resetStream(streamId, now);
   }
 
   /** Delivers what is queued, then sends SCTP's SHUTDOWN, then close_notify. */
   shutdown(now: number): void {
-    this.#connection?.stack.association.shutdown(now);
+    this.#connection()?.stack.association.shutdown(now);
     this.#withdrawOffer(undefined);
   }
 
   abort(error: SealaneError, now: number): void {
-    this.#connection?.stack.association.abort(error, now);
+    this.#connection()?.stack.association.abort(error, now);
     this.#withdrawOffer(error);
   }
 
   stats(): WebRtcStats {
-    const { connection } = this.#negotiated;
+    const { connection } = this.#negotiated();
     const { association, dtls } = connection.stack;
     return { sctp: association.stats(), dtls: dtls.stats(), ice: connection.iceStats() };
   }
 
-  get #connection(): Connection | undefined {
+  #connection(): Connection | undefined {
     return this.#state.name === 'negotiated' ? this.#state.connection : undefined;
   }
 
-  get #negotiated(): Negotiated {
+  #negotiated(): Negotiated {
     if (this.#state.name === 'negotiated') return this.#state;
     throw invalidState('the offer has no answer: call acceptAnswer first');
   }
 
-  get #stack(): SctpOverDtls {
-    return this.#negotiated.connection.stack;
+  #stack(): SctpOverDtls {
+    return this.#negotiated().connection.stack;
   }
 
   #negotiate(agent: IceAgent, dtlsRole: DtlsRole, remote: RemoteDescription): void {

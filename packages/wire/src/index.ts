@@ -1,3 +1,4 @@
+export * from './buffer-pool.ts';
 export * from './bytes.ts';
 export * from './bytes-source.ts';
 export * from './contract.ts';

@@ -1,5 +1,5 @@
 import type { DtlsConnection } from '@sealane/dtls';
-import type { MessagePiece } from '@sealane/wire';
+import { type MessagePiece, takeBytes } from '@sealane/wire';
 import type { VerifiedPeer } from '../options.ts';
 import { type LedgerEntry, RecordLedger } from '../send/record-ledger.ts';
 
@@ -80,7 +80,7 @@ export class Connection {
   seal(plaintext: MessagePiece): SealedRecord {
     const { dtls, ledger } = this;
     const { length } = plaintext.bytes;
-    const bytes = new Uint8Array(length + dtls.sealOverhead);
+    const bytes = takeBytes(length + dtls.sealOverhead);
     bytes.set(plaintext.bytes, dtls.sealPrefix);
     dtls.sealRecord(bytes, 0, length);
     this.bytesProtected += length;

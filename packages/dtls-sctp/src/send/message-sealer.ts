@@ -1,5 +1,5 @@
 import type { Association } from '@sealane/sctp';
-import type { MessageOptions, MessageSource } from '@sealane/wire';
+import { type MessageOptions, type MessageSource, recycleBytes } from '@sealane/wire';
 import type { Connection, SealedRecord } from '../connections/connection.ts';
 import { MAX_RECORD_SPAN } from './record-ledger.ts';
 
@@ -86,6 +86,7 @@ export class MessageSealer {
   settle(record: SealedRecord, delivered: boolean): void {
     this.#unsettledBytes -= record.bytes.length;
     record.ledger.settle(record.entry, delivered);
+    if (delivered) recycleBytes(record.bytes);
   }
 
   finish(message: SealedMessage): void {

@@ -29,15 +29,15 @@ export class RecordLedger {
 
   /** The widest gap that the next record could have to the receiver's highest, or cause. */
   get span(): number {
-    return this.#count - Math.min(this.#oldestUnsettled, this.#highestDelivered);
+    return this.#count - Math.min(this.#oldestUnsettled(), this.#highestDelivered);
   }
 
   /** Records abandoned since the last that arrived. Only a later arrival closes that gap. */
   get abandonedRun(): number {
-    return this.#oldestUnsettled - this.#highestDelivered;
+    return this.#oldestUnsettled() - this.#highestDelivered;
   }
 
-  get #oldestUnsettled(): number {
+  #oldestUnsettled(): number {
     return this.#count - this.#entries.length;
   }
 

@@ -43,11 +43,11 @@ export class Member {
 
   get pace(): 'keeping-up' | 'behind' | 'stalled' {
     if (this.#state === 'closed') return 'stalled';
-    if (!this.#isBehind) return 'keeping-up';
+    if (!this.#isBehind()) return 'keeping-up';
     return performance.now() - this.#sendingSince < STALL_TIME ? 'behind' : 'stalled';
   }
 
-  get #isBehind(): boolean {
+  #isBehind(): boolean {
     return this.#queuedBytes > this.#maxQueuedBytes * BEHIND_SHARE;
   }
 
@@ -83,11 +83,11 @@ export class Member {
   }
 
   #take({ data, cost, next }: Waiting): string | Uint8Array {
-    const wasBehind = this.#isBehind;
+    const wasBehind = this.#isBehind();
     this.#first = next;
     if (!next) this.#last = undefined;
     this.#queuedBytes -= cost;
-    if (wasBehind && !this.#isBehind) this.#onCaughtUp();
+    if (wasBehind && !this.#isBehind()) this.#onCaughtUp();
     return data;
   }
 

@@ -40,17 +40,9 @@ export class Readers {
     owner?: object,
   ): Promise<IteratorResult<Item, undefined>> {
     if (signal?.aborted) return Promise.reject(signal.reason);
-    return new Promise((resolve, reject) => {
-      const waiter: Waiter<Item> = { take, owner, resolve, reject, stopListening: ignore };
-      if (this.areWaiting || !trySettling(waiter)) {
-        this.#waiters.push(waiter);
-        waiter.stopListening = onAbort(signal, (reason) => {
-          reject(reason);
-          this.#dismiss(waiter);
-        });
-      }
-      this.#onChange();
-    });
+    const result = (this.areWaiting ? undefined : takeNow(take)) ?? this.#wait(take, signal, owner);
+    this.#onChange();
+    return result;
   }
 
   iterate<Item>(take: Take<Item>, signal: AbortSignal | undefined): AsyncIterableIterator<Item> {
@@ -74,11 +66,35 @@ export class Readers {
     this.#onChange();
   }
 
+  #wait<Item>(
+    take: Take<Item>,
+    signal: AbortSignal | undefined,
+    owner: object | undefined,
+  ): Promise<IteratorResult<Item, undefined>> {
+    return new Promise((resolve, reject) => {
+      const waiter: Waiter<Item> = { take, owner, resolve, reject, stopListening: ignore };
+      this.#waiters.push(waiter);
+      waiter.stopListening = onAbort(signal, (reason) => {
+        reject(reason);
+        this.#dismiss(waiter);
+      });
+    });
+  }
+
   #dismiss(waiter: Waiter): void {
     waiter.stopListening();
     const index = this.#waiters.indexOf(waiter);
     if (index >= 0) this.#waiters.splice(index, 1);
     this.wake();
+  }
+}
+
+function takeNow<Item>(take: Take<Item>): Promise<IteratorResult<Item, undefined>> | undefined {
+  try {
+    const result = take();
+    return result && Promise.resolve(result);
+  } catch (error) {
+    return Promise.reject(error);
   }
 }
 

@@ -83,8 +83,7 @@ export class Inbox<Header extends object, Whole> {
   }
 
   #begin(part: MessagePart, header: Header): void {
-    const message = new IncomingMessage(header, this.#share);
-    message.append(part);
+    const message = new IncomingMessage(header, this.#share, part);
     if (!part.last) this.#arriving.set(part.messageId, message);
     if (part.last || message.size > this.#maxMessageSize) this.#ready.push(message);
     else this.#begun.add(message);

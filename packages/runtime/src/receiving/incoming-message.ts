@@ -16,17 +16,24 @@ export interface MessagePart {
 export class IncomingMessage<Header> {
   readonly header: Header;
   readonly #share: WindowShare;
-  readonly #parts = new Queue<MessagePart>();
-  #size = 0;
+  #oldestPart: MessagePart | undefined;
+  /** Most messages come in one part, and need no queue. */
+  #laterParts: Queue<MessagePart> | undefined;
+  #size: number;
   #cost = 0;
-  #pool: Pool = 'unfinished';
+  #pool: Pool;
   #end: 'complete' | 'dropped' | SealaneError | undefined;
   #readers: Readers | undefined;
   #demand: Demand | undefined;
 
-  constructor(header: Header, share: WindowShare) {
+  constructor(header: Header, share: WindowShare, first: MessagePart) {
     this.header = header;
     this.#share = share;
+    this.#oldestPart = first;
+    this.#size = first.bytes.length;
+    this.#pool = first.last ? 'whole' : 'unfinished';
+    this.#end = first.last ? 'complete' : undefined;
+    this.#count(first.cost);
   }
 
   /** The bytes that have arrived so far. */
@@ -37,7 +44,8 @@ export class IncomingMessage<Header> {
   append(part: MessagePart): void {
     if (this.#end) return;
     this.#size += part.bytes.length;
-    this.#parts.push(part);
+    this.#laterParts ??= new Queue();
+    this.#laterParts.push(part);
     this.#count(part.cost);
     if (part.last) this.#finish('complete');
     else this.#readers?.wake();
@@ -51,17 +59,17 @@ export class IncomingMessage<Header> {
   /** Forgets what has arrived, and what will. */
   drop(): void {
     this.#end = 'dropped';
-    this.#parts.clear();
+    this.#oldestPart = undefined;
+    this.#laterParts = undefined;
     this.#count(-this.#cost);
     this.#readers?.wake();
   }
 
   takeWhole(): Uint8Array {
-    const parts = this.#parts;
-    const bytes =
-      parts.length === 1
-        ? (parts.at(0) as MessagePart).bytes
-        : concatBytes(Array.from(parts, (part) => part.bytes));
+    let { bytes } = this.#oldestPart as MessagePart;
+    if (this.#laterParts) {
+      bytes = concatBytes([bytes, ...Array.from(this.#laterParts, (part) => part.bytes)]);
+    }
     this.drop();
     return bytes;
   }
@@ -90,13 +98,19 @@ export class IncomingMessage<Header> {
   }
 
   #takePart(): IteratorResult<Uint8Array, undefined> | undefined {
-    for (let part = this.#parts.shift(); part; part = this.#parts.shift()) {
+    for (let part = this.#shiftPart(); part; part = this.#shiftPart()) {
       this.#count(-part.cost);
       this.#share.window.noteProgress();
       if (part.bytes.length > 0) return { done: false, value: part.bytes };
     }
     if (typeof this.#end === 'object') throw this.#end;
     return this.#end && DONE;
+  }
+
+  #shiftPart(): MessagePart | undefined {
+    const part = this.#oldestPart ?? this.#laterParts?.shift();
+    this.#oldestPart = undefined;
+    return part;
   }
 
   #finish(end: 'complete' | SealaneError): void {

@@ -4,6 +4,20 @@ export const STALL_TIMEOUT = 5000;
 /** Unread data belongs to a whole message, an unfinished one, or one that is being read in parts. */
 export type Pool = 'whole' | 'unfinished' | 'streaming';
 
+/** The cost of unread data in each pool. */
+export class Unread {
+  whole = 0;
+  unfinished = 0;
+  streaming = 0;
+
+  /** Spelled out, because `this[pool]` would be a slow look-up for every message. */
+  add(pool: Pool, change: number): void {
+    if (pool === 'whole') this.whole += change;
+    else if (pool === 'unfinished') this.unfinished += change;
+    else this.streaming += change;
+  }
+}
+
 /** What a reader waits for: any message, or the rest of one that has begun. */
 export type Demand = 'next' | 'rest';
 
@@ -34,7 +48,7 @@ export interface Closer {
  */
 export class ReceiveWindow {
   readonly #options: ReceiveWindowOptions;
-  readonly #unread: Record<Pool, number> = { whole: 0, unfinished: 0, streaming: 0 };
+  readonly #unread = new Unread();
   readonly #demands: Record<Demand, number> = { next: 0, rest: 0 };
   readonly #closers = new Set<Closer>();
   #held = 0;
@@ -56,10 +70,11 @@ export class ReceiveWindow {
   }
 
   countUnread(pool: Pool, change: number): void {
-    this.#unread[pool] += change;
+    this.#unread.add(pool, change);
   }
 
   changeDemand(from: Demand | undefined, to: Demand | undefined): void {
+    if (from === to) return;
     if (from) this.#demands[from]--;
     if (to) this.#demands[to]++;
   }

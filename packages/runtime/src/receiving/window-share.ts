@@ -1,9 +1,15 @@
-import type { Closer, Demand, Pool, ReceiveWindow } from './receive-window.ts';
+import {
+  type Closer,
+  type Demand,
+  type Pool,
+  type ReceiveWindow,
+  Unread,
+} from './receive-window.ts';
 
 /** One inbox's part of the peer's receive window, which it can give up as a whole. */
 export class WindowShare implements Closer {
   readonly window: ReceiveWindow;
-  readonly #unread: Record<Pool, number> = { whole: 0, unfinished: 0, streaming: 0 };
+  readonly #unread = new Unread();
   #state: 'open' | 'ended' | 'closing' | 'given-up' = 'open';
 
   constructor(window: ReceiveWindow) {
@@ -17,7 +23,7 @@ export class WindowShare implements Closer {
 
   countUnread(pool: Pool, change: number): void {
     if (this.#state === 'given-up') return;
-    this.#unread[pool] += change;
+    this.#unread.add(pool, change);
     this.window.countUnread(pool, change);
   }
 

@@ -30,7 +30,9 @@ export class Outbox implements MessageKeeper {
   messagesSent = 0;
   bytesSent = 0;
   readonly #host: OutboxHost;
-  readonly #messages = new Set<OutgoingMessage>();
+  /** From the oldest that has not ended on. */
+  readonly #messages = new Queue<OutgoingMessage>();
+  #openCount = 0;
   /** A streamed message that may yet be empty, and all that were sent after it. */
   readonly #unsubmitted = new Queue<OutgoingMessage>();
   /** Those whose callers wait only for room. */
@@ -42,7 +44,7 @@ export class Outbox implements MessageKeeper {
   }
 
   get isEmpty(): boolean {
-    return this.#messages.size === 0;
+    return this.#openCount === 0;
   }
 
   send(payload: Payload, destination: Destination, signal: AbortSignal | undefined): Promise<void> {
@@ -54,7 +56,8 @@ export class Outbox implements MessageKeeper {
     // A refusal by the transport is thrown from here, before anything has changed.
     if (this.#unsubmitted.length === 0 && canBeSubmitted(message)) this.#submit(message);
     else this.#unsubmitted.push(message);
-    this.#messages.add(message);
+    this.#messages.push(message);
+    this.#openCount++;
     this.bufferedAmount += message.size;
 
     if (message.isComplete) {
@@ -75,7 +78,7 @@ export class Outbox implements MessageKeeper {
   fail(reason: unknown): void {
     this.#unsubmitted.clear();
     this.#blocked.clear();
-    for (const message of this.#messages) message.fail(reason);
+    for (const message of [...this.#messages]) message.fail(reason);
   }
 
   changeBuffered(change: number): void {
@@ -89,8 +92,9 @@ export class Outbox implements MessageKeeper {
   }
 
   handleEnd(message: OutgoingMessage, outcome: 'sent' | 'given-up'): void {
-    this.#messages.delete(message);
-    this.#blocked.delete(message);
+    this.#openCount--;
+    while (this.#messages.at(0)?.hasEnded) this.#messages.shift();
+    if (this.#blocked.size > 0) this.#blocked.delete(message);
     if (outcome === 'sent') {
       this.messagesSent++;
       this.bytesSent += message.size;
@@ -130,7 +134,7 @@ export class Outbox implements MessageKeeper {
   }
 
   #hasRoom(): boolean {
-    return this.bufferedAmount + this.#messages.size * MESSAGE_OVERHEAD < HIGH_WATER_MARK;
+    return this.bufferedAmount + this.#openCount * MESSAGE_OVERHEAD < HIGH_WATER_MARK;
   }
 
   #releaseBlocked(): void {

@@ -29,6 +29,8 @@ export interface MessageKeeper {
 export class OutgoingMessage implements MessageSource, StreamObserver {
   readonly destination: Destination;
   readonly isText: boolean;
+  /** Unset where nothing depends on it, since SCTP asks for a prompt SACK on its behalf. */
+  readonly settle: MessageSource['settle'];
   readonly #body: MessageBody;
   readonly #keeper: MessageKeeper;
   #hasEnded = false;
@@ -44,6 +46,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
       typeof payload === 'string' || ArrayBuffer.isView(payload)
         ? new WholeBody(payload)
         : new StreamedBody(payload, this);
+    this.settle = this.#body.settle;
   }
 
   /** How many bytes there have been so far. */
@@ -114,8 +117,9 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
 
   /** From now on the signal has no effect. */
   #releaseCaller(): void {
+    if (!this.#caller) return;
     this.#stopListening();
-    this.#caller?.resolve();
+    this.#caller.resolve();
   }
 }
 

@@ -56,7 +56,7 @@ export class PeerWindow {
 
   /** Why T3-rtx has run out. A refusal explains one timeout, and no more. */
   explainTimeout(): TimeoutCause {
-    if (!this.#probing) return 'loss';
+    if (!this.#probing()) return 'loss';
     const cause = this.probeRefused ? 'refused-probe' : 'lost-probe';
     this.#probe = 'sent';
     return cause;
@@ -67,13 +67,13 @@ export class PeerWindow {
     this.#advertised = advertised;
     const oldest = this.#outstanding.at(0);
     if (advanced) this.#probe = 'none';
-    if (!this.#probing || oldest?.state !== 'in-flight') return undefined;
+    if (!this.#probing() || oldest?.state !== 'in-flight') return undefined;
     this.#probe = this.#fits(oldest) ? 'none' : 'refused';
     return this.#probe === 'none' ? oldest : undefined;
   }
 
   /** Whether the oldest outstanding chunk was sent into a closed window. */
-  get #probing(): boolean {
+  #probing(): boolean {
     return this.#probe === 'sent' || this.#probe === 'refused';
   }
 

@@ -72,7 +72,7 @@ export class Sender {
 
   /** Whether the next packet is likely to hold data. */
   get hasData(): boolean {
-    return this.#recovery.mayTransmit && this.#allowance > 0 && this.#queue.peek() !== undefined;
+    return this.#recovery.mayTransmit && this.#allowance() > 0 && this.#queue.peek() !== undefined;
   }
 
   get deadline(): number {
@@ -154,13 +154,13 @@ export class Sender {
     }
   }
 
-  get #fullSize(): number {
+  #fullSize(): number {
     return this.#path.maxChunkSize - this.#headerLength;
   }
 
-  get #allowance(): number {
+  #allowance(): number {
     if (this.#outstanding.length >= MAX_TSNS_AHEAD) return 0;
-    return this.#peerWindow.allowance(this.#fullSize);
+    return this.#peerWindow.allowance(this.#fullSize());
   }
 
   #writeRetransmissions(packet: PacketWriter, now: number): boolean {
@@ -183,7 +183,7 @@ export class Sender {
   #writeNewChunks(packet: PacketWriter, now: number): SentChunk | undefined {
     let last: SentChunk | undefined;
     for (let message = this.#queue.peek(); message; message = this.#queue.peek()) {
-      const allowance = this.#allowance;
+      const allowance = this.#allowance();
       if (allowance === 0) {
         this.#peerWindow.noteBlocked(now, this.#path.roundTrip.timeout);
         break;
@@ -197,7 +197,7 @@ export class Sender {
       const { uncut } = message;
       const wanted = Math.min(uncut, allowance);
       const length = Math.min(wanted, this.#roomIn(packet, message.keyId as KeyId | undefined));
-      const betterInNextPacket = length < MIN_FILLER_LENGTH || uncut <= this.#fullSize;
+      const betterInNextPacket = length < MIN_FILLER_LENGTH || uncut <= this.#fullSize();
       if (length <= 0 || (length < wanted && betterInNextPacket && !isLastPacket)) break;
 
       last = this.#queue.cut(message, length, this.#terms.interleaving);
