@@ -43,18 +43,33 @@ function select({ only, reports }) {
   );
 }
 
-/** Goes round all the trials, so that a slow spell of the machine falls on both contenders. */
-async function runInTurn(trials, { runs, profile, json }) {
-  const results = new Map(trials.map((trial) => [trial, []]));
-  const runsOf = (trial) => Number(runs ?? trial.runs);
-  for (let run = 1; trials.some((trial) => run <= runsOf(trial)); run++) {
-    for (const [trial, samples] of results) {
-      if (run > runsOf(trial)) continue;
-      if (!json) console.error(`${process.uptime().toFixed(0)} s, run ${run}: ${trial.name}`);
-      samples.push(await trial.run({ profile }));
-    }
+/** Trials that rows compare with each other, directly or through a third. */
+function groupTrials(rows) {
+  let groups = [];
+  for (const { ours, peer } of rows) {
+    const related = groups.filter((group) => group.has(ours) || group.has(peer));
+    const merged = new Set([...related.flatMap((group) => [...group]), ours, peer]);
+    groups = [...groups.filter((group) => !related.includes(group)), merged];
   }
-  return results;
+  return groups.map((group) => [...group]);
+}
+
+/** Goes round the trials, so that a slow spell of the machine falls on both contenders. */
+async function runInTurn(trials, { runs, profile, json }) {
+  const entries = trials.map((trial) => ({ trial, opened: trial.open(profile), samples: [] }));
+  const runsOf = (trial) => Number(runs ?? trial.runs);
+  try {
+    for (let run = 1; trials.some((trial) => run <= runsOf(trial)); run++) {
+      for (const { trial, opened, samples } of entries) {
+        if (run > runsOf(trial)) continue;
+        if (!json) console.error(`${process.uptime().toFixed(0)} s, run ${run}: ${trial.name}`);
+        samples.push(await opened.run());
+      }
+    }
+  } finally {
+    await Promise.all(entries.map(({ opened }) => opened.close()));
+  }
+  return entries.map(({ trial, samples }) => [trial, samples]);
 }
 
 const flags = readFlags();
@@ -68,8 +83,10 @@ if (![undefined, 'server', 'client'].includes(flags.profile)) {
 }
 
 const selected = select(flags);
-const trials = selected.flatMap(({ ours, peer }) => [ours, peer]);
-const results = await runInTurn(trials, flags);
+const results = new Map();
+for (const trials of groupTrials(selected)) {
+  for (const [trial, samples] of await runInTurn(trials, flags)) results.set(trial, samples);
+}
 const comparisons = selected.map((row) => compare(row, results));
 
 if (flags.json) {

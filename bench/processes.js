@@ -4,7 +4,10 @@ import { fileURLToPath } from 'node:url';
 
 const WORKER = fileURLToPath(new URL('worker/main.js', import.meta.url));
 const PROFILES = fileURLToPath(new URL('profiles', import.meta.url));
-const DEFAULT_RUNS = 3;
+/** Both cores are busy, so V8 takes about this long to compile the packet path. */
+export const WARM_UP = 3000;
+const FRESH_RUNS = 3;
+const STEADY_RUNS = 5;
 const COMMAND_TIMEOUT = 600_000;
 const EXIT_TIMEOUT = 10_000;
 
@@ -35,7 +38,17 @@ class Worker {
     return answer.result;
   }
 
+  /** For a process that would not be idle while others are measured. */
+  suspend() {
+    this.#child.kill('SIGSTOP');
+  }
+
+  resume() {
+    this.#child.kill('SIGCONT');
+  }
+
   async stop() {
+    this.resume();
     const timer = setTimeout(() => this.#child.kill('SIGKILL'), EXIT_TIMEOUT);
     if (this.#child.connected) this.#child.disconnect();
     await this.#exited;
@@ -43,27 +56,56 @@ class Worker {
   }
 }
 
-/**
- * A measurement in fresh processes. `measure` gets `start(side, contender)`, and returns figures
- * under the keys of metrics.js.
- */
-export function trial(name, measure) {
-  async function run({ profile }) {
-    const workers = [];
-    const start = (side, contender) => {
+/** The processes of one trial, and whatever else it has to close. */
+function createCrew(name, profile) {
+  const members = [];
+  return {
+    start(side, contender) {
       const isProfiled = side === profile && contender.stack.startsWith('sealane');
       const flags = isProfiled ? profilerFlags(`${name} ${side}`) : [];
       const worker = new Worker(`the ${side} of "${name}"`, contender, flags);
-      workers.push(worker);
+      members.push(worker);
       return worker;
-    };
+    },
+    onStop: (stop) => members.push({ stop }),
+    stop: () => Promise.all(members.map((member) => member.stop())),
+  };
+}
+
+/**
+ * A measurement whose every run has fresh processes. `measure` gets `start(side, contender)`, and
+ * returns figures under the keys of metrics.js.
+ */
+export function trial(name, measure) {
+  async function run(profile) {
+    const crew = createCrew(name, profile);
     try {
-      return await measure(start);
+      return await measure(crew.start);
     } finally {
-      await Promise.all(workers.map((worker) => worker.stop()));
+      await crew.stop();
     }
   }
-  return { name, run, runs: DEFAULT_RUNS };
+  const open = (profile) => ({ run: () => run(profile), close() {} });
+  return { name, open, runs: FRESH_RUNS };
+}
+
+/**
+ * A measurement of the steady state. `prepare` starts and warms its processes once, and returns the
+ * function that makes one run in them. Between runs they are idle.
+ */
+export function steadyTrial(name, prepare) {
+  function open(profile) {
+    const crew = createCrew(name, profile);
+    let measure;
+    return {
+      async run() {
+        measure ??= await prepare(crew.start, crew.onStop);
+        return measure();
+      },
+      close: crew.stop,
+    };
+  }
+  return { name, open, runs: STEADY_RUNS };
 }
 
 function profilerFlags(name) {

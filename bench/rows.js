@@ -9,8 +9,8 @@ import { stream } from './trials/stream.js';
 const { SEALANE, NODE_DATACHANNEL } = contenders;
 
 export const BULK = { size: 16 * 1024 };
-/** Long enough to hold several rekeys. */
-const LARGE = { size: 1024 * 1024, duration: 4000 };
+/** Long enough to hold two rekeys. */
+const LARGE = { size: 1024 * 1024, duration: 2000 };
 
 // A trial that several rows name runs once for all of them.
 const ourBulk = stream(SEALANE, BULK);

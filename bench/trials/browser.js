@@ -1,33 +1,33 @@
 import { tsImport } from 'tsx/esm/api';
 import { Payload, PERIOD } from '../payload.js';
-import { timed, trial } from '../processes.js';
+import { steadyTrial, timed, WARM_UP } from '../processes.js';
 
-const WARM_UP = 1500;
-const DURATION = 2000;
+const DURATION = 1000;
 
 /** The server sends to Chromium as fast as it can. Only the server's CPU counts. */
 export function download(contender, { size }) {
-  return trial(`download to Chromium, ${contender.name}`, async (start) => {
+  return steadyTrial(`download to Chromium, ${contender.name}`, async (start, onStop) => {
     const server = start('server', contender);
     const address = await server.call('listen', { size });
     const browser = await launchChromium();
-    try {
-      const page = await browser.newPage();
-      await page.goto(address);
-      await page.evaluate(connectInPage, [...new Payload(size).pool], PERIOD, size);
-      await server.call('expectOpen', 1);
-      const transfer = async (time) => {
-        const total = await server.call('stream', time);
-        await page.evaluate((count) => globalThis.receive(count), total);
-        return total;
-      };
+    onStop(() => browser.close());
+    const page = await browser.newPage();
+    await page.goto(address);
+    await page.evaluate(connectInPage, [...new Payload(size).pool], PERIOD, size);
+    await server.call('expectOpen', 1);
+    const transfer = async (time) => {
+      const total = await server.call('stream', time);
+      await page.evaluate((count) => globalThis.receive(count), total);
+      return total;
+    };
 
-      const before = await transfer(WARM_UP);
+    let sent = await transfer(WARM_UP);
+    return async () => {
       const { result, cpuSeconds } = await timed([server], () => transfer(DURATION));
-      return { serverCpuPerByte: (cpuSeconds * 1e9) / ((result - before) * size) };
-    } finally {
-      await browser.close();
-    }
+      const bytes = (result - sent) * size;
+      sent = result;
+      return { serverCpuPerByte: (cpuSeconds * 1e9) / bytes };
+    };
   });
 }
 
