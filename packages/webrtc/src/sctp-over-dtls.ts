@@ -75,20 +75,20 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
 
   /** Returns whether the datagram held an authentic record of data that was no replay. */
   handlePacket(packet: Uint8Array, now: number): boolean {
-    if (!this.#isLive) return false;
+    if (!this.#isLive()) return false;
     this.dtls.handlePacket(packet, now);
     return this.#drainDtls(now);
   }
 
   handleTimeout(now: number): void {
-    if (!this.#isLive) return;
+    if (!this.#isLive()) return;
     this.dtls.handleTimeout(now);
     this.#drainDtls(now);
     if (this.#phase === 'carrying') this.association.handleTimeout(now);
   }
 
   nextDeadline(): number {
-    if (!this.#isLive) return NEVER;
+    if (!this.#isLive()) return NEVER;
     return Math.min(this.dtls.nextDeadline(), this.association.nextDeadline());
   }
 
@@ -101,7 +101,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     if (this.#phase === 'silent') return 0;
     const length =
       this.dtls.pollTransmit(buffer, now, offset) || this.#pollSctp(buffer, now, offset);
-    if (length > 0 || this.#isLive) return length;
+    if (length > 0 || this.#isLive()) return length;
     if (this.#phase === 'alerting') {
       this.#silence();
       return 0;
@@ -113,11 +113,11 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
 
   /** The path is gone: closes, and sends nothing more. */
   cutOff(error: SealaneError, now: number): void {
-    if (this.#isLive) this.#end(error, now);
+    if (this.#isLive()) this.#end(error, now);
     this.#silence();
   }
 
-  get #isLive(): boolean {
+  #isLive(): boolean {
     return this.#phase === 'carrying' || this.#phase === 'handshaking';
   }
 
@@ -139,7 +139,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     let hadData = false;
     for (let event = this.dtls.pollEvent(); event !== undefined; event = this.dtls.pollEvent()) {
       hadData ||= event.type === 'data';
-      if (this.#isLive) this.#handleDtlsEvent(event, now);
+      if (this.#isLive()) this.#handleDtlsEvent(event, now);
     }
     return hadData;
   }

@@ -31,6 +31,8 @@ export interface MessageKeeper {
 export class OutgoingMessage implements MessageSource, StreamObserver {
   readonly destination: Destination;
   readonly isText: boolean;
+  /** Unset where nothing depends on it, since SCTP asks for a prompt SACK on its behalf. */
+  readonly settle: MessageSource['settle'];
   readonly #body: MessageBody;
   readonly #keeper: MessageKeeper;
   /** From then on it is the transport that reports a failure. */
@@ -48,6 +50,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
       typeof payload === 'string' || ArrayBuffer.isView(payload)
         ? new WholeBody(payload)
         : new StreamedBody(payload, this);
+    this.settle = this.#body.settle;
   }
 
   /** How many bytes there have been so far. */
@@ -118,8 +121,9 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
 
   /** From now on the signal has no effect. */
   #releaseCaller(): void {
+    if (!this.#caller) return;
     this.#stopListening();
-    this.#caller?.resolve();
+    this.#caller.resolve();
   }
 }
 
