@@ -2,6 +2,7 @@ export type { CryptoProvider } from '@sealane/crypto';
 export { nodeCrypto } from '@sealane/crypto/node';
 export {
   Association,
+  createSnapInit,
   SctpEndpoint,
   type SctpEndpointOptions,
   type SctpEvent,

@@ -52,7 +52,7 @@ test.for([
     sender.child.stdin.end(parts[2]);
     expect(await sender.exited).toMatchObject({
       code: 0,
-      stderr: expect.stringMatching(/ [1-9]\d* rekeys/),
+      stderr: expect.stringMatching(/ [1-9]\d* rekey/),
     });
     expect((await listener.exited).code).toBe(0);
     expect(listener.bytes().equals(Buffer.concat(parts))).toBe(true);

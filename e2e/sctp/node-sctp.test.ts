@@ -32,7 +32,8 @@ it.for(['client', 'server'])(
     await driver.until(() => driver.side?.connected);
 
     const { side } = driver;
-    for (const [index, length] of [1, 100, 1200, 1201, 5000, 50_000].entries()) {
+    // It takes no message that is larger than its window of 16 KiB.
+    for (const [index, length] of [1, 100, 1200, 1201, 5000, 15_000].entries()) {
       const message = pattern(length, index);
       side.send(message, { streamId: index % 2 });
       await driver.until(() => side.messages.length > index);

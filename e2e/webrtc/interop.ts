@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Channel } from '@sealane/runtime';
+import { backend, type Channel } from '@sealane/runtime';
 import { expect, test } from 'vitest';
 import { CHANNEL_TYPES } from '../../packages/channels/test/scenarios.ts';
 import { startForwarder } from './forwarder.ts';
@@ -53,6 +53,16 @@ export function interopTests(start: StartRemote, abilities: Abilities) {
     const large = [randomBytes(largest), 'é'.repeat(largest / 2)];
     await expectEchoes(first, ['héllo 🌊', randomBytes(3), ...large]);
   });
+
+  test.skipIf(backend().name !== 'native')(
+    'it answers a probe, and takes 1500-byte packets (RFC 8899)',
+    async (context) => {
+      const { peer, first } = await join(context, await start(context));
+      do await expectEchoes(first, [randomBytes(16_000)]);
+      while (peer.stats().paths[0].maxPacketSize < 1400);
+      await expectEchoes(first, [randomBytes(16_000)]);
+    },
+  );
 
   if (sendsEmptyMessages) {
     test('empty text and empty binary messages come back as they went', async (context) => {

@@ -1,7 +1,10 @@
-import { describe, expect, test } from 'vitest';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { backend, listen, type Peer, type PeerEvent } from '../src/index.ts';
 import { eventually } from './support/eventually.ts';
 import {
+  abortAfterTest,
   channelPair,
   connectTo,
   dtlsSctpPair,
@@ -12,6 +15,7 @@ import {
   peerPair,
   STACKS,
   serverSecurity,
+  startListener,
   webRtcPair,
   withCode,
 } from './support/pairs.ts';
@@ -19,6 +23,24 @@ import {
 function recordEvents() {
   const events: PeerEvent[] = [];
   return { events, onEvent: (event: PeerEvent) => void events.push(event) };
+}
+
+/** Gives a port that leads to the listener's, `delay` milliseconds away. */
+async function startDelay(listenerPort: number, delay: number) {
+  const relay = createSocket('udp4').bind(0, '127.0.0.1');
+  await once(relay, 'listening');
+  let clientPort = 0;
+  let isOpen = true;
+  relay.on('message', (packet, { port }) => {
+    if (port !== listenerPort) clientPort = port;
+    const to = port === listenerPort ? clientPort : listenerPort;
+    setTimeout(() => isOpen && relay.send(packet, to, '127.0.0.1'), delay);
+  });
+  onTestFinished(() => {
+    isOpen = false;
+    relay.close();
+  });
+  return relay.address().port;
 }
 
 const activeHosts = (peer: Peer) =>
@@ -114,6 +136,23 @@ test.each([
     listen({ port: 0, host: '127.0.0.1', ...serverSecurity, ...options }),
   ).rejects.toMatchObject(withCode('ERR_INVALID_ARGUMENT', message));
 });
+
+test.for([
+  [{ maxReceiveWindow: 96 * KIB }, 96 * KIB],
+  [{ maxReceiveWindow: MIB, receiveWindowBudget: 8 * KIB }, 40 * KIB],
+  [{}, 32 * KIB],
+] as const)(
+  'on a long path, a receiveWindow of 32 KiB with %j becomes %i',
+  async ([options, expected]) => {
+    const listener = await startListener({ receiveWindow: 32 * KIB, ...options });
+    const client = await connectTo(await startDelay(listener.port, 20));
+    const server = await first(listener);
+    abortAfterTest(server);
+    void client.send(new Uint8Array(512 * KIB));
+    await first(server.messages());
+    expect(server.stats().receiveWindow).toBe(expected);
+  },
+);
 
 describe('bare streams', () => {
   const bare = { channels: false, streams: 2 };

@@ -110,7 +110,10 @@ export class SendQueue {
     this.#length--;
     this.#mortal.delete(message);
     this.#hold?.noteRemoved(message);
-    if (this.#exclusive === message) this.#exclusive = undefined;
+    if (this.#exclusive === message) {
+      this.#exclusive = undefined;
+      if (!message.finished) this.#turnLength = 0;
+    }
     if (stream.head) this.#schedule(stream);
     else if (stream.resetting) this.drainedForReset.push(stream.id);
   }
