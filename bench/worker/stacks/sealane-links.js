@@ -1,7 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { backend } from 'sealane';
-
-const OPEN_POLL_INTERVAL = 2;
 
 // Figures from the fallback must not pass for the addon's.
 if (backend().name !== 'native' && process.env.SEALANE_NATIVE !== '0') {
@@ -47,7 +44,7 @@ export async function acceptLinks(peer, onLink) {
 
 export async function openLinks(peer, count) {
   const channels = Array.from({ length: count }, () => peer.openChannel('bench'));
-  while (channels.some(({ state }) => state === 'connecting')) await sleep(OPEN_POLL_INTERVAL);
+  await Promise.all(channels.map(({ opened }) => opened));
   return channels.map((channel) => new Link(channel));
 }
 

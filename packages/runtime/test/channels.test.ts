@@ -38,6 +38,21 @@ describe.for(STACKS)('a channel on %s', (stack) => {
     expect(client.remote?.host).toBe(host);
   });
 
+  test('says whether it opened', async () => {
+    const { client, server } = await peerPair(stack);
+    const { near, far } = await openPair(client, server, 'lobby');
+    expect([await near.opened, await far.opened]).toEqual([true, true]);
+
+    const unanswered = client.openChannel('too late');
+    const { opened } = unanswered;
+    client.abort();
+    expect([await opened, await unanswered.opened, await near.opened]).toEqual([
+      false,
+      false,
+      true,
+    ]);
+  });
+
   test('has the same properties at both ends', async () => {
     const { client, server } = await peerPair(stack);
     const options = { protocol: 'chat', ordered: false, maxRetransmits: 3, priority: 512 };

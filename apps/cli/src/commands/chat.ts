@@ -1,6 +1,5 @@
 import { clearLine, createInterface, cursorTo } from 'node:readline';
-import { setTimeout } from 'node:timers/promises';
-import { type Channel, connect } from '@sealane/runtime';
+import { connect } from '@sealane/runtime';
 import { type Command, Option } from 'commander';
 import { type Address, parseAddress, parseDuration } from '../arguments.ts';
 import { converse } from '../conversation.ts';
@@ -23,8 +22,6 @@ interface ChatFlags extends SecurityFlags {
   servername?: string;
   timeout?: number;
 }
-
-const OPEN_CHECK_INTERVAL = 10;
 
 export function addChatCommand(program: Command): void {
   const gateway = `127.0.0.1:${DEFAULT_SCTP_PORT}`;
@@ -91,7 +88,8 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
       }
     },
     async receive() {
-      if (await opens(channel)) note(`joined ${room} over DTLS ${peer.security?.version}`);
+      // In DTLS 1.3 a client is connected before the server has judged it: only this shows we are in.
+      if (await channel.opened) note(`joined ${room} over DTLS ${peer.security?.version}`);
       showPrompt();
       for await (const message of channel) {
         erasePrompt();
@@ -102,12 +100,6 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
     },
     stops: [interruption, output.failed],
   }).finally(() => lines.close());
-}
-
-/** In DTLS 1.3 a client is connected before the server has judged it, so only this shows we are in. */
-async function opens(channel: Channel): Promise<boolean> {
-  while (channel.state === 'connecting') await setTimeout(OPEN_CHECK_INTERVAL);
-  return channel.state !== 'closed';
 }
 
 function describe(message: string | Uint8Array): string {

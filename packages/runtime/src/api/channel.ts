@@ -70,6 +70,8 @@ export interface Channel extends AsyncIterable<string | Uint8Array> {
   readonly bufferedAmount: number;
   /** The largest message that the other side takes. `Infinity` if it names no limit. */
   readonly maxMessageSize: number;
+  /** True once the channel is open, and false if it closes first. `send` need not wait for it. */
+  readonly opened: Promise<boolean>;
   /** Resolves when the channel has closed, with the error if one closed it. Never rejects. */
   readonly closed: Promise<SealaneError | undefined>;
 

@@ -5,8 +5,11 @@ import type { DatagramSocket } from '../net/socket.ts';
 import { packetSender } from './packet-sender.ts';
 import type { Alarm, TimerQueue } from './timer-queue.ts';
 
-/** How many packets one session sends before the others, and the event loop, have their turn. */
-const PACKETS_PER_TURN = 32;
+/**
+ * How many packets one session sends before the others, and the event loop, have their turn. This
+ * many Ethernet-sized ones still pass the kernel as one message of 64 KiB.
+ */
+const PACKETS_PER_TURN = 44;
 
 export interface SessionEvent {
   readonly type: string;

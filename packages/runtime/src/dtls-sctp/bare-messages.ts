@@ -2,7 +2,7 @@ import { isChannelPpid } from '@sealane/channels';
 import { type DataEvent, type MessageOptions, SealaneError } from '@sealane/wire';
 import type { Sendable } from '../api/channel.ts';
 import type { Message, MessageHeader, MessageSendOptions } from '../api/peer.ts';
-import { currentTime } from '../clock.ts';
+import { timeOfSending } from '../clock.ts';
 import { MESSAGE_RULES } from '../option-rules.ts';
 import type { Link } from '../peer/link.ts';
 import { Inbox } from '../receiving/inbox.ts';
@@ -78,7 +78,7 @@ export class BareMessages {
       maxMessageSize: Number.POSITIVE_INFINITY,
       marksEmptyMessages: false,
       context: options.context,
-      submit: (message) => transport.send(terms, message, currentTime()),
+      submit: (message) => transport.send(terms, message, timeOfSending(maxPacketLifeTime)),
     };
   }
 

@@ -106,6 +106,8 @@ export class ChannelTable {
     const channel = this.#channels.get(event.channel);
     if (event.type === 'data') {
       channel?.handleData(event);
+    } else if (event.type === 'open') {
+      channel?.handleOpen();
     } else if (event.type === 'message-abandoned') {
       channel?.handleAbandoned(event.messageId);
     } else if (event.type === 'closed') {

@@ -9,8 +9,8 @@ import type {
 } from '../api/channel.ts';
 import type { Abortable } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
-import { defer } from '../async/promises.ts';
-import { currentTime } from '../clock.ts';
+import { type Deferred, defer } from '../async/promises.ts';
+import { timeOfSending } from '../clock.ts';
 import { SEND_RULES, signalOf } from '../option-rules.ts';
 import { Inbox } from '../receiving/inbox.ts';
 import { Outbox, sendFailure, toPayload } from '../sending/outbox.ts';
@@ -47,6 +47,8 @@ export class PeerChannel implements Channel {
   readonly #outbox: Outbox;
   readonly #destination: Destination;
   readonly #closed = defer<SealaneError | undefined>();
+  #opened: Deferred<boolean> | undefined;
+  #hasOpened: boolean;
   #end: 'closing' | { readonly error: SealaneError | undefined } | undefined;
   #messagesReceived = 0;
   #bytesReceived = 0;
@@ -62,6 +64,7 @@ export class PeerChannel implements Channel {
     this.maxMessageSize = maxMessageSize;
     this.peer = peer;
     this.#channel = channel;
+    this.#hasOpened = channel.state === 'open';
     this.#link = link;
     this.#inbox = new Inbox(link.window, link.settings.maxMessageSize, present);
     this.#outbox = new Outbox(link.outboxHost(channel.id));
@@ -80,6 +83,12 @@ export class PeerChannel implements Channel {
 
   get bufferedAmount(): number {
     return this.#outbox.bufferedAmount;
+  }
+
+  get opened(): Promise<boolean> {
+    this.#opened ??= defer();
+    if (this.#hasOpened || this.state === 'closed') this.#opened.resolve(this.#hasOpened);
+    return this.#opened.promise;
   }
 
   get closed(): Promise<SealaneError | undefined> {
@@ -131,6 +140,11 @@ export class PeerChannel implements Channel {
     };
   }
 
+  handleOpen(): void {
+    this.#hasOpened = true;
+    this.#opened?.resolve(true);
+  }
+
   handleData(part: Extract<ChannelEvent, { type: 'data' }>): void {
     this.#bytesReceived += part.bytes.length;
     if (part.last) this.#messagesReceived++;
@@ -155,6 +169,7 @@ export class PeerChannel implements Channel {
     }
     if (!this.#outbox.isEmpty) this.#outbox.fail(error ?? channelClosedError('closed'));
     this.#inbox.end(error);
+    this.#opened?.resolve(false);
     this.#closed.resolve(error);
   }
 
@@ -171,8 +186,9 @@ export class PeerChannel implements Channel {
   #submit(message: OutgoingMessage): void {
     const kind = message.isText ? 'text' : 'binary';
     const { context } = message.destination;
-    if (message.size === 0) this.#channel.sendEmpty(kind, message, currentTime(), context);
-    else this.#channel.send(kind, message, currentTime(), context);
+    const now = timeOfSending(this.maxPacketLifeTime);
+    if (message.size === 0) this.#channel.sendEmpty(kind, message, now, context);
+    else this.#channel.send(kind, message, now, context);
   }
 }
 

@@ -38,7 +38,8 @@ export class OutgoingMessage implements MessageHeader {
   readonly context: unknown;
   readonly maxRetransmissions: number;
   readonly expiresAt: number;
-  readonly source: MessageSource | undefined;
+  /** It was given as a Uint8Array. */
+  readonly isWhole: boolean;
   /** Assigned with the first chunk, so that a message dropped before it spends none. */
   messageNumber = 0;
   /** Its source said 'wait'. */
@@ -47,6 +48,7 @@ export class OutgoingMessage implements MessageHeader {
   watch: FailureWatch | undefined;
   /** The oldest of its chunks that the cumulative ack has not passed. They link on from there. */
   oldestChunk: SentChunk | undefined;
+  #source: MessageSource | undefined;
   #newestChunk: SentChunk | undefined;
   #piece: MessagePiece | undefined;
   #offset = 0;
@@ -63,13 +65,19 @@ export class OutgoingMessage implements MessageHeader {
     this.maxRetransmissions = options.maxRetransmissions ?? Number.POSITIVE_INFINITY;
     this.expiresAt = now + (options.lifetime ?? NEVER);
     const whole = payload instanceof Uint8Array;
-    this.source = whole ? undefined : payload;
+    this.isWhole = whole;
+    this.#source = whole ? undefined : payload;
     this.#piece = whole ? { bytes: payload, last: true } : undefined;
     this.#lastPiecePulled = whole;
   }
 
   get reliable(): boolean {
     return this.expiresAt === NEVER && this.maxRetransmissions === Number.POSITIVE_INFINITY;
+  }
+
+  /** Whether its source waits to hear of the acknowledgement. */
+  get isAwaited(): boolean {
+    return this.#source?.settle !== undefined;
   }
 
   /** Whether a chunk of it has a TSN. */
@@ -93,8 +101,8 @@ export class OutgoingMessage implements MessageHeader {
 
   /** Makes sure that there is a piece to cut. */
   pull(now: number): 'ready' | 'wait' | 'abandon' {
-    if (this.#piece || !this.source) return 'ready';
-    const piece = this.source.pull(PULL_LIMIT, now);
+    if (this.#piece || !this.#source) return 'ready';
+    const piece = this.#source.pull(PULL_LIMIT, now);
     if (typeof piece === 'string') return piece;
     if (piece.bytes.length === 0) {
       const message = 'a message source gave an empty piece, which SCTP cannot carry';
@@ -102,6 +110,8 @@ export class OutgoingMessage implements MessageHeader {
     }
     this.#piece = piece;
     this.#lastPiecePulled = piece.last;
+    // Thousands of small messages are in flight at once, and each collection copies what they hold.
+    if (piece.last && !this.#source.settle) this.#source = undefined;
     return 'ready';
   }
 
@@ -129,14 +139,14 @@ export class OutgoingMessage implements MessageHeader {
   retire(chunk: SentChunk): void {
     this.oldestChunk = chunk.nextOfMessage;
     if (!this.oldestChunk) this.#newestChunk = undefined;
-    if (chunk.endsPiece && chunk.piece) this.source?.settle?.(chunk.piece, !this.abandoned);
+    if (chunk.endsPiece && chunk.piece) this.#source?.settle?.(chunk.piece, !this.abandoned);
     if (chunk.ending || this.abandoned) this.watch?.settle(this, !this.abandoned);
   }
 
   /** Nothing more will be cut. Tells the source what it will not otherwise hear. */
   discard(): void {
-    if (this.#piece && this.abandoned) this.source?.settle?.(this.#piece, false);
-    if (!this.#lastPiecePulled) this.source?.discard?.();
+    if (this.#piece && this.abandoned) this.#source?.settle?.(this.#piece, false);
+    if (!this.#lastPiecePulled) this.#source?.discard?.();
     this.#piece = undefined;
     this.#lastPiecePulled = true;
     this.watch?.settle(this, false);

@@ -63,7 +63,7 @@ export class OutgoingStream {
 
   removeHead(): void {
     this.claimHead();
-    if (this.#current && !this.#current.source) this.bufferedAmount -= this.#current.uncut;
+    if (this.#current?.isWhole) this.bufferedAmount -= this.#current.uncut;
     this.#current = undefined;
   }
 

@@ -89,7 +89,7 @@ export class SendQueue {
   cut(message: OutgoingMessage, length: number, interleaving: boolean): SentChunk {
     const stream = this.#stream(message.streamId);
     if (!message.started) message.messageNumber = stream.takeMessageNumber(message.unordered);
-    if (!message.source) stream.bufferedAmount -= length;
+    if (message.isWhole) stream.bufferedAmount -= length;
     const chunk = message.cut(length);
     if (message.finished) this.remove(message);
     else if (!interleaving) this.#exclusive = message;
