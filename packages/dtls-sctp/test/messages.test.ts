@@ -81,8 +81,8 @@ describe.for(VERSIONS)('user messages, DTLS %s', (version) => {
     for (let index = 0; index < 70_000; index++) client.send(String(index), { streamId: 2 });
 
     // The sender stops short of the number that would make the stalled record ambiguous.
-    network.runFor(3000);
-    expect(server.messages.length).toBeGreaterThan(1000);
+    network.runFor(20_000);
+    expect(server.messages.length).toBeGreaterThan(10_000);
     expect(client.session.stats().recordsSealed).toBeLessThan(2 ** 15);
     stalled = false;
     network.filter = undefined;

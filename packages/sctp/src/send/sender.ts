@@ -155,7 +155,9 @@ export class Sender {
     const mayRetransmit = mayTransmit || this.#recovery.mayForceRetransmission(path, now);
     const repeated = mayRetransmit && this.#writeRetransmissions(packet, now);
     const behind = this.#outstanding.nextWaiting !== undefined;
-    const newest = mayTransmit && !behind ? this.#writeNewChunks(packet, now) : undefined;
+    // New data does not share the fate of a chunk that has been lost before.
+    const newest =
+      mayTransmit && !behind && !repeated ? this.#writeNewChunks(packet, now) : undefined;
     throttle.fastRetransmitDue &&= behind && !repeated;
 
     if (tailProbe.isDue) {
