@@ -16,12 +16,14 @@ export interface Abilities {
   sendsEmptyMessages?: boolean;
   /** Whether its API tells the type of a channel that we opened. */
   reportsChannelType?: boolean;
+  /** Whether it skips a PAD chunk. */
+  takesProbes?: boolean;
 }
 
 /** Declares the tests that every outside peer must pass. */
 export function interopTests(start: StartRemote, abilities: Abilities) {
   const { largest, channelTypes = CHANNEL_TYPES } = abilities;
-  const { sendsEmptyMessages = true, reportsChannelType = true } = abilities;
+  const { sendsEmptyMessages = true, reportsChannelType = true, takesProbes = true } = abilities;
 
   test(`we open all six channel types, and it opens ${channelTypes.length}`, async (context) => {
     const remote = await start(context);
@@ -54,7 +56,7 @@ export function interopTests(start: StartRemote, abilities: Abilities) {
     await expectEchoes(first, ['héllo 🌊', randomBytes(3), ...large]);
   });
 
-  test.skipIf(backend().name !== 'native')(
+  test.skipIf(!takesProbes || backend().name !== 'native')(
     'it answers a probe, and takes 1500-byte packets (RFC 8899)',
     async (context) => {
       const { peer, first } = await join(context, await start(context));

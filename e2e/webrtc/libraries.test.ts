@@ -44,6 +44,7 @@ describe('werift', () => {
   });
 
   interopTests(werift, {
+    takesProbes: false,
     largest: 64 * 1024,
     // Its OPEN says "ordered" for every channel with a limit, and it never sends an empty message.
     channelTypes: CHANNEL_TYPES.filter(

@@ -211,7 +211,7 @@ export class Connection {
   }
 
   sendAbort(cause: Cause): void {
-    this.#outbox.push(this.#envelope, [encodeAbort(cause)], this.#return.route);
+    this.#sendLast(encodeAbort(cause));
   }
 
   /** The key has been removed or replaced. */
@@ -225,6 +225,10 @@ export class Connection {
     this.#receiver.close();
     this.addressChanges?.requests.giveUp();
     this.authenticator?.destroy();
+  }
+
+  #sendLast(chunk: Uint8Array): void {
+    if (this.#return.isConfirmed) this.#outbox.push(this.#envelope, [chunk], this.#return.route);
   }
 
   /** Changes with every packet that says something new, and never with a replay. */
@@ -266,11 +270,7 @@ export class Connection {
         break;
       case ChunkType.shutdownAck:
         if (this.shutdown.state !== 'sent' && !this.shutdown.isAcknowledged) break;
-        this.#outbox.push(
-          this.#envelope,
-          [encodeChunk(ChunkType.shutdownComplete)],
-          this.#return.route,
-        );
+        this.#sendLast(encodeChunk(ChunkType.shutdownComplete));
         this.ending = { error: undefined };
         break;
       case ChunkType.shutdownComplete:

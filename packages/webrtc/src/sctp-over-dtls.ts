@@ -32,6 +32,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   readonly #options: WebRtcOptions;
   readonly #announced: readonly Fingerprint[];
   readonly #maxPacketSize: number;
+  #largestPacket: number;
   /** Until DTLS is up. */
   #snap: SnapInits | undefined;
   #phase: Phase = 'handshaking';
@@ -60,6 +61,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     });
     const sctpOptions = sctpOptionsFor(options);
     this.#maxPacketSize = sctpOptions.maxPacketSize;
+    this.#largestPacket = sctpOptions.maxPacketSize;
     this.#snap = snap;
     this.association = new Association(sctpOptions, { port: remote.sctpPort });
   }
@@ -130,8 +132,8 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
       return 0;
     }
     const length = this.association.pollTransmit(buffer, now, offset + this.dtls.sealPrefix);
-    // To a probe, the peer's record_size_limit is one more narrow place on the path.
-    if (length > this.dtls.maxPlaintext) return this.#pollSctp(buffer, now, offset);
+    // A probe that the peer could not take is lost here, as at any narrow place on the path.
+    if (length > this.#largestPacket) return this.#pollSctp(buffer, now, offset);
     return length === 0 ? 0 : this.dtls.sealRecord(buffer, offset, length);
   }
 
@@ -200,6 +202,15 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     this.association.abort(error, now);
   }
 
+  /**
+   * werift throws at a probe's PAD chunk, where RFC 9260 §3.2 says to skip it. Nothing announces
+   * PAD, so a peer must show one of the newer features that werift lacks.
+   */
+  #peerTakesProbes(): boolean {
+    const { interleaving = false, zeroChecksum = false } = this.association.peer ?? {};
+    return interleaving || zeroChecksum || this.dtls.security?.version === '1.3';
+  }
+
   #silence(): void {
     if (this.#phase !== 'silent') this.dtls.destroy();
     this.#phase = 'silent';
@@ -214,6 +225,9 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
       case 'path':
       case 'address-change':
         return undefined;
+      case 'connected':
+        if (this.#peerTakesProbes()) this.#largestPacket = this.dtls.maxPlaintext;
+        return event;
       case 'closed':
         if (this.#phase === 'carrying') this.#phase = 'flushing';
         if (this.#phase === 'handshaking') this.#silence();

@@ -51,6 +51,11 @@ export class Heartbeat {
     if (this.#state.name === 'quiet') this.#state = { name: 'due' };
   }
 
+  /** Probes now, even if it had stopped. */
+  insist(): void {
+    if (this.#state.name !== 'sent') this.#state = { name: 'due' };
+  }
+
   /** The first probe of a new path. */
   schedule(now: number, delay: number): void {
     this.#state = delay > 0 ? { name: 'quiet', period: delay, since: now } : { name: 'due' };

@@ -168,6 +168,7 @@ export class Paths {
       const wasConfirmed = path.confirmed;
       this.#setErrors(path, 0, true);
       if (wasConfirmed) continue;
+      if (!this.#probing) path.heartbeat.stop();
       this.#listRoutes();
       this.update(now);
     }
@@ -185,10 +186,10 @@ export class Paths {
     return undefined;
   }
 
-  /** §8.3: heartbeats end with SHUTDOWN. */
+  /** §8.3: heartbeats end with SHUTDOWN, unless it has no confirmed address to go to. */
   stopProbing(): void {
     this.#probing = false;
-    for (const path of this.all) path.heartbeat.stop();
+    if (this.current.confirmed) for (const path of this.all) path.heartbeat.stop();
   }
 
   #blame(path: Path): void {
@@ -211,6 +212,8 @@ export class Paths {
       if (path.confirmed && (!best.confirmed || path.errors < best.errors)) best = path;
     }
     this.current = best;
+    // Nothing else can be sent, and no other timer runs, until an address is confirmed.
+    if (!best.confirmed) best.heartbeat.insist();
     if (this.#settings.timers.heartbeatInterval === NEVER) return;
     for (const path of this.all) {
       if (path !== best && path.state === 'potentially-failed') path.heartbeat.probe();

@@ -55,6 +55,11 @@ export class ReturnRoute {
     return this.detour ?? this.#parts.paths.current.route;
   }
 
+  /** RFC 9260 §5.4: whether more than probes and their answers may go along `route`. */
+  get isConfirmed(): boolean {
+    return this.#parts.paths.current.confirmed || this.detour !== undefined;
+  }
+
   noteChunk(type: number, source: Route | undefined): void {
     // Probes come by every path, and the peer's traffic by one.
     if (this.#parts.paths.addresses && !PROBE_CHUNKS.has(type)) this.#latest = source;
@@ -63,8 +68,8 @@ export class ReturnRoute {
   /** Sends a chunk to the very source of the packet in hand, confirmed or not. */
   answer(chunk: Uint8Array, source: Route | undefined): void {
     const { control, outbox, envelope } = this.#parts;
-    if (source && source.key !== this.route?.key) outbox.offer(envelope, [chunk], source);
-    else control.push(chunk);
+    if (!source || (source.key === this.route?.key && this.isConfirmed)) control.push(chunk);
+    else outbox.offer(envelope, [chunk], source);
   }
 
   handleHeartbeat(packet: Uint8Array, offset: number, source: Route | undefined): void {

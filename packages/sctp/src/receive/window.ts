@@ -4,10 +4,10 @@ import { invalidArgument } from '../errors.ts';
 export const MIN_WINDOW_COST = 128;
 
 /**
- * A peer counts bytes alone, so an honest burst of tiny chunks overshoots the window. We take up to
- * this many windows' worth of cost.
+ * A peer counts bytes alone, so an honest burst of tiny chunks overshoots the window. We take this
+ * many windows' worth of cost more, counted at the first size: growth is only what its budget gave.
  */
-const OVERDRAFT = 4;
+const OVERDRAFT = 3;
 
 export function windowCost(payloadLength: number): number {
   return Math.max(payloadLength, MIN_WINDOW_COST);
@@ -19,6 +19,7 @@ export type Placement = 'beyond' | 'in-gap' | 'unblocking';
 /** The receive window (RFC 9260 §6.2). Data takes from it until the application releases it. */
 export class ReceiveWindow {
   #capacity: number;
+  readonly #initialCapacity: number;
   /** Against the silly window syndrome, less than this is advertised as nothing. */
   readonly #step: number;
   #held = 0;
@@ -32,6 +33,7 @@ export class ReceiveWindow {
 
   constructor(capacity: number, maxPacketSize: number) {
     this.#capacity = capacity;
+    this.#initialCapacity = capacity;
     this.#step = Math.min(maxPacketSize, capacity / 2);
     this.#promised = capacity;
     this.#peerView = capacity;
@@ -67,9 +69,10 @@ export class ReceiveWindow {
 
   /** We never renege, so a chunk that fills a gap must find room even in a closed window. */
   admits(placement: Placement): boolean {
-    if (placement === 'unblocking') return this.#held < (OVERDRAFT + 1) * this.#capacity;
-    if (this.#held >= OVERDRAFT * this.#capacity) return false;
-    return placement === 'in-gap' || this.#held < this.#capacity || this.#promised > 0;
+    const excess = this.#held - this.#capacity;
+    if (placement === 'unblocking') return excess < (OVERDRAFT + 1) * this.#initialCapacity;
+    if (excess >= OVERDRAFT * this.#initialCapacity) return false;
+    return placement === 'in-gap' || excess < 0 || this.#promised > 0;
   }
 
   hold(payloadLength: number): void {

@@ -74,6 +74,8 @@ class PriorityScheduler implements StreamScheduler {
 class WeightedFairScheduler implements StreamScheduler {
   readonly #heap = new StreamHeap();
   #virtualTime = 0;
+  /** The latest virtual time at which a turn has ended. */
+  #latestEnd = 0;
 
   get current(): OutgoingStream | undefined {
     return this.#heap.first;
@@ -87,10 +89,13 @@ class WeightedFairScheduler implements StreamScheduler {
     if (!this.#heap.has(stream)) return;
     this.#virtualTime = Math.max(this.#virtualTime, stream.rank);
     this.#heap.place(stream, stream.rank + bytes / priority);
+    this.#latestEnd = Math.max(this.#latestEnd, stream.rank);
   }
 
   removeCurrent(): void {
     this.#heap.removeFirst();
+    // Once no stream waits, none owes another anything.
+    if (!this.#heap.first) this.#virtualTime = this.#latestEnd;
   }
 }
 
