@@ -18,13 +18,14 @@ static const Export OWN_EXPORTS[] = {{"destroy", destroy}, {0}};
 
 static const Export *const EXPORT_LISTS[] = {
     OWN_EXPORTS,     AEAD_EXPORTS,   MASK_EXPORTS, DIGEST_EXPORTS, CRC32C_EXPORTS,
-    ADDRESS_EXPORTS, SOCKET_EXPORTS, SEND_EXPORTS, UDP_EXPORTS,
+    ADDRESS_EXPORTS, SOCKET_EXPORTS, SEND_EXPORTS, UDP_EXPORTS,    CURVE_EXPORTS,
 };
 
 // Sockets have closed by now: each has a cleanup hook, which holds the environment until then.
 static void free_addon(napi_env env, void *data, void *hint) {
   Addon *addon = data;
   release_all_handles(&addon->handles);
+  release_curves(addon);
   free(addon->socket_memory);
   free(addon);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <node_api.h>
+#include <openssl/types.h>
 
 #include "handles.h"
 
@@ -12,7 +13,13 @@ typedef struct {
   HandleTable handles;
   // Made for the first socket, and shared by all, so that an idle one holds no buffer.
   struct SocketMemory *socket_memory;
+  // Made on first use, by curves.c.
+  EVP_PKEY *p256;
+  OSSL_LIB_CTX *bare_library;
+  OSSL_PROVIDER *null_provider;
 } Addon;
+
+void release_curves(Addon *addon);
 
 typedef struct {
   const char *name;
@@ -23,6 +30,7 @@ typedef struct {
 extern const Export AEAD_EXPORTS[];
 extern const Export MASK_EXPORTS[];
 extern const Export DIGEST_EXPORTS[];
+extern const Export CURVE_EXPORTS[];
 extern const Export CRC32C_EXPORTS[];
 extern const Export ADDRESS_EXPORTS[];
 extern const Export SOCKET_EXPORTS[];

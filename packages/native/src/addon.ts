@@ -18,6 +18,11 @@ export interface Addon {
   hash(algorithm: string, data: Uint8Array, ...output: Output): number;
   hmac(algorithm: string, key: Uint8Array, data: Uint8Array, ...output: Output): number;
 
+  createKeyShare(group: string, publicKey: Uint8Array): Handle;
+  deriveSecret(handle: Handle, peerKey: Uint8Array, ...output: Output): boolean;
+  readP256Key(certificate: Uint8Array, point: Uint8Array): boolean;
+  verifyP256(point: Uint8Array, hash: string, message: Uint8Array, signature: Uint8Array): boolean;
+
   crc32c(...call: [...Range, previous: number]): number;
   crc32cByTable(...call: [...Range, previous: number]): number;
 

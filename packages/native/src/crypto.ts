@@ -1,6 +1,8 @@
 import type { Addon, Handle } from './addon.ts';
 
 const MAX_HASH_LENGTH = 64;
+const PUBLIC_KEY_LENGTHS = { X25519: 32, 'P-256': 65 } as const;
+const SECRET_LENGTH = 32;
 /** No object has this handle, so the addon refuses it. */
 const DESTROYED = 0;
 
@@ -90,6 +92,29 @@ function takeDigest(length: number): Uint8Array {
   const copy = digest.slice(0, length);
   digest.fill(0);
   return copy;
+}
+
+/** An ephemeral key, which is wiped as soon as it has given a secret. */
+export class NativeKeyShare extends Context {
+  readonly publicKey: Uint8Array;
+
+  constructor(addon: Addon, group: keyof typeof PUBLIC_KEY_LENGTHS) {
+    const publicKey = new Uint8Array(PUBLIC_KEY_LENGTHS[group]);
+    super(addon, addon.createKeyShare(group, publicKey));
+    this.publicKey = publicKey;
+  }
+
+  finish(answer: Uint8Array): Uint8Array | undefined {
+    if (!this.addon.deriveSecret(this.handle, answer, digest, 0)) return undefined;
+    this.destroy();
+    return takeDigest(SECRET_LENGTH);
+  }
+}
+
+/** The point for `verifyP256`. Undefined for any other key, and for a malformed certificate. */
+export function readP256Key(addon: Addon, certificate: Uint8Array): Uint8Array | undefined {
+  const point = new Uint8Array(PUBLIC_KEY_LENGTHS['P-256']);
+  return addon.readP256Key(certificate, point) ? point : undefined;
 }
 
 export function hash(addon: Addon, algorithm: string, data: Uint8Array): Uint8Array {

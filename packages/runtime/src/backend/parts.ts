@@ -1,13 +1,15 @@
 import { crc32c } from '@sealane/checksum';
-import { type CryptoProvider, HASH_LENGTHS } from '@sealane/crypto';
-import { nodeCrypto } from '@sealane/crypto/node';
+import { type CryptoProvider, HASH_LENGTHS, type VerifyingKey } from '@sealane/crypto';
+import { diffieHellman, keyExchanges, nodeCrypto, verifyingKey } from '@sealane/crypto/node';
 import {
   type Addon,
   hash,
   hmac,
   NativeAead,
+  NativeKeyShare,
   NativeMac,
   NativeMask,
+  readP256Key,
   UdpSocket,
 } from '@sealane/native';
 import { dgramSockets } from '../net/dgram-sockets.ts';
@@ -23,9 +25,19 @@ export interface Parts {
 
 export const fallbackParts: Parts = { crypto: nodeCrypto, crc32c, sockets: dgramSockets };
 
+/** The key that nearly every WebRTC peer has. */
+function importP256Key(addon: Addon, certificate: Uint8Array): VerifyingKey | undefined {
+  const point = readP256Key(addon, certificate);
+  if (!point) return undefined;
+  return verifyingKey(
+    'P-256',
+    (algorithm, message, signature) =>
+      algorithm.kind === 'ecdsa' && addon.verifyP256(point, algorithm.hash, message, signature),
+  );
+}
+
 export function nativeParts(addon: Addon, offload: boolean): Parts {
   return {
-    // Key exchange and signatures stay with node:crypto: their time is OpenSSL's, not its wrappers'.
     crypto: {
       ...nodeCrypto,
       name: 'native',
@@ -34,6 +46,12 @@ export function nativeParts(addon: Addon, offload: boolean): Parts {
       createMac: (algorithm, key) => new NativeMac(addon, algorithm, key, HASH_LENGTHS[algorithm]),
       createAead: (algorithm, key) => new NativeAead(addon, algorithm, key),
       createRecordNumberMask: (algorithm, key) => new NativeMask(addon, algorithm, key),
+      ...keyExchanges({
+        X25519: diffieHellman(() => new NativeKeyShare(addon, 'X25519')),
+        'P-256': diffieHellman(() => new NativeKeyShare(addon, 'P-256')),
+      }),
+      importCertificateKey: (certificate) =>
+        importP256Key(addon, certificate) ?? nodeCrypto.importCertificateKey(certificate),
     },
     crc32c: (bytes, offset = 0, length = bytes.length - offset, previous = 0) =>
       addon.crc32c(bytes, offset, length, previous >>> 0),
