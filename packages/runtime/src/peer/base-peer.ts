@@ -36,7 +36,8 @@ export interface PeerObserver<Observed> {
 
 /** A peer's life cycle and its channels, which are the same on both stacks. */
 export abstract class BasePeer implements Peer {
-  readonly id: string = randomUUID();
+  /** Node gives a chain of fifteen strings, and this copy is one. */
+  readonly id: string = randomUUID().toLowerCase();
   abstract readonly transport: Peer['transport'];
   abstract readonly identity: PeerIdentity;
   readonly #session: PeerSession;

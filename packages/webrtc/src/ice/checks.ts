@@ -10,6 +10,13 @@ import { Outbox } from './outbox.ts';
 const CHECK_PRIORITY = 110 * 2 ** 24 + 0xffff * 2 ** 8 + 255;
 
 const encoder = new TextEncoder();
+/** RFC 8839 §5.4: a password has at most 256 characters, all ASCII. */
+const keyBytes = new Uint8Array(256);
+
+/** Valid until the next call. */
+function keyOf({ password }: IceCredentials): Uint8Array {
+  return keyBytes.subarray(0, encoder.encodeInto(password, keyBytes).written);
+}
 
 /** The fragment of the agent to which a check is addressed (RFC 8445 §7.3). */
 export function addresseeOf(request: StunMessage): string | undefined {
@@ -65,7 +72,7 @@ export class Checks {
       .priority(CHECK_PRIORITY)
       .role(this.#role, this.#tiebreaker);
     if (nominate) request.useCandidate();
-    request.integrity(this.#crypto, 'sha1', encoder.encode(this.#remote.password));
+    request.integrity(this.#crypto, 'sha1', keyOf(this.#remote));
     const bytes = request.finish();
     if (bytes.length > limit) return 0;
     this.outbox.add(bytes, route);
@@ -76,20 +83,21 @@ export class Checks {
   isAuthenticResponse(response: StunMessage): boolean {
     return (
       response.unknownAttributes.length === 0 &&
-      isAuthentic(response, encoder.encode(this.#remote.password), this.#crypto)
+      isAuthentic(response, keyOf(this.#remote), this.#crypto)
     );
   }
 
   /** Whether the request is a valid check. If not, this has sent the error response. */
   admit(request: StunMessage, route: Route): boolean {
-    const response = new StunWriter('error', request.transactionId);
     if (!this.#isAuthenticRequest(request)) {
       refuseStranger(request, route, this.outbox);
     } else if (request.unknownAttributes.length > 0) {
+      const response = new StunWriter('error', request.transactionId);
       response.errorCode('unknownAttribute').unknownAttributes(request.unknownAttributes);
       this.#respond(request, response, route);
     } else if (request.role === this.#role) {
       // §6.1.1 fixes the roles where one agent is lite, so it is always the peer that must switch.
+      const response = new StunWriter('error', request.transactionId);
       this.#respond(request, response.errorCode('roleConflict'), route);
     } else {
       return true;
@@ -107,13 +115,13 @@ export class Checks {
   #isAuthenticRequest(request: StunMessage): boolean {
     return (
       addresseeOf(request) === this.#local.usernameFragment &&
-      isAuthentic(request, encoder.encode(this.#local.password), this.#crypto)
+      isAuthentic(request, keyOf(this.#local), this.#crypto)
     );
   }
 
   #respond(request: StunMessage, response: StunWriter, route: Route): void {
     const algorithm = request.integrity?.algorithm ?? 'sha1';
-    response.integrity(this.#crypto, algorithm, encoder.encode(this.#local.password));
+    response.integrity(this.#crypto, algorithm, keyOf(this.#local));
     this.outbox.add(response.finish(), route);
   }
 }

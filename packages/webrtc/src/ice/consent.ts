@@ -7,6 +7,9 @@ import type { Checks } from './checks.ts';
 const MIN_INTERVAL = 4000;
 const INTERVAL_SPREAD = 2000;
 
+/** Waking costs more than a check, so a process with many sessions sends theirs on a common tick. */
+const TICK = 50;
+
 /** A response may be to an earlier check than the last. This many cover a consent's lifetime. */
 const MAX_OUTSTANDING = 8;
 
@@ -41,7 +44,7 @@ export class Consent {
   confirm(transactionId: Uint8Array, now: number): void {
     this.#outstanding = this.#outstanding.filter((id) => !equalBytes(id, transactionId));
     this.#confirmedAt = now;
-    if (!this.#nominated) this.#nextCheckAt = now + intervalAfter(transactionId);
+    if (!this.#nominated) this.#nextCheckAt = nextCheckAfter(transactionId, now);
     this.#nominated = true;
   }
 
@@ -51,7 +54,7 @@ export class Consent {
     this.#outstanding = [...this.#outstanding, transactionId].slice(-MAX_OUTSTANDING);
     this.#checks.send(this.route, transactionId, true);
     const untilRetry = INITIAL_RTO * this.#outstanding.length;
-    this.#nextCheckAt = now + (this.#nominated ? intervalAfter(transactionId) : untilRetry);
+    this.#nextCheckAt = this.#nominated ? nextCheckAfter(transactionId, now) : now + untilRetry;
   }
 
   nextDeadline(): number {
@@ -60,6 +63,7 @@ export class Consent {
 }
 
 /** The id is random, so it serves to keep peers' checks out of step too. */
-function intervalAfter(transactionId: Uint8Array): number {
-  return MIN_INTERVAL + (INTERVAL_SPREAD * transactionId[0]) / 256;
+function nextCheckAfter(transactionId: Uint8Array, now: number): number {
+  const interval = MIN_INTERVAL + ((INTERVAL_SPREAD - TICK) * transactionId[0]) / 256;
+  return Math.ceil((now + interval) / TICK) * TICK;
 }

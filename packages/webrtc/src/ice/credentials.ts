@@ -9,7 +9,8 @@ const ICE_CHARACTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123
 
 /** Six bits a character. */
 export function randomIceText(crypto: CryptoProvider, length: number): string {
-  return Array.from(crypto.randomBytes(length), (byte) => ICE_CHARACTERS[byte & 63]).join('');
+  const codes = crypto.randomBytes(length).map((byte) => ICE_CHARACTERS.charCodeAt(byte & 63));
+  return String.fromCharCode(...codes);
 }
 
 /** RFC 8839 §5.4 asks for 24 and 128 bits. The fragment has 96, so that none is ever repeated. */

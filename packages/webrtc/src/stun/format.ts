@@ -1,11 +1,13 @@
 // RFC 8489 §5 and §14, RFC 8445 §16: what the reader and the writer of STUN messages share.
 import { type CryptoProvider, HASH_LENGTHS } from '@sealane/crypto';
-import { copyBytes, writeUint16 } from '@sealane/wire';
+import { writeUint16 } from '@sealane/wire';
 import crc32 from 'crc-32';
 
 export const HEADER_LENGTH = 20;
 export const ATTRIBUTE_HEADER_LENGTH = 4;
 export const TRANSACTION_ID_LENGTH = 12;
+/** No check is larger than a common MTU, and the bound keeps a stranger's packet cheap. */
+export const MAX_MESSAGE_LENGTH = 1500;
 export const MAGIC_COOKIE = 0x2112a442;
 
 /** Of the Binding method, the only one that ICE uses. */
@@ -39,6 +41,8 @@ export const ErrorCode = {
 export type IceRole = 'controlling' | 'controlled';
 export type IntegrityAlgorithm = 'sha1' | 'sha256';
 
+const signedText = new Uint8Array(MAX_MESSAGE_LENGTH);
+
 /** §14.5: the HMAC of all before the attribute, as if the message ended with that attribute. */
 export function computeIntegrity(
   crypto: CryptoProvider,
@@ -47,7 +51,8 @@ export function computeIntegrity(
   preceding: Uint8Array,
 ): Uint8Array {
   const attributeLength = ATTRIBUTE_HEADER_LENGTH + HASH_LENGTHS[algorithm];
-  const text = copyBytes(preceding);
+  const text = signedText.subarray(0, preceding.length);
+  text.set(preceding);
   writeUint16(text, 2, text.length + attributeLength - HEADER_LENGTH);
   return crypto.hmac(algorithm, key, text);
 }

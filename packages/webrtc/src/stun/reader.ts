@@ -9,6 +9,7 @@ import {
   type IceRole,
   type IntegrityAlgorithm,
   MAGIC_COOKIE,
+  MAX_MESSAGE_LENGTH,
   type MessageClass,
   MessageType,
 } from './format.ts';
@@ -35,8 +36,6 @@ interface Integrity {
   readonly value: Uint8Array;
 }
 
-/** No check is larger than a common MTU, and the bound keeps a stranger's packet cheap. */
-const MAX_MESSAGE_LENGTH = 1500;
 const MAX_UNKNOWN_ATTRIBUTES = 8;
 const FIRST_OPTIONAL_ATTRIBUTE = 0x8000;
 const FINGERPRINT_LENGTH = 8;

@@ -1,7 +1,8 @@
 import type { CryptoProvider } from '@sealane/crypto';
-import { ByteWriter, EMPTY_BYTES, writeUint16, writeUint32 } from '@sealane/wire';
+import { ByteWriter, EMPTY_BYTES, paddedToFour, writeUint16, writeUint32 } from '@sealane/wire';
 import ipaddr from 'ipaddr.js';
 import {
+  ATTRIBUTE_HEADER_LENGTH,
   Attribute,
   computeFingerprint,
   computeIntegrity,
@@ -10,6 +11,7 @@ import {
   type IceRole,
   type IntegrityAlgorithm,
   MAGIC_COOKIE,
+  MAX_MESSAGE_LENGTH,
   type MessageClass,
   MessageType,
 } from './format.ts';
@@ -27,17 +29,24 @@ const FAMILY_IPV4 = 1;
 const FAMILY_IPV6 = 2;
 const encoder = new TextEncoder();
 
-/** Builds a Binding message: attributes first, then `integrity` if it has any, then `finish`. */
+/** Checks are all that an idle peer costs, so they are written without a buffer of their own. */
+const draft = new Uint8Array(MAX_MESSAGE_LENGTH);
+
+/**
+ * Builds a Binding message: attributes first, then `integrity` if it has any, then `finish`.
+ * Finish one before beginning the next.
+ */
 export class StunWriter {
-  readonly #writer = new ByteWriter();
+  #length = HEADER_LENGTH;
 
   constructor(messageClass: MessageClass, transactionId: Uint8Array) {
-    this.#writer.uint16(MessageType[messageClass]).uint16(0);
-    this.#writer.uint32(MAGIC_COOKIE).bytes(transactionId);
+    writeUint16(draft, 0, MessageType[messageClass]);
+    writeUint32(draft, 4, MAGIC_COOKIE);
+    draft.set(transactionId, 8);
   }
 
   attribute(type: number, value: Uint8Array): this {
-    this.#writer.uint16(type).vector(2, value).padToFour();
+    draft.set(value, this.#append(type, value.length));
     return this;
   }
 
@@ -46,7 +55,8 @@ export class StunWriter {
   }
 
   priority(priority: number): this {
-    return this.attribute(Attribute.priority, new ByteWriter().uint32(priority).finish());
+    writeUint32(draft, this.#append(Attribute.priority, 4), priority);
+    return this;
   }
 
   role(role: IceRole, tiebreaker: Uint8Array): this {
@@ -60,13 +70,16 @@ export class StunWriter {
 
   /** RFC 8489 §14.2. A dual-stack socket's `::ffff:a.b.c.d` is the IPv4 address that it means. */
   xorMappedAddress(host: string, port: number): this {
-    const mask = this.#writer.finish().subarray(4, HEADER_LENGTH);
-    const address = ipaddr.process(host.split('%')[0]).toByteArray();
-    const value = new ByteWriter()
-      .uint16(address.length === 4 ? FAMILY_IPV4 : FAMILY_IPV6)
-      .uint16(port ^ (MAGIC_COOKIE >>> 16))
-      .bytes(Uint8Array.from(address, (byte, index) => byte ^ mask[index]));
-    return this.attribute(Attribute.xorMappedAddress, value.finish());
+    const address = host.includes(':')
+      ? ipaddr.process(host.split('%')[0]).toByteArray()
+      : host.split('.').map(Number);
+    const start = this.#append(Attribute.xorMappedAddress, 4 + address.length);
+    writeUint16(draft, start, address.length === 4 ? FAMILY_IPV4 : FAMILY_IPV6);
+    writeUint16(draft, start + 2, port ^ (MAGIC_COOKIE >>> 16));
+    for (let index = 0; index < address.length; index++) {
+      draft[start + 4 + index] = address[index] ^ draft[4 + index];
+    }
+    return this;
   }
 
   /** §14.8 */
@@ -88,16 +101,28 @@ export class StunWriter {
   integrity(crypto: CryptoProvider, algorithm: IntegrityAlgorithm, key: Uint8Array): this {
     return this.attribute(
       algorithm === 'sha1' ? Attribute.messageIntegrity : Attribute.messageIntegritySha256,
-      computeIntegrity(crypto, algorithm, key, this.#writer.finish()),
+      computeIntegrity(crypto, algorithm, key, draft.subarray(0, this.#length)),
     );
   }
 
   /** Adds the FINGERPRINT. */
   finish(): Uint8Array {
-    const end = this.#writer.length;
-    const message = this.#writer.uint16(Attribute.fingerprint).uint16(4).uint32(0).finish();
-    writeUint16(message, 2, message.length - HEADER_LENGTH);
-    writeUint32(message, end + 4, computeFingerprint(message.subarray(0, end)));
-    return message;
+    const preceding = draft.subarray(0, this.#length);
+    const start = this.#append(Attribute.fingerprint, 4);
+    writeUint16(draft, 2, this.#length - HEADER_LENGTH);
+    writeUint32(draft, start, computeFingerprint(preceding));
+    return draft.slice(0, this.#length);
+  }
+
+  /** Writes an attribute's header and padding, and returns where its value goes. */
+  #append(type: number, length: number): number {
+    const start = this.#length + ATTRIBUTE_HEADER_LENGTH;
+    const end = start + paddedToFour(length);
+    if (end > draft.length) throw new RangeError('the STUN message is too long');
+    writeUint16(draft, this.#length, type);
+    writeUint16(draft, this.#length + 2, length);
+    for (let index = start + length; index < end; index++) draft[index] = 0;
+    this.#length = end;
+    return start;
   }
 }

@@ -58,7 +58,9 @@ export function decodeList<Item>(bytes: Uint8Array, read: (reader: ByteReader) =
 }
 
 export function encodeAscii(text: string): Uint8Array {
-  return Uint8Array.from(text, (character) => character.charCodeAt(0));
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
 }
 
 export function decodeAscii(bytes: Uint8Array): string {
