@@ -92,7 +92,8 @@ test.each(STACKS)(
     const [sender, reader, stuck] = [
       await join('dtls-sctp'),
       await join('webrtc'),
-      await join(stack),
+      // Until its window is full it is the fastest, and must not outrun the reader by the bound.
+      await join(stack, 'lobby', { receiveWindow: 64 * KIB }),
     ];
     const [, count] = await Promise.all([
       sendNumbered(sender, 256, 16 * KIB),

@@ -160,6 +160,11 @@ describe.for(STACKS)('a channel on %s', (stack) => {
     await far.receive();
     expect(near.stats()).toMatchObject({ messagesSent: 2, bytesSent: 15, bytesReceived: 0 });
     expect(far.stats()).toMatchObject({ messagesReceived: 2, bytesReceived: 15, bytesSent: 0 });
+    // A chunk that was sent twice gives no sample, so it may take more than these two.
+    while (client.stats().roundTripTime === undefined) {
+      await near.send('again');
+      await far.receive();
+    }
     await client.close();
     const stats = client.stats();
     expect(stats.roundTripTime).toBeGreaterThan(0);
