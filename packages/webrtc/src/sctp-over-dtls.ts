@@ -75,7 +75,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     if (this.isHandshaking && this.role === 'client') this.dtls.start(now);
   }
 
-  /** Returns whether the datagram held an authentic record of data that was no replay. */
+  /** Returns whether the datagram held an authentic record, of data or a Finished, that was no replay. */
   handlePacket(packet: Uint8Array, now: number): boolean {
     if (!this.#isLive()) return false;
     this.dtls.handlePacket(packet, now);
@@ -138,12 +138,13 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   }
 
   #drainDtls(now: number): boolean {
-    let hadData = false;
+    let wasAuthentic = false;
     for (let event = this.dtls.pollEvent(); event !== undefined; event = this.dtls.pollEvent()) {
-      hadData ||= event.type === 'data';
+      // With SNAP, no data need follow the handshake.
+      wasAuthentic ||= event.type === 'data' || event.type === 'connected';
       if (this.#isLive()) this.#handleDtlsEvent(event, now);
     }
-    return hadData;
+    return wasAuthentic;
   }
 
   #handleDtlsEvent(event: DtlsEvent, now: number): void {
