@@ -40,6 +40,8 @@ it.for(['client', 'server'])(
       const { streamId, bytes } = side.messages[index];
       expect([streamId, sameBytes(bytes, message)]).toEqual([index % 2, true]);
     }
+    // It stalls at a SHUTDOWN that comes before the SACK of its last message.
+    await expect.poll(() => socket.association.flightsize, { timeout: 20_000 }).toBe(0);
     side.association.shutdown(driver.now);
     await driver.until(() => side.closed);
     await ended;

@@ -1,5 +1,5 @@
 import { checkSnapInit, type SctpOptions } from '@sealane/sctp';
-import { SealaneError } from '@sealane/wire';
+import { equalBytes, SealaneError } from '@sealane/wire';
 import { DEFAULT_SCTP_PORT, type WebRtcOptions } from './options.ts';
 import { invalidSdp, type RemoteDescription } from './sdp/description.ts';
 
@@ -33,7 +33,8 @@ export function agreeOnSnap(
   local: Uint8Array | undefined,
   { sctpInit: peer }: RemoteDescription,
 ): SnapInits | undefined {
-  if (!local || !peer) return undefined;
+  // libdatachannel has no SNAP, but copies the attributes that it does not know into its answer.
+  if (!local || !peer || equalBytes(local, peer)) return undefined;
   try {
     checkSnapInit(sctpOptionsFor(options), peer);
   } catch (error) {
