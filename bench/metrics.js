@@ -12,6 +12,6 @@ export const BYTE_COST = metric('serverCpuPerByte', 'CPU ns per byte', 'lower');
 export const MESSAGE_COST = metric('serverCpuPerMessage', 'CPU µs per echo', 'lower');
 export const SETUP_COST = metric('serverCpuPerPeer', 'CPU ms per peer', 'lower');
 export const IDLE_MEMORY = metric('memoryPerPeer', 'KiB per peer', 'lower');
-export const IDLE_HEAP = metric('heapPerPeer', 'KiB of it live JS heap', 'lower');
+export const IDLE_MEMORY_COLD = metric('coldMemoryPerPeer', 'KiB per peer, cold', 'lower');
 export const DELIVERY_RATE = metric('deliveriesPerSecond', 'deliveries/s', 'higher');
 export const DELAY_P99 = metric('p99Delay', 'ms, p99 delay', 'lower');

@@ -47,7 +47,7 @@ export const ROWS = [
     name: 'idle-memory',
     target: 6,
     metric: metrics.IDLE_MEMORY,
-    also: metrics.IDLE_HEAP,
+    also: metrics.IDLE_MEMORY_COLD,
     ...onBoth(idle),
   },
   { name: 'dtls-sctp-cpu', target: 2, metric: metrics.EFFICIENCY, ours: dtlsSctp, peer: peerBulk },

@@ -51,11 +51,13 @@ export function idle(contender) {
       return server.call('memory');
     };
 
-    const before = await memoryAfterAdding(IDLE_WARM_UP_PEERS);
+    const cold = await memoryAfterAdding(IDLE_WARM_UP_PEERS);
+    await server.call('fillYoungGeneration');
+    const before = await server.call('memory');
     const after = await memoryAfterAdding(IDLE_PEERS);
     await server.call('expectOpen', IDLE_WARM_UP_PEERS + IDLE_PEERS);
-    const growth = (key) => (after[key] - before[key]) / 1024 / IDLE_PEERS;
-    return { memoryPerPeer: growth('rss'), heapPerPeer: growth('heapUsed') };
+    const growth = (key, since) => (after[key] - since[key]) / 1024 / IDLE_PEERS;
+    return { memoryPerPeer: growth('rss', before), coldMemoryPerPeer: growth('rss', cold) };
   });
   return { ...measurement, runs: IDLE_RUNS };
 }

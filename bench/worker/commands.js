@@ -5,6 +5,8 @@ import { Traffic } from './traffic.js';
 const CONCURRENCY = 32;
 const COLLECTIONS = 3;
 const PAUSE = 100;
+/** 128 MiB in all, which is four times what V8's young generation can hold. */
+const GARBAGE = { arrays: 16_384, length: 1024 };
 const OPEN_TIMEOUT = 2000;
 
 /**
@@ -60,6 +62,11 @@ export function createCommands(stack, options) {
     cpuSeconds() {
       const { user, system } = process.cpuUsage();
       return (user + system) / 1e6;
+    },
+
+    /** V8 reserves its young generation early, but a page is resident only once it has been used. */
+    fillYoungGeneration() {
+      for (let count = 0; count < GARBAGE.arrays; count++) new Array(GARBAGE.length).fill(count);
     },
 
     async memory() {
