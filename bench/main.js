@@ -7,7 +7,7 @@ const USAGE = `Usage: npm run bench -- [options]
   --only NAME       one row or report; may be repeated
   --reports         the reports instead of the rows
   --json            print only a JSON array
-  --runs N          runs of each trial (default: 3, and 2 for the slow ones)
+  --runs N          runs of each trial (default: 5, and fewer for the slow ones)
   --profile SIDE    run our "server" or "client" under --cpu-prof, into bench/profiles
 
 Rows:    ${ROWS.map(({ name }) => name).join(' ')}

@@ -1,7 +1,7 @@
 import { FALLBACK, SEALANE, withChecksums } from './contenders.js';
 import * as metrics from './metrics.js';
 import { BULK } from './rows.js';
-import { echo } from './trials/echo.js';
+import { crowd, echo } from './trials/echo.js';
 import { room } from './trials/room.js';
 import { stream } from './trials/stream.js';
 
@@ -13,7 +13,7 @@ const zeroChecksum = (contender) => ({
   peer: stream(withChecksums(contender), BULK),
 });
 
-const busyEcho = (load) => echo(SEALANE, { ...load, inFlight: 64, warmUp: 2000, duration: 5000 });
+const busyEcho = (load) => echo(SEALANE, { ...load, inFlight: 64, duration: 1000 });
 
 /** Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`. */
 export const REPORTS = [
@@ -31,8 +31,9 @@ export const REPORTS = [
     name: 'many-peers',
     sides: ['10,000 peers', '1,000 peers'],
     metric: metrics.MESSAGE_COST,
-    ours: busyEcho({ peers: 10_000, clients: 2 }),
-    peer: busyEcho({ peers: 1000, clients: 2 }),
+    also: metrics.MESSAGE_COST_OF_FEW,
+    ours: crowd(SEALANE, { peers: 10_000 }),
+    peer: crowd(SEALANE, { peers: 1000 }),
   },
   {
     name: 'many-channels',

@@ -70,14 +70,14 @@ export class Traffic {
     return arrivals;
   }
 
-  /** Each answer releases the next message, on the next link. */
-  async pingPong({ duration, inFlight }) {
+  /** Each answer releases the next message, on the next of the first `talking` links. */
+  async pingPong({ duration, inFlight, talking = this.#flows.length }) {
     const end = performance.now() + duration;
     const departures = new Map(this.#flows.map((flow) => [flow, []]));
     const delays = [];
     let sent = 0;
     const ping = () => {
-      const flow = this.#flows[sent++ % this.#flows.length];
+      const flow = this.#flows[sent++ % talking];
       departures.get(flow).push(performance.now());
       this.#send(flow);
     };
