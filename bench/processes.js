@@ -4,8 +4,8 @@ import { fileURLToPath } from 'node:url';
 
 const WORKER = fileURLToPath(new URL('worker/main.js', import.meta.url));
 const PROFILES = fileURLToPath(new URL('profiles', import.meta.url));
-/** Both cores are busy, so V8 takes about this long to compile the packet path. */
-export const WARM_UP = 3000;
+const WARM_UP_RUNS = 3;
+const WARM_UP_TIME = 1000;
 const FRESH_RUNS = 3;
 const STEADY_RUNS = 5;
 const COMMAND_TIMEOUT = 600_000;
@@ -106,6 +106,16 @@ export function steadyTrial(name, prepare) {
     };
   }
   return { name, open, runs: STEADY_RUNS };
+}
+
+/**
+ * Both cores are busy, so V8 takes seconds to compile the packet path, and compiles it again when it
+ * first sees a run end. Gives the last run's result.
+ */
+export async function warmUp(runFor) {
+  let result;
+  for (let run = 0; run < WARM_UP_RUNS; run++) result = await runFor(WARM_UP_TIME);
+  return result;
 }
 
 function profilerFlags(name) {

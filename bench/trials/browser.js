@@ -1,6 +1,6 @@
 import { tsImport } from 'tsx/esm/api';
 import { Payload, PERIOD } from '../payload.js';
-import { steadyTrial, timed, WARM_UP } from '../processes.js';
+import { steadyTrial, timed, warmUp } from '../processes.js';
 
 const DURATION = 1000;
 
@@ -21,7 +21,7 @@ export function download(contender, { size }) {
       return total;
     };
 
-    let sent = await transfer(WARM_UP);
+    let sent = await warmUp(transfer);
     return async () => {
       const { result, cpuSeconds } = await timed([server], () => transfer(DURATION));
       const bytes = (result - sent) * size;

@@ -1,4 +1,4 @@
-import { steadyTrial, timed, trial, WARM_UP } from '../processes.js';
+import { steadyTrial, timed, trial, warmUp } from '../processes.js';
 
 const SIZE = 100;
 const CROWD = { clients: 2, inFlight: 64, duration: 5000 };
@@ -35,7 +35,7 @@ async function prepare(start, contender, { peers, clients, channels, inFlight })
     Promise.all(workers.map((worker) => worker.call(command, argument)));
 
   await onEach('connect', { address, size: SIZE, peers: peers / clients, channels, greet: true });
-  await onEach('pingPong', { duration: WARM_UP, inFlight });
+  await warmUp((duration) => onEach('pingPong', { duration, inFlight }));
   return async (load) => {
     const { result, cpuSeconds } = await timed([server], () =>
       onEach('pingPong', { ...load, inFlight }),

@@ -1,4 +1,4 @@
-import { steadyTrial, timed, WARM_UP } from '../processes.js';
+import { steadyTrial, timed, warmUp } from '../processes.js';
 
 /** The client sends as fast as it can. The clock stops when the last message has been checked. */
 export function stream(contender, { size, duration = 1000 }) {
@@ -10,7 +10,7 @@ export function stream(contender, { size, duration = 1000 }) {
     // Rekeys would go on between runs, at the cost of the trial that they are compared with.
     const restless = contender.options?.rekeyInterval ? [server, client] : [];
 
-    await transfer(WARM_UP);
+    await warmUp(transfer);
     return async () => {
       for (const worker of restless) worker.resume();
       const rekeysBefore = await client.call('rekeys');
