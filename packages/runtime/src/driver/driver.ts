@@ -2,7 +2,7 @@ import type { Endpoint, Route, SealaneError } from '@sealane/wire';
 import { currentTime } from '../clock.ts';
 import { toSealaneError } from '../errors.ts';
 import type { DatagramReceiver, DatagramSocket } from '../net/socket.ts';
-import { FlushScheduler } from './flush-scheduler.ts';
+import { type FlushOutcome, FlushScheduler } from './flush-scheduler.ts';
 import { packetSender } from './packet-sender.ts';
 import {
   type RunnerHost,
@@ -35,6 +35,8 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
   readonly #runners = new Map<Driven, SessionRunner<Event>>();
   readonly #scheduler = new FlushScheduler(() => this.#flush());
   #queued: SessionRunner<Event>[] = [];
+  /** A datagram has come since the last flush. */
+  #hasRead = false;
 
   constructor(endpoint: Endpoint<Driven>, socket: DatagramSocket, hooks: DriverHooks<Driven> = {}) {
     this.socket = socket;
@@ -58,6 +60,7 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
 
   handleDatagram(packet: Uint8Array, route: Route): void {
     const now = currentTime();
+    this.#hasRead = true;
     try {
       const session = this.#endpoint.handlePacket(packet, now, route);
       if (packetSender.collect(this.#endpoint, this.socket, MAX_STATELESS_ANSWERS, now) > 0) {
@@ -85,11 +88,15 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
     this.#endpoint.remove(session);
   }
 
-  #flush(): void {
+  #flush(): FlushOutcome {
+    const { packetCount } = packetSender;
+    const hasRead = this.#hasRead;
+    this.#hasRead = false;
     const queued = this.#queued;
     this.#queued = [];
     for (const runner of queued) runner.serve(currentTime());
     packetSender.flush();
+    return hasRead && packetSender.packetCount === packetCount ? 'only-read' : 'worked';
   }
 
   /** An endpoint that throws cannot say which session had the packet, but its address can. */

@@ -1,3 +1,6 @@
+/** `'only-read'`: packets had come in, and none went out. */
+export type FlushOutcome = 'only-read' | 'worked';
+
 /**
  * Decides when to transmit. The first request of an event loop turn is served as soon as the
  * current promise jobs have run, so an answer leaves at once, together with all else that the tick
@@ -5,11 +8,11 @@
  * keeps a sending loop from starving the event loop.
  */
 export class FlushScheduler {
-  readonly #flush: () => void;
+  readonly #flush: () => FlushOutcome;
   #requested = false;
   #turnIsSpent = false;
 
-  constructor(flush: () => void) {
+  constructor(flush: () => FlushOutcome) {
     this.#flush = flush;
   }
 
@@ -18,11 +21,16 @@ export class FlushScheduler {
     if (this.#turnIsSpent) return;
     this.#turnIsSpent = true;
     void RESOLVED.then(this.#afterPromiseJobs);
-    setImmediate(this.#endTurn);
   }
 
   // A tick that is queued by a promise job runs only when no such job is left.
-  readonly #afterPromiseJobs = (): void => process.nextTick(this.#serve);
+  readonly #afterPromiseJobs = (): void => process.nextTick(this.#serveFirst);
+
+  readonly #serveFirst = (): void => {
+    // Most acknowledgements release nothing, and are not worth another pass of the event loop.
+    if (this.#serve() === 'only-read' && !this.#requested) this.#turnIsSpent = false;
+    else setImmediate(this.#endTurn);
+  };
 
   readonly #endTurn = (): void => {
     this.#serve();
@@ -30,11 +38,11 @@ export class FlushScheduler {
     if (this.#requested) this.request();
   };
 
-  readonly #serve = (): void => {
-    if (!this.#requested) return;
+  #serve(): FlushOutcome | undefined {
+    if (!this.#requested) return undefined;
     this.#requested = false;
-    this.#flush();
-  };
+    return this.#flush();
+  }
 }
 
 const RESOLVED = Promise.resolve();

@@ -4,6 +4,8 @@ import type { DatagramSocket } from '../net/socket.ts';
 
 /** Gathers machines' packets into batches. A batch holds the packets of one socket. */
 class PacketSender {
+  /** All that have been collected. */
+  packetCount = 0;
   readonly #batch = new PacketBatch();
   #socket: DatagramSocket | undefined;
 
@@ -15,6 +17,7 @@ class PacketSender {
       const length = transmitter.pollTransmit(batch.slab, now, batch.end);
       if (length === 0) return count;
       this.#socket = socket;
+      this.packetCount++;
       const route = transmitter.transmitRoute;
       if (route) batch.add(length, route);
     }

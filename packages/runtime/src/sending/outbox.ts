@@ -13,7 +13,7 @@ import {
 
 export const HIGH_WATER_MARK = 256 * 1024;
 /** What a queued message weighs besides its bytes, so that a run of empty ones is bounded too. */
-const MESSAGE_OVERHEAD = 64;
+const MESSAGE_OVERHEAD = 384;
 const ACCEPTED = Promise.resolve();
 
 export interface OutboxHost {

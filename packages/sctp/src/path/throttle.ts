@@ -15,6 +15,13 @@ const BURST_PACKETS = 4;
 const BURST_TIME = 4;
 const MIN_PAUSE = 1;
 
+/**
+ * On a path too short to pace, a full window reopens only with this share of it free, or this many
+ * packets. Answering each SACK with two packets would cost a system call for every two.
+ */
+const REFILL_SHARE = 1 / 4;
+const REFILL_PACKETS = 44;
+
 /** Says when a path may take a packet of data: within the congestion window, and evenly paced. */
 export class Throttle {
   readonly congestion: CongestionControl;
@@ -32,6 +39,7 @@ export class Throttle {
   #onePacketOnly = false;
   /** Fast Recovery lasts until this packet or a later one arrives. */
   #recoveryEnd = 0;
+  #awaitsRefill = false;
   #nextPacketAt = Number.NEGATIVE_INFINITY;
 
   constructor(name: CongestionControlName, path: PathMeasures, flight: Flight) {
@@ -47,7 +55,11 @@ export class Throttle {
 
   /** A packet with this many bytes of data chunks has been written, or none has. */
   noteSent(bytes: number, now: number): void {
-    if (bytes > 0 && this.#path.roundTrip.isLong) this.#pace(bytes, now);
+    if (bytes > 0) {
+      const { isLong } = this.#path.roundTrip;
+      if (isLong) this.#pace(bytes, now);
+      this.#awaitsRefill = !isLong && this.#flight.bytes >= this.congestion.window;
+    }
     this.#limited =
       this.#isFull() || (this.pause.running && 2 * this.#flight.bytes >= this.congestion.window);
   }
@@ -75,7 +87,11 @@ export class Throttle {
   }
 
   #isFull(): boolean {
-    return this.#flight.bytes >= (this.#onePacketOnly ? 1 : this.congestion.window);
+    if (this.#onePacketOnly) return this.#flight.bytes > 0;
+    const { window } = this.congestion;
+    if (!this.#awaitsRefill) return this.#flight.bytes >= window;
+    const refill = Math.min(window * REFILL_SHARE, REFILL_PACKETS * this.#path.segmentSize);
+    return this.#flight.bytes >= window - refill;
   }
 
   #pace(bytes: number, now: number): void {
