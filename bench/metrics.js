@@ -12,9 +12,10 @@ export const BYTE_COST = metric('serverCpuPerByte', 'CPU ns per byte', 'lower');
 export const MESSAGE_COST = metric('serverCpuPerMessage', 'CPU µs per echo', 'lower');
 export const MESSAGE_COST_OF_FEW = metric(
   'serverCpuPerMessageOfFew',
-  'the same with 1,000 talking',
+  'the same with 1,000 talking, less the idle cost',
   'lower',
 );
+export const IDLE_LOAD = metric('idleCores', 'cores', 'lower');
 export const SETUP_COST = metric('serverCpuPerPeer', 'CPU ms per peer', 'lower');
 export const IDLE_MEMORY = metric('memoryPerPeer', 'KiB per peer', 'lower');
 export const IDLE_MEMORY_COLD = metric('coldMemoryPerPeer', 'KiB per peer, cold', 'lower');

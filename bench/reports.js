@@ -14,6 +14,13 @@ const zeroChecksum = (contender) => ({
 });
 
 const busyEcho = (load) => echo(SEALANE, { ...load, inFlight: 64, duration: 1000 });
+const tenChannels = busyEcho({ channels: 10 });
+
+const crowds = {
+  sides: ['10,000 peers', '1,000 peers'],
+  ours: crowd(SEALANE, { peers: 10_000 }),
+  peer: crowd(SEALANE, { peers: 1000 }),
+};
 
 /** Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`. */
 export const REPORTS = [
@@ -29,17 +36,23 @@ export const REPORTS = [
   },
   {
     name: 'many-peers',
-    sides: ['10,000 peers', '1,000 peers'],
     metric: metrics.MESSAGE_COST,
     also: metrics.MESSAGE_COST_OF_FEW,
-    ours: crowd(SEALANE, { peers: 10_000 }),
-    peer: crowd(SEALANE, { peers: 1000 }),
+    ...crowds,
   },
+  { name: 'idle-peers', metric: metrics.IDLE_LOAD, ...crowds },
   {
     name: 'many-channels',
     sides: ['10,000 channels', '10 channels'],
     metric: metrics.MESSAGE_COST,
     ours: busyEcho({ channels: 10_000 }),
-    peer: busyEcho({ channels: 10 }),
+    peer: tenChannels,
+  },
+  {
+    name: 'idle-channels',
+    sides: ['10 of 10,000 channels', '10 channels'],
+    metric: metrics.MESSAGE_COST,
+    ours: busyEcho({ channels: 10_000, talking: 10 }),
+    peer: tenChannels,
   },
 ];
