@@ -1,0 +1,6 @@
+export {
+  encodeCapturedPacket,
+  encodeCaptureHeader,
+  encodeDropCount,
+  type TappedPacket,
+} from './file/pcapng-writer.ts';
