@@ -1,0 +1,100 @@
+import type { CertificateIdentity, ListenOptions, WebRtcListenOptions } from '@sealane/runtime';
+import type { FastifyRequest } from 'fastify';
+import type { HistoryLimits, Limits } from './limits.ts';
+
+/** What the gateway sets on both listeners, from `limits`. */
+type ListenerLimit =
+  'maxMessageSize' | 'maxChannels' | 'maxPeers' | 'maxPeersPerAddress' | 'maxPendingPeers';
+
+export interface GatewayOptions {
+  /** Who may do what. There is no default. */
+  auth: AuthOptions;
+  /** The listener for browsers. By default it takes a free UDP port on every address. */
+  webrtc?: Omit<WebRtcListenOptions, ListenerLimit>;
+  /** The listener for DTLS over SCTP. Off if absent. */
+  sctp?: Omit<ListenOptions, ListenerLimit | 'channels'>;
+  /** Where the messages of a peer without channels go. The first rule that fits decides. */
+  bareMessages?: readonly BareMessageRule[];
+  /** Origins of other sites whose pages may connect, such as `https://app.example`. */
+  origins?: readonly string[];
+  /** Whether a label that no route takes names a room. Default true. */
+  rooms?: boolean;
+  limits?: Partial<Omit<Limits, 'history'>> & { history?: Partial<HistoryLimits> };
+  /** Serves `/metrics`: to anyone, which is the default, or to the bearer of `token`. */
+  metrics?: boolean | { token: string };
+  /** Goes before the paths of the HTTP routes. */
+  prefix?: string;
+}
+
+/** Give `authenticate` alone, or at least one of the others. */
+export interface AuthOptions {
+  /** Verifies the tokens of browsers and HTTP callers. */
+  jwt?: JwtOptions;
+  /** The rights of DTLS over SCTP peers: those of every rule that fits. */
+  certificates?: readonly CertificateRule[];
+  /** The rights of callers without credentials. Trusted certificates have them too. `true` is all. */
+  anonymous?: boolean | RoomPatterns;
+  /** Judges every caller in place of the above. It refuses by returning nothing. */
+  authenticate?(credentials: Credentials): Grant | undefined | Promise<Grant | undefined>;
+}
+
+/** Give one of `secret`, `publicKey` and `jwks`. The key decides which algorithms are taken. */
+export interface JwtOptions {
+  /** At least 32 bytes. Text counts as UTF-8. */
+  secret?: string | Uint8Array;
+  /** PEM: RSA, P-256, P-384, P-521 or Ed25519. */
+  publicKey?: string | Uint8Array;
+  /** A key set, or its URL: HTTPS, or HTTP on loopback. */
+  jwks?: string | { keys: readonly object[] };
+  /** If given, `iss` must be one of these. */
+  issuer?: string | readonly string[];
+  /** If given, `aud` must hold one of these. */
+  audience?: string | readonly string[];
+}
+
+/** In a pattern, `:name` takes one segment of a room's name, and a final `*` takes the rest. */
+export interface RoomPatterns {
+  publish?: readonly string[];
+  subscribe?: readonly string[];
+}
+
+/** Give `name`, `fingerprint` or both. */
+export interface CertificateRule extends RoomPatterns {
+  /** The certificate's name, or one of its DNS names. `*.example` takes one label, and `*` all. */
+  name?: string;
+  /** The certificate's SHA-256, in hexadecimal. */
+  fingerprint?: string;
+}
+
+/** What a caller has shown. It may be nothing. */
+export interface Credentials {
+  /** The bearer token, unverified. */
+  readonly token?: string;
+  /** Absent for a DTLS over SCTP peer, and when the SDK refreshes its token. */
+  readonly request?: FastifyRequest;
+  /** Already validated against the listener's `ca` or `pins`. */
+  readonly certificate?: CertificateIdentity;
+}
+
+export interface Grant extends RoomPatterns {
+  name: string;
+  /** When the caller is cut off unless it refreshes, in milliseconds since 1970. */
+  expiresAt?: number;
+  /** Goes to handlers. It must survive JSON. */
+  claims?: Record<string, unknown>;
+}
+
+export interface BareMessageRule {
+  /** The room, or the label of a route. */
+  label: string;
+  /** If absent, messages come from any stream and go to stream 0. */
+  stream?: number;
+  /** If absent, messages come with any PPID and go with PPID 0. */
+  ppid?: number;
+  /** What the peer's messages are to others. Default `'bytes'`. */
+  as?: 'text' | 'bytes';
+  /** Keeps the rule to peers with this certificate name, written as in `auth.certificates`. */
+  peer?: string;
+  /** Also takes messages that came without DTLS, if the listener does. Default false. */
+  allowPlaintext?: boolean;
+}
