@@ -1,0 +1,135 @@
+/** One membership of one room. */
+export interface Member {
+  /** Public, so never a peer's id. */
+  readonly id: string;
+  readonly name: string;
+  readonly transport: 'webrtc' | 'dtls-sctp' | 'rfc6083' | 'websocket' | 'http';
+}
+
+export interface RoomMessage {
+  readonly sender: Member;
+  /** Opaque to the bus: text, binary, json and so on. */
+  readonly kind: string;
+  /** Shared by all receivers and kept in the history, so nobody may change it. */
+  readonly data: string | Uint8Array;
+}
+
+/** A place in a room's order. */
+export interface Position {
+  /** Letters, digits, `-` and `_`. A new epoch means that the numbering began again. */
+  readonly epoch: string;
+  /** Rises within a room, though not always by one. */
+  readonly sequence: number;
+}
+
+export type RoomEvent =
+  | {
+      readonly type: 'message';
+      readonly message: RoomMessage;
+      /** None for a broadcast. */
+      readonly position: Position | undefined;
+    }
+  | { readonly type: 'gap' }
+  | { readonly type: 'joined' | 'left'; readonly member: Member };
+
+export type Subscriber = (event: RoomEvent) => void;
+
+export interface Subscription {
+  /** The last position before the subscriber's first message. */
+  readonly position: Position;
+  unsubscribe(): void;
+}
+
+export interface Membership {
+  leave(): void;
+}
+
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json | undefined };
+
+export type Answerer = (request: Json) => Promise<Json>;
+
+/**
+ * Carries messages and presence between the members of rooms. A room's name is any text.
+ *
+ * What returns a promise or an iterable fails within a bound, with ERR_BUS_UNAVAILABLE while the
+ * bus is not ready and ERR_BUS_CLOSED after `close`.
+ */
+export interface Bus {
+  readonly nodeId: string;
+  readonly ready: boolean;
+  /** The most bytes of `data` in a message. */
+  readonly maxMessageSize: number;
+
+  /**
+   * Numbers and stores a message, and resolves once it is durable. Calls with one `sender.id` keep
+   * their order without waiting for each other. The same `key` in the same room within two minutes
+   * gives the first position and delivers nothing.
+   *
+   * ERR_MESSAGE_TOO_LARGE is final. After ERR_BUS_UNAVAILABLE or ERR_BUS_BUSY the message may be
+   * retried, so if it had a key, that sender's later messages are refused until the key comes again.
+   */
+  publish(room: string, message: RoomMessage, key?: string): Promise<Position>;
+
+  /** Not numbered and not stored. Never throws: what cannot be sent is dropped. */
+  broadcast(room: string, message: RoomMessage): void;
+
+  /**
+   * Live events, which may begin before the promise resolves. No stored message is missed or
+   * doubled, or else a gap event says so.
+   */
+  subscribe(room: string, subscriber: Subscriber): Promise<Subscription>;
+
+  /**
+   * The stored messages in (after, until], with a gap event wherever some may be gone. Without
+   * `after`, all that is kept.
+   */
+  history(room: string, after: Position | undefined, until: Position): AsyncIterable<RoomEvent>;
+
+  /** Tells the room's subscribers on every node, this one included. */
+  join(room: string, member: Member): Promise<Membership>;
+  members(room: string): Promise<Member[]>;
+
+  /** Gives undefined if there is no such node, and ERR_NODE_FAILED if its handler throws. */
+  ask(nodeId: string, request: Json): Promise<Json | undefined>;
+  /** Sets this node's one handler. */
+  answer(handler: Answerer): void;
+
+  close(): Promise<void>;
+}
+
+export interface HistoryLimits {
+  readonly messagesPerRoom: number;
+  /** In all rooms together. */
+  readonly bytes: number;
+  /** In milliseconds. */
+  readonly maxAge: number;
+}
+
+/** How to reach NATS, through which gateways share their rooms. */
+export interface NatsOptions {
+  /** Such as `nats://10.0.0.5:4222`. `tls://` insists on TLS. */
+  servers: string | readonly string[];
+  /** Keeps deployments that share a NATS apart: letters, digits, `-` and `_`. Default `sealane`. */
+  namespace?: string;
+  /** How many servers of a NATS cluster hold the history. Default 1. */
+  replicas?: number;
+  /** The contents of a `.creds` file. */
+  credentials?: string | Uint8Array;
+  token?: string;
+  user?: string;
+  password?: string;
+  /** Insists on TLS. All are PEM; `cert` and `key` are this client's own. */
+  tls?: { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array };
+}
+
+export interface BusOptions {
+  /** Without it, the bus is this process's own. */
+  readonly nats?: NatsOptions;
+  readonly history: HistoryLimits;
+}
+
+/** The part of pino that a bus uses. */
+export type BusLog = Record<'info' | 'warn' | 'error', (fields: object, message: string) => void>;
+
+/** How long a publisher's key is remembered, in milliseconds. */
+export const DUPLICATE_WINDOW = 120_000;
