@@ -1,8 +1,14 @@
 import type { SctpEvent } from '@sealane/sctp';
-import type { SealaneError, TransportEvent } from '@sealane/wire';
+import type { DataEvent, SealaneError, TransportEvent } from '@sealane/wire';
+
+export interface DtlsSctpDataEvent extends DataEvent {
+  /** Set only on a plain message from before an RFC 6083 handshake. Anyone may have sent it. */
+  readonly encrypted?: false;
+}
 
 export type DtlsSctpEvent =
-  | TransportEvent
+  | Exclude<TransportEvent, DataEvent>
+  | DtlsSctpDataEvent
   | Extract<
       SctpEvent,
       { type: 'sender-dry' | 'reconfigured' | 'streams-added' | 'path' | 'address-change' }
@@ -15,6 +21,8 @@ export type DtlsSctpEvent =
     }
   /** A new connection has taken over. */
   | { readonly type: 'rekeyed'; readonly keyId: number }
+  /** RFC 6083: the peer will not renegotiate, and the association goes on under its keys. */
+  | { readonly type: 'rekey-refused'; readonly error: SealaneError }
   /** Worth a line in a log; the association carries on. */
   | { readonly type: 'warning'; readonly error: SealaneError };
 

@@ -27,6 +27,23 @@ export interface RekeyOptions {
   readonly maxRecords?: number | undefined;
 }
 
+/** How an association is protected: as the draft says, or as RFC 6083 does. */
+export type DtlsSctpMode = 'dtls-sctp' | 'rfc6083';
+
+export interface Rfc6083Options {
+  /**
+   * `'allow'` announces the draft, and falls back for a peer that does not. `'only'` does not
+   * announce it, so that to every peer, Sealane included, this end is an RFC 6083 node.
+   */
+  readonly policy: 'allow' | 'only';
+  /** Ends the exporter's label with a NUL, as OpenSSL's old releases and `-sctp_label_bug` do. */
+  readonly labelBug?: boolean | undefined;
+  /** Takes plain messages before the handshake. They are delivered, marked, once it has succeeded. */
+  readonly allowPlaintext?: boolean | undefined;
+  /** Takes clients that have no certificate. */
+  readonly allowAnonymous?: boolean | undefined;
+}
+
 export interface DtlsSctpOptions {
   readonly crypto: CryptoProvider;
   readonly credentials: LocalCredentials;
@@ -56,6 +73,10 @@ export interface DtlsSctpOptions {
     | Partial<Pick<DtlsOptions, 'versions' | 'cipherSuites' | 'groups' | 'keyLog'>>
     | undefined;
   readonly rekey?: RekeyOptions | undefined;
+  /** Draft §6.5. Without it, a peer that speaks only RFC 6083 is refused. */
+  readonly rfc6083?: Rfc6083Options | undefined;
+  /** Hears why an INIT or INIT ACK was refused. Anyone can send an INIT, so limit what it logs. */
+  readonly onRefusal?: ((reason: string) => void) | undefined;
   /** Milliseconds for the association and its first handshake together. Default: 30,000. */
   readonly handshakeTimeout?: number | undefined;
   /**

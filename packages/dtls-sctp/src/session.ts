@@ -21,7 +21,7 @@ import { DEFAULT_CONTROL_PPID, readControlMessage } from './control-message.ts';
 import { streamRefused, streamZeroReset } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
 import { Failure } from './failure.ts';
-import type { DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
+import type { DtlsSctpMode, DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
 import { MessageOpener } from './receive/message-opener.ts';
 import { MessageSealer } from './send/message-sealer.ts';
 import { ProtocolLane } from './send/protocol-lane.ts';
@@ -51,6 +51,9 @@ type State =
 export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport {
   /** In the association. A rekey's DTLS client is whichever side starts it. */
   readonly role: 'client' | 'server';
+  readonly mode: DtlsSctpMode = 'dtls-sctp';
+  readonly maxMessageSize: number = Number.POSITIVE_INFINITY;
+  readonly isPeerAnonymous: boolean = false;
   readonly #association: Association;
   readonly #isMultihomed: boolean;
   readonly #controlPpid: number;
