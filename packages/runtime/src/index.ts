@@ -9,7 +9,7 @@ export type {
   SendOptions,
 } from './api/channel.ts';
 export type { Listener, WebRtcListener } from './api/listener.ts';
-export type { PathState, PathStats, PeerEvent, Timers } from './api/network.ts';
+export type { CapturedPacket, PathState, PathStats, PeerEvent, Timers } from './api/network.ts';
 export type {
   ConnectOptions,
   GatewayConnectOptions,

@@ -22,6 +22,7 @@ const localPort = is.integer(0, is.MAX_UINT16);
 const uint32 = is.integer(0, is.MAX_UINT32);
 const duration = is.integer(1, MAX_TIMER_DELAY);
 const windowSize = is.integer(32 * 1024, GIBIBYTE);
+const peerCount = is.integer(1, 2 ** 24);
 const names = is.listOf(is.name);
 const hosts = is.rule(
   'a non-empty string, or an array of them',
@@ -54,7 +55,9 @@ export const TIMER_RULES: is.Rules<Timers> = {
 };
 
 const LISTENER_RULES: is.Rules<ListenerOptions> = {
-  maxPeers: is.integer(1, 2 ** 24),
+  maxPeers: peerCount,
+  maxPendingPeers: peerCount,
+  maxPeersPerAddress: peerCount,
   receiveWindowBudget: is.integer(0, Number.MAX_SAFE_INTEGER),
 };
 
@@ -66,16 +69,22 @@ const COMMON_RULES: is.Rules<CommonOptions> = {
   congestionControl: is.oneOf('cubic', 'reno'),
   maxPathMtu: is.integer(1280, 9216),
   timers: is.checkedLater,
+  maxChannels: is.integer(1, is.MAX_UINT16),
   connectTimeout: duration,
   dtlsVersions: is.listOf(is.oneOf('1.3', '1.2')),
   keyLog: is.callback,
   onWarning: is.callback,
   onEvent: is.callback,
+  onPacket: is.callback,
 };
 
 const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
   ...SECURITY_RULES,
   ...COMMON_RULES,
+  transport: is.oneOf('udp', 'raw'),
+  rfc6083: is.oneOf('never', 'allow', 'only'),
+  rfc6083LabelBug: is.boolean,
+  rfc6083AllowPlaintext: is.boolean,
   sctpPort: remotePort,
   channels: is.boolean,
   allowHalfOpen: is.boolean,
@@ -91,6 +100,7 @@ export const LISTEN_RULES: is.Rules<ListenOptions> = {
   ...LISTENER_RULES,
   port: localPort,
   host: hosts,
+  rfc6083AllowAnonymous: is.boolean,
 };
 
 export const CONNECT_RULES: is.Rules<ConnectOptions> = {

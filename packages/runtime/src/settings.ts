@@ -23,6 +23,7 @@ type SctpSettings = Pick<
 /** The options of both stacks, with their defaults. A listener's peers share one. */
 export class Settings {
   readonly maxMessageSize: number;
+  readonly maxChannels: number | undefined;
   readonly sctp: SctpSettings;
   readonly connectTimeout: number;
   /** What one peer's unread data may take beyond its receive window. It does not grow with it. */
@@ -43,6 +44,7 @@ export class Settings {
     const receiveWindow = options.receiveWindow ?? Math.min(MEBIBYTE, maxReceiveWindow);
     checkOptions(timers, TIMER_RULES);
     this.maxMessageSize = options.maxMessageSize ?? 16 * MEBIBYTE;
+    this.maxChannels = options.maxChannels;
     this.sctp = {
       receiveWindow,
       windowGrowth: windowGrowthOf(options),

@@ -22,9 +22,9 @@ test.for(['1.3', '1.2'])('keep their stream, PPID and order over DTLS %s', async
   expect(await client.close()).toEqual({ delivered: true });
   const messages = await collect(server.messages());
   expect(messages.sort((left, right) => left.stream - right.stream)).toEqual([
-    { stream: 0, ppid: 0, ordered: true, data: encode('plain') },
-    { stream: 9, ppid: 47, ordered: false, data: Uint8Array.of(1) },
-    { stream: 65_534, ppid: 2 ** 32 - 1, ordered: true, data: new Uint8Array(0) },
+    { stream: 0, ppid: 0, ordered: true, encrypted: true, data: encode('plain') },
+    { stream: 9, ppid: 47, ordered: false, encrypted: true, data: Uint8Array.of(1) },
+    { stream: 65_534, ppid: 2 ** 32 - 1, ordered: true, encrypted: true, data: new Uint8Array(0) },
   ]);
   expect(client.security?.version).toBe(version);
 });

@@ -9,6 +9,8 @@ export interface Listener extends AsyncIterable<Peer> {
   readonly port: number;
   /** The IP addresses that are bound. */
   readonly addresses: readonly string[];
+  /** When our own certificate expires. It follows `updateCertificates`. */
+  readonly certificateExpiry: Date;
 
   /**
    * Replaces the given options and keeps the others: for new peers at once, and for connected ones
@@ -31,7 +33,8 @@ export interface WebRtcListener {
 
   /**
    * Answers an SDP offer. The peer is still connecting, and closes by itself if it never connects.
-   * Throws `ERR_SDP_INVALID`, `ERR_TOO_MANY_PEERS` or `ERR_LISTENER_CLOSED`.
+   * Throws `ERR_SDP_INVALID`, `ERR_TOO_MANY_PEERS`, `ERR_TOO_MANY_PENDING_PEERS` or
+   * `ERR_LISTENER_CLOSED`.
    */
   answer(offer: string): { sdp: string; peer: Peer };
 

@@ -57,3 +57,15 @@ export type PeerEvent =
     }
   /** With `channels: false`, the peer has reset these streams of its own. None means all. */
   | { readonly type: 'streams-reset'; readonly streams: readonly number[] };
+
+/** What `onPacket` gets. */
+export interface CapturedPacket {
+  readonly direction: 'in' | 'out';
+  /** What carried it: UDP, IP itself, or WebRTC's DTLS, whose protection it no longer has. */
+  readonly layer: 'udp' | 'raw' | 'decrypted';
+  /** The ports are UDP's, except on `raw`, where they are SCTP's. */
+  readonly local: { readonly host: string; readonly port: number };
+  readonly remote: { readonly host: string; readonly port: number };
+  /** From SCTP's common header on. It is lent until the call returns: copy it, and never change it. */
+  readonly sctp: Uint8Array;
+}

@@ -1,6 +1,6 @@
 import type { SealaneError } from '@sealane/wire';
 import type { TrustOptions } from '../certificates/index.ts';
-import type { PeerEvent, Timers } from './network.ts';
+import type { CapturedPacket, PeerEvent, Timers } from './network.ts';
 import type { Peer } from './peer.ts';
 
 export interface Abortable {
@@ -40,6 +40,8 @@ export interface CommonOptions {
    */
   maxPathMtu?: number;
   timers?: Timers;
+  /** How many channels one peer may have open, from both sides together. Default 16384. */
+  maxChannels?: number;
   /** Default 10 seconds for `connect`, and 30 for a listener's handshakes. */
   connectTimeout?: number;
   /** Default both. */
@@ -50,19 +52,39 @@ export interface CommonOptions {
   onWarning?(error: SealaneError, peer?: Peer): void;
   /** Gets changes of paths, and messages that failed. A throw ends that peer. */
   onEvent?(event: PeerEvent, peer: Peer): void;
+  /** Gets every SCTP packet. On WebRTC they are decrypted. A throw goes to `onWarning`. */
+  onPacket?(packet: CapturedPacket): void;
 }
 
 /** Options of both listeners. */
 export interface ListenerOptions {
   /** Counts peers that are still connecting too. Default 16384. */
   maxPeers?: number;
+  /** Peers whose handshake has not finished. Default 1024. */
+  maxPendingPeers?: number;
+  /** Peers from one IPv4 address, or one IPv6 /64. By default only `maxPeers` limits them. */
+  maxPeersPerAddress?: number;
   /** What the receive windows of all peers together may grow by. Default 256 MiB. */
   receiveWindowBudget?: number;
 }
 
 /** Options of DTLS over SCTP. */
 export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
-  /** The listener's SCTP port, inside UDP. Default 5000. */
+  /**
+   * What carries SCTP: UDP (RFC 6951), or IP itself, as with kernel SCTP. `'raw'` needs the native
+   * addon and CAP_NET_RAW, and a kernel whose own SCTP is not loaded. Default `'udp'`.
+   */
+  transport?: 'udp' | 'raw';
+  /**
+   * Whether to speak RFC 6083, as OpenSSL does: never, with a peer that knows nothing newer, or
+   * with every peer. With `'allow'`, an attacker on the path can force it. Default `'never'`.
+   */
+  rfc6083?: 'never' | 'allow' | 'only';
+  /** RFC 6083: ends the exporter label with a NUL, as OpenSSL's `-sctp_label_bug` does. */
+  rfc6083LabelBug?: boolean;
+  /** RFC 6083: takes messages sent before the handshake. Anyone could have written them. */
+  rfc6083AllowPlaintext?: boolean;
+  /** The listener's SCTP port, inside UDP. Default 5000. Not for `transport: 'raw'`. */
   sctpPort?: number;
   /** By default PPIDs 50 to 57 belong to channels. With `false`, every message is bare. */
   channels?: boolean;
@@ -84,8 +106,10 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
 }
 
 export interface ListenOptions extends DtlsSctpOptions, ListenerOptions {
-  /** The UDP port. 0 picks a free one. */
+  /** The UDP port, or with `transport: 'raw'` the SCTP port. 0 picks a free one. */
   port: number;
+  /** RFC 6083: takes clients that have no certificate. Their `identity.kind` is `'anonymous'`. */
+  rfc6083AllowAnonymous?: boolean;
   /**
    * Default: every address that the machine has now. An array, of 8 addresses at most, turns
    * multihoming on: peers are told of them all.
@@ -101,7 +125,7 @@ export interface ConnectOptions extends DtlsSctpOptions, Abortable {
    * that the system sends to it from.
    */
   localAddresses?: readonly string[];
-  /** The listener's UDP port. */
+  /** The listener's UDP port, or with `transport: 'raw'` its SCTP port. */
   port: number;
   /** The name that the listener's certificate must carry. Default: `host`, or its first. */
   servername?: string;

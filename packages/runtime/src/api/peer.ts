@@ -7,7 +7,9 @@ import type { Abortable, SecurityOptions } from './options.ts';
 /** A validated certificate on DTLS over SCTP; on WebRTC, the fingerprint that the SDP gave. */
 export type PeerIdentity =
   | ({ readonly kind: 'certificate' } & CertificateIdentity)
-  | { readonly kind: 'fingerprint'; readonly name: string; readonly fingerprint: string };
+  | { readonly kind: 'fingerprint'; readonly name: string; readonly fingerprint: string }
+  /** A client that `rfc6083AllowAnonymous` let in. Nothing is known of it. */
+  | { readonly kind: 'anonymous'; readonly name: 'anonymous'; readonly fingerprint?: undefined };
 
 export interface PeerSecurity {
   readonly version: '1.3' | '1.2';
@@ -36,6 +38,8 @@ export interface MessageHeader {
   readonly stream: number;
   readonly ppid: number;
   readonly ordered: boolean;
+  /** False only for what `rfc6083AllowPlaintext` let in, which may not be the peer's at all. */
+  readonly encrypted: boolean;
 }
 
 /** A bare SCTP message, outside any channel. */
@@ -86,10 +90,14 @@ export interface Peer {
   /** Random and unguessable. The two ends do not share it. */
   readonly id: string;
   readonly transport: 'webrtc' | 'dtls-sctp';
+  /** The protocol that was agreed: as `transport`, unless the peer fell back to RFC 6083. */
+  readonly mode: 'webrtc' | 'dtls-sctp' | 'rfc6083';
+  /** The largest message that the other side takes: 16384 under RFC 6083, `Infinity` if any. */
+  readonly maxMessageSize: number;
   readonly state: 'connecting' | 'connected' | 'closing' | 'closed';
   /** Proven once the peer is connected. It follows a certificate that is renewed at a rekey. */
   readonly identity: PeerIdentity;
-  /** The peer's UDP address, once it is known. */
+  /** The peer's address, once it is known. The port is UDP's, or on raw IP that of SCTP. */
   readonly remote: { readonly host: string; readonly port: number } | undefined;
   readonly security: PeerSecurity | undefined;
   /** How many streams can be used in both directions, once it is connected. */

@@ -39,7 +39,8 @@ export class BareMessages {
   }
 
   handleData(part: DataEvent): void {
-    this.inbox.add(part, { stream: part.streamId, ppid: part.ppid, ordered: !part.unordered });
+    const { streamId: stream, ppid } = part;
+    this.inbox.add(part, { stream, ppid, ordered: !part.unordered, encrypted: true });
   }
 
   drained(): Promise<unknown> {
@@ -93,6 +94,6 @@ export class BareMessages {
   }
 }
 
-function present({ stream, ppid, ordered }: MessageHeader, data: Uint8Array): Message {
-  return { stream, ppid, ordered, data };
+function present({ stream, ppid, ordered, encrypted }: MessageHeader, data: Uint8Array): Message {
+  return { stream, ppid, ordered, encrypted, data };
 }

@@ -79,6 +79,10 @@ class DtlsSctpListener implements Listener {
     return this.#driver.socket.addresses;
   }
 
+  get certificateExpiry(): Date {
+    return new Date(this.#security.notAfter);
+  }
+
   [Symbol.asyncIterator](): AsyncIterator<Peer> {
     return this.#backlog.iterate();
   }

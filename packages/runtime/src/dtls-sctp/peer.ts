@@ -36,6 +36,8 @@ export interface DtlsSctpPeerOptions {
 
 export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent> {
   readonly transport = 'dtls-sctp';
+  readonly mode = 'dtls-sctp';
+  readonly maxMessageSize = Number.POSITIVE_INFINITY;
   readonly #session: DtlsSctpSession;
   readonly #allowHalfOpen: boolean;
   readonly #observer: PeerObserver<DtlsSctpPeer>;
@@ -59,7 +61,6 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
       this.#channels = new ChannelTable(this, this.link, {
         parity: session.role === 'client' ? 'even' : 'odd',
         firstStreamId: 1,
-        peerMaxMessageSize: Number.POSITIVE_INFINITY,
       });
     }
   }

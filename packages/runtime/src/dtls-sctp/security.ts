@@ -9,6 +9,7 @@ import { checkOptions } from '../validation.ts';
 /** Our credentials and whom we trust, loaded and checked. Replaced as a whole, never changed. */
 export class Security {
   readonly credentials: LocalCredentials;
+  readonly notAfter: Date;
   readonly trust: Trust;
   readonly #options: SecurityOptions;
 
@@ -16,6 +17,7 @@ export class Security {
     const { chain, pkcs8, notAfter } = loadCredentials(options);
     const key = platform.crypto.importSigningKey(pkcs8);
     this.credentials = { chain, key, validUntil: timeOfDate(notAfter) };
+    this.notAfter = notAfter;
     this.trust = new Trust(options);
     this.#options = { ...options };
   }

@@ -20,27 +20,23 @@ const BACKLOG_CAPACITY = 16_384 * CHANNEL_WEIGHT;
 /** How long the other side may be silent on a channel that we have closed and it has not. */
 const CLOSE_SILENCE = 30_000;
 
-export interface ChannelTableOptions extends MultiplexerOptions {
-  /** The largest message that the other side takes. */
-  readonly peerMaxMessageSize: number;
-}
-
 /** A peer's channels: those that are live, and those that wait to be accepted. */
 export class ChannelTable {
   readonly #peer: Peer;
   readonly #link: Link;
-  readonly #peerMaxMessageSize: number;
   readonly #multiplexer: ChannelMultiplexer;
   readonly #channels = new Map<DataChannel, PeerChannel>();
   readonly #backlog = new Backlog<Channel>(BACKLOG_CAPACITY);
   #sweeper: NodeJS.Timeout | undefined;
   #closeTimer: NodeJS.Timeout | undefined;
 
-  constructor(peer: Peer, link: Link, options: ChannelTableOptions) {
+  constructor(peer: Peer, link: Link, options: MultiplexerOptions) {
     this.#peer = peer;
     this.#link = link;
-    this.#peerMaxMessageSize = options.peerMaxMessageSize;
-    this.#multiplexer = new ChannelMultiplexer(link.transport, options);
+    this.#multiplexer = new ChannelMultiplexer(link.transport, {
+      ...options,
+      maxChannels: link.settings.maxChannels,
+    });
   }
 
   open(label: string, options: ChannelOptions): Channel {
@@ -117,7 +113,7 @@ export class ChannelTable {
   }
 
   #add(dataChannel: DataChannel): PeerChannel {
-    const channel = new PeerChannel(dataChannel, this.#peer, this.#link, this.#peerMaxMessageSize);
+    const channel = new PeerChannel(dataChannel, this.#peer, this.#link);
     this.#channels.set(dataChannel, channel);
     return channel;
   }

@@ -53,7 +53,8 @@ export class PeerChannel implements Channel {
   #messagesReceived = 0;
   #bytesReceived = 0;
 
-  constructor(channel: DataChannel, peer: Peer, link: Link, maxMessageSize: number) {
+  constructor(channel: DataChannel, peer: Peer, link: Link) {
+    const { maxMessageSize } = peer;
     this.id = channel.id;
     this.label = channel.label;
     this.protocol = channel.protocol;

@@ -9,6 +9,7 @@ import type { Settings } from '../settings.ts';
 /** Its session has both descriptions, which settle the DTLS role and the size of messages. */
 export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
   readonly transport = 'webrtc';
+  readonly mode = 'webrtc';
   readonly #session: WebRtcSession;
   readonly #observer: PeerObserver<WebRtcPeer>;
   readonly #channels: ChannelTable;
@@ -25,8 +26,11 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
     this.#channels = new ChannelTable(this, this.link, {
       parity: session.dtlsRole === 'client' ? 'even' : 'odd',
       firstStreamId: 0,
-      peerMaxMessageSize: session.peerMaxMessageSize,
     });
+  }
+
+  get maxMessageSize(): number {
+    return this.#session.peerMaxMessageSize;
   }
 
   get identity(): PeerIdentity {
