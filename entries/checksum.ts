@@ -1,1 +1,16 @@
-export { crc32c } from '@sealane/checksum';
+export {
+  adjustInternetChecksum,
+  type Checksum,
+  type ChecksumAlgorithm,
+  chooseTcpChecksum,
+  crc32c,
+  createChecksum,
+  negotiateTcpChecksum,
+  sealTcpSegment,
+  type TcpChecksum,
+  type TcpChecksumPolicy,
+  type TcpConnection,
+  type TcpSender,
+  type TcpVerdict,
+  verifyTcpSegment,
+} from '@sealane/checksum';

@@ -1,4 +1,5 @@
 // CRC32c (Castagnoli), as in RFC 9260 Appendix A and RFC 3720 §12.1.
+import { requireBytes } from './arguments.ts';
 
 const REFLECTED_POLYNOMIAL = 0x82f63b78;
 
@@ -18,6 +19,7 @@ export function crc32c(
   length = bytes.length - offset,
   previous = 0,
 ): number {
+  requireBytes('bytes', bytes);
   const end = offset + length;
   if (!(offset >= 0 && length >= 0 && end <= bytes.length)) {
     throw new RangeError(`${length} bytes from offset ${offset} do not lie in ${bytes.length}`);
@@ -37,6 +39,18 @@ export function crc32c(
   }
   for (; index < end; index++) crc = (crc >>> 8) ^ TABLES[(crc ^ bytes[index]) & 0xff];
   return ~crc >>> 0;
+}
+
+export class Crc32cSum {
+  #crc = 0;
+
+  add(bytes: Uint8Array): void {
+    this.#crc = crc32c(bytes, 0, bytes.length, this.#crc);
+  }
+
+  value(): number {
+    return this.#crc;
+  }
 }
 
 function buildTables(): Int32Array {
