@@ -1,16 +1,7 @@
 import { SeededRandom } from '@sealane/simulator';
 import { describe, expect, it } from 'vitest';
 import { crc32c } from '../src/index.ts';
-
-/** The definition, a bit at a time. */
-function bitwise(bytes) {
-  let crc = 0xffffffff;
-  for (const byte of bytes) {
-    crc ^= byte;
-    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
-  }
-  return ~crc >>> 0;
-}
+import { reference } from './support/reference.ts';
 
 describe('crc32c', () => {
   it.each([
@@ -27,12 +18,17 @@ describe('crc32c', () => {
     expect(crc32c(new Uint8Array(0))).toBe(0);
   });
 
+  it('gives zero for the packet of RFC 9653, figure 1', () => {
+    const packet = '138913890000000000000000 01000014fcb75cca000005dc0001000100000000';
+    expect(crc32c(Buffer.from(packet.replace(' ', ''), 'hex'))).toBe(0);
+  });
+
   it('agrees with the bitwise definition at every offset and length', () => {
     const bytes = new SeededRandom(1).bytes(80);
     for (let offset = 0; offset < 16; offset++) {
       for (let length = 0; length <= 64; length++) {
         expect(crc32c(bytes, offset, length)).toBe(
-          bitwise(bytes.subarray(offset, offset + length)),
+          reference.crc32c(bytes.subarray(offset, offset + length)),
         );
       }
     }
@@ -41,7 +37,7 @@ describe('crc32c', () => {
   it('gives the same value wherever the input is cut in two', () => {
     const bytes = new SeededRandom(2).bytes(50);
     for (let cut = 0; cut <= bytes.length; cut++) {
-      expect(crc32c(bytes, cut, undefined, crc32c(bytes, 0, cut))).toBe(bitwise(bytes));
+      expect(crc32c(bytes, cut, undefined, crc32c(bytes, 0, cut))).toBe(reference.crc32c(bytes));
     }
   });
 

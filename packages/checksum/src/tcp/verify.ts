@@ -45,7 +45,7 @@ export function verifyTcpSegment(segment: Uint8Array, connection: TcpConnection)
   }
 
   // RFC 1146 resets for an "otherwise acceptable" segment only, so damage must be ruled out first.
-  if (dataLength > 0 && (carriers.length > 1 || carriers[0].data.length !== dataLength)) {
+  if (dataLength > 0 && carriers.every(({ data }) => data.length !== dataLength)) {
     return looksDamaged(segment, connection, algorithm, carriers)
       ? { action: 'discard', reason: 'wrong-checksum' }
       : { action: 'reset', reason: 'wrong-option-length' };
@@ -54,7 +54,7 @@ export function verifyTcpSegment(segment: Uint8Array, connection: TcpConnection)
     return { action: 'discard', reason: 'wrong-checksum' };
   }
   // A RST is never answered with another.
-  if (dataLength === 0 && carriers.length > 0 && !header.isReset) {
+  if (carriers.length > (dataLength > 0 ? 1 : 0) && !header.isReset) {
     return { action: 'reset', reason: 'misplaced-option' };
   }
   return { action: 'accept', algorithm };
@@ -79,10 +79,9 @@ function isCorrect(
 ): boolean {
   if (algorithm === 'internet') return hasStandardChecksum(segment, connection);
   const { field, data } = computeFields(segment, connection, algorithm, carriers);
-  return (
-    field === checksumFieldOf(segment) &&
-    data.every((byte, index) => byte === carriers[0].data[index])
-  );
+  const holdsData = (carrier: Option): boolean =>
+    data.every((byte, index) => byte === carrier.data[index]);
+  return field === checksumFieldOf(segment) && (data.length === 0 || carriers.some(holdsData));
 }
 
 /**
