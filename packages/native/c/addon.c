@@ -5,7 +5,7 @@
 
 #include "call.h"
 
-// destroy(handle): frees a context, wiping its key, or closes a socket.
+// destroy(handle): frees a context, wiping its key, or a socket or a name.
 static napi_value destroy(napi_env env, napi_callback_info info) {
   Call call;
   uint32_t handle;
@@ -17,8 +17,8 @@ static napi_value destroy(napi_env env, napi_callback_info info) {
 static const Export OWN_EXPORTS[] = {{"destroy", destroy}, {0}};
 
 static const Export *const EXPORT_LISTS[] = {
-    OWN_EXPORTS,     AEAD_EXPORTS,   MASK_EXPORTS, DIGEST_EXPORTS, CRC32C_EXPORTS,
-    ADDRESS_EXPORTS, SOCKET_EXPORTS, SEND_EXPORTS, UDP_EXPORTS,    CURVE_EXPORTS,
+    OWN_EXPORTS,    AEAD_EXPORTS, MASK_EXPORTS, DIGEST_EXPORTS, CRC32C_EXPORTS, ADDRESS_EXPORTS,
+    SOCKET_EXPORTS, SEND_EXPORTS, UDP_EXPORTS,  CURVE_EXPORTS,  RAW_EXPORTS,    NAME_EXPORTS,
 };
 
 // Sockets have closed by now: each has a cleanup hook, which holds the environment until then.

@@ -36,3 +36,5 @@ extern const Export ADDRESS_EXPORTS[];
 extern const Export SOCKET_EXPORTS[];
 extern const Export SEND_EXPORTS[];
 extern const Export UDP_EXPORTS[];
+extern const Export RAW_EXPORTS[];
+extern const Export NAME_EXPORTS[];

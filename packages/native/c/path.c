@@ -26,6 +26,11 @@ void read_remote_address(Path *path, const SocketAddress *address) {
   }
 }
 
+bool is_wildcard(const SocketAddress *address) {
+  return address->any.sa_family == AF_INET ? address->v4.sin_addr.s_addr == INADDR_ANY
+                                           : IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr);
+}
+
 void add_control(struct msghdr *message, int level, int type, const void *data, size_t size) {
   struct cmsghdr *control = (void *)((char *)message->msg_control + message->msg_controllen);
   memset(control, 0, CMSG_SPACE(size));

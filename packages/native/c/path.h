@@ -2,6 +2,7 @@
 #pragma once
 
 #include <netinet/in.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/socket.h>
 
@@ -30,6 +31,7 @@ typedef struct {
 // Returns the length of the address.
 socklen_t write_remote_address(const Path *path, int family, SocketAddress *address);
 void read_remote_address(Path *path, const SocketAddress *address);
+bool is_wildcard(const SocketAddress *address);
 
 // Appends to a message whose control data is a ControlBuffer.
 void add_control(struct msghdr *message, int level, int type, const void *data, size_t size);

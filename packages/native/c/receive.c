@@ -39,7 +39,9 @@ int receive_runs(const Device *device, SocketMemory *memory) {
   int kept = 0;
   for (int index = 0; index < count; index++) {
     if (messages[index].msg_hdr.msg_flags & (MSG_TRUNC | MSG_CTRUNC)) continue;
-    memory->runs_in[kept++] = describe(&messages[index], (uint32_t)index * SLOT_SIZE);
+    Run run = describe(&messages[index], (uint32_t)index * SLOT_SIZE);
+    if (device->raw_port && !unwrap_raw_packet(device, memory->slab, &run)) continue;
+    memory->runs_in[kept++] = run;
   }
   return count < 0 ? -1 : kept;
 }

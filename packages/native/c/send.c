@@ -42,8 +42,11 @@ static void write_message(Batch *batch, int index, const Device *device, const R
   *message = (struct msghdr){
       .msg_iov = &batch->parts[index], .msg_iovlen = 1, .msg_control = &batch->controls[index]};
   if (!device->is_connected) {
+    Path path = run->path;
+    // Raw IPv6 would take a port for a protocol number.
+    if (device->raw_port) path.remote_port = 0;
     message->msg_name = &batch->addresses[index];
-    message->msg_namelen = write_remote_address(&run->path, device->family, message->msg_name);
+    message->msg_namelen = write_remote_address(&path, device->family, message->msg_name);
     add_local_address(&run->path, device->family, message);
   }
   if (part.iov_len > run->segment_size) {

@@ -1,4 +1,4 @@
-// A datagram socket on the event loop. udp.c opens one; the rest serves any IP protocol.
+// A datagram socket on the event loop. udp.c and raw.c open one; the rest serves both.
 #pragma once
 
 #include <netinet/udp.h>
@@ -47,6 +47,8 @@ typedef struct {
   bool is_connected;
   // Whether the kernel is asked to cut runs into datagrams (GSO).
   bool is_segmenting;
+  // The port that a raw socket receives for. 0 on UDP.
+  uint16_t raw_port;
 } Device;
 
 typedef struct {
@@ -67,6 +69,11 @@ extern const HandleKind SOCKET;
 // An IP address, with any zone, and then a port.
 bool read_address(Call *call, int index, SocketAddress *address);
 
+bool set_option(const Device *device, int level, int name, int value);
+bool set_ip_options(const Device *device, bool wants_local_address);
+// The socket works without.
+void enlarge_buffers(const Device *device);
+
 // Takes the descriptor over, even if it throws, and returns the handle.
 napi_value adopt_socket(Call *call, Device device, napi_value listener);
 // Asks for one EVENT_WRITABLE.
@@ -74,3 +81,5 @@ void await_room(Socket *socket);
 
 // Fills `runs_in` and the slab. Returns the count of runs, or -1 with errno set.
 int receive_runs(const Device *device, SocketMemory *memory);
+// Leaves the IP header out of a raw socket's run, and notes the sender's port. False if too short.
+bool unwrap_raw_packet(const Device *device, const uint8_t *slab, Run *run);

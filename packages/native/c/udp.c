@@ -4,45 +4,24 @@
 
 #include "socket.h"
 
-// The kernel trims this to its limit.
-enum { BUFFER_SIZE = 8 * 1024 * 1024 };
-
 // A server learns which address each datagram came to. A client leaves its own to the kernel.
 typedef enum { SERVER, CLIENT, CONNECTED } Mode;
 static const char *const MODE_NAMES[] = {"server", "client", "connected"};
 
-static bool set_option(const Device *device, int level, int name, int value) {
-  return setsockopt(device->descriptor, level, name, &value, sizeof value) == 0;
-}
-
-// Probing sets the don't-fragment bit, and ignores what ICMP claims of the path (RFC 8899 §4.5).
-static bool set_ip_options(const Device *device, bool wants_local_address) {
-  if (device->family == AF_INET) {
-    return set_option(device, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE) &&
-           set_option(device, IPPROTO_IP, IP_PKTINFO, wants_local_address);
-  }
-  return set_option(device, IPPROTO_IPV6, IPV6_V6ONLY, true) &&
-         set_option(device, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE) &&
-         set_option(device, IPPROTO_IPV6, IPV6_RECVPKTINFO, wants_local_address);
-}
-
 // The socket works without any of these.
 static void tune(Device *device, bool offload) {
-  set_option(device, SOL_SOCKET, SO_RCVBUF, BUFFER_SIZE);
-  set_option(device, SOL_SOCKET, SO_SNDBUF, BUFFER_SIZE);
+  enlarge_buffers(device);
   if (!offload) return;
   set_option(device, IPPROTO_UDP, UDP_GRO, true);
   // A kernel without GSO would ignore a message's segment size, and send one huge datagram.
   device->is_segmenting = set_option(device, IPPROTO_UDP, UDP_SEGMENT, 0);
 }
 
-static bool is_wildcard(const SocketAddress *address) {
-  return address->any.sa_family == AF_INET ? address->v4.sin_addr.s_addr == INADDR_ANY
-                                           : IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr);
-}
-
 // Returns the name of the system call that failed, or NULL.
 static const char *prepare(const Device *device, Mode mode, const SocketAddress *address) {
+  if (device->family == AF_INET6 && !set_option(device, IPPROTO_IPV6, IPV6_V6ONLY, true)) {
+    return "setsockopt";
+  }
   if (!set_ip_options(device, mode == SERVER && is_wildcard(address))) return "setsockopt";
   if (mode == CONNECTED) {
     return connect(device->descriptor, &address->any, sizeof *address) ? "connect" : NULL;

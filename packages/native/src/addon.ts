@@ -1,4 +1,4 @@
-/** Names a context or socket that the addon holds, until `destroy`. */
+/** Names a context, socket or name that the addon holds, until `destroy`. */
 export type Handle = number;
 
 export type UdpMode = 'server' | 'client' | 'connected';
@@ -33,6 +33,8 @@ export interface Addon {
     offload: boolean,
     listener: (event: number) => void,
   ): Handle;
+  openRaw(host: string, port: number, listener: (event: number) => void): Handle;
+  holdName(name: string): Handle;
   socketMemory(): { runsOut: ArrayBuffer; runsIn: ArrayBuffer; slab: ArrayBuffer };
   send(handle: Handle, buffer: Uint8Array, runCount: number): number;
   formatHost(address: Uint8Array, scope: number): string;

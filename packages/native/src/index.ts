@@ -9,4 +9,5 @@ export {
   readP256Key,
 } from './crypto.ts';
 export { type LoadResult, loadAddon } from './load.ts';
+export { RawSocket } from './raw-socket.ts';
 export { UdpSocket } from './udp-socket.ts';

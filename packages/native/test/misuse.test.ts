@@ -68,8 +68,10 @@ const REFUSED = {
 };
 const STALE = expect.objectContaining({ code: 'ERR_INVALID_STATE' });
 
-test('every function of the addon is in this file', () => {
-  expect(Object.keys(addon).sort()).toEqual(Object.keys(GOOD_CALLS).sort());
+test('every function of the addon is in this file, or in raw.test.ts', () => {
+  expect(Object.keys(addon).sort()).toEqual(
+    [...Object.keys(GOOD_CALLS), 'openRaw', 'holdName'].sort(),
+  );
 });
 
 describe.each(Object.keys(GOOD_CALLS))('%s', (name) => {

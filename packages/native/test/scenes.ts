@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { type Addon, loadAddon, NativeAead } from '../src/index.ts';
+import { type Addon, loadAddon, NativeAead, RawSocket } from '../src/index.ts';
 import { batchOf, numbered, openSocket, textsOf, until } from './datagrams.ts';
 
 const binary =
@@ -38,7 +38,79 @@ function pair(options = {}) {
   return { sender, receiver, send };
 }
 
+function openRaw(host: string, port: number) {
+  const socket = RawSocket.open(addon, host, port);
+  const received: { bytes: Buffer; route: ReturnType<RawSocket['routeTo']> }[] = [];
+  socket.receiver = {
+    handleDatagram: (packet, route) => received.push({ bytes: Buffer.from(packet), route }),
+    handleUnreachable: () => {},
+  };
+  return { socket, received };
+}
+
+function withPorts(source: number, destination: number, lengths: number[]) {
+  const packets = numbered(lengths);
+  for (const packet of packets) packet.writeUint32BE(source * 65_536 + destination);
+  return packets;
+}
+
 const scenes = {
+  async rawDelivery() {
+    const results = [];
+    for (const [wildcard, from, to] of [
+      ['0.0.0.0', '127.0.0.1', '127.0.0.2'],
+      ['::', '::1', '::1'],
+    ]) {
+      const [server, neighbour] = [openRaw(wildcard, 5000), openRaw(wildcard, 5002)];
+      const client = openRaw(from, 5001);
+      const send = (packets: Buffer[]) =>
+        client.socket.send(batchOf(client.socket.routeTo(to, 5000), packets));
+      const sent = withPorts(5001, 5000, [4, 12, 1240, 1240, 60_000]);
+      // Too short for ports, from port 0, for a port that nobody has, and for the neighbour.
+      send([
+        Buffer.of(0x13, 0x89, 0x13),
+        ...withPorts(0, 5000, [14]),
+        ...withPorts(5001, 5003, [15]),
+      ]);
+      send([...withPorts(5001, 5002, [13]), ...sent]);
+      await until(() => server.received.length >= sent.length);
+      const { route } = server.received[0];
+      server.socket.send(batchOf(route, withPorts(5000, 5001, Array(200).fill(100))));
+      await until(() => client.received.length >= 200);
+      results.push({
+        own: server.received.map(({ bytes }, index) => bytes.equals(sent[index]) && bytes.length),
+        sender: route.remotePort,
+        neighbour: neighbour.received.map(({ bytes }) => bytes.length),
+        batch: client.received.length,
+        asked: route.localHost,
+        answeredFrom: client.received[0].route.remoteHost,
+      });
+    }
+    return results;
+  },
+
+  async rawPorts() {
+    const attempt = (host: string, port: number) => {
+      try {
+        return RawSocket.open(addon, host, port) && 'opened';
+      } catch (error: any) {
+        return error.code;
+      }
+    };
+    const { socket } = openRaw('127.0.0.1', 7);
+    openRaw('0.0.0.0', 77);
+    return {
+      same: attempt('127.0.0.1', 7),
+      wildcardOverAddress: attempt('0.0.0.0', 7),
+      addressUnderWildcard: attempt('127.0.0.1', 77),
+      otherAddress: attempt('127.0.0.2', 7),
+      otherFamily: attempt('::', 7),
+      foreignAddress: attempt('192.0.2.1', 8),
+      wildcardAfterFailure: attempt('0.0.0.0', 8),
+      afterClose: await socket.close().then(() => attempt('127.0.0.1', 7)),
+    };
+  },
+
   async workers() {
     const outcomes: Record<string, string> = {};
     const { socket } = openSocket(addon);

@@ -89,6 +89,7 @@ const DTLS_SCTP_RULES: is.Rules<DtlsSctpOptions> = {
   channels: is.boolean,
   allowHalfOpen: is.boolean,
   streams: is.integer(1, is.MAX_UINT16),
+  interleaving: is.boolean,
   rekeyBytes: is.integer(1, Number.MAX_SAFE_INTEGER),
   rekeyInterval: is.integer(1, Number.MAX_SAFE_INTEGER),
   adaptationIndication: uint32,

@@ -1,4 +1,4 @@
-import { chooseBackend } from './backend/choice.ts';
+import { chooseBackend, type Platform } from './backend/choice.ts';
 
 /** The back end and its parts, chosen once as the package loads. */
-export const platform: ReturnType<typeof chooseBackend> = chooseBackend(process.env);
+export const platform: Platform = chooseBackend(process.env);

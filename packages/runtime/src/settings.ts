@@ -1,10 +1,11 @@
 import type { SctpOptions, WindowGrowthOptions } from '@sealane/sctp';
 import { SealaneError } from '@sealane/wire';
-import type { PeerEvent } from './api/network.ts';
+import type { CapturedPacket, PeerEvent } from './api/network.ts';
 import type { CommonOptions, ListenerOptions } from './api/options.ts';
 import type { Peer } from './api/peer.ts';
 import { messageOf } from './errors.ts';
 import { SAFE_PATH_MTU } from './net/socket.ts';
+import type { Tap } from './net/tapped-socket.ts';
 import { TIMER_RULES } from './option-rules.ts';
 import { platform } from './platform.ts';
 import { checkOptions, invalidArgument } from './validation.ts';
@@ -31,6 +32,7 @@ export class Settings {
   readonly dtls: { versions: CommonOptions['dtlsVersions']; keyLog: CommonOptions['keyLog'] };
   readonly #maxPathMtu: number | undefined;
   readonly #onEvent: CommonOptions['onEvent'];
+  readonly #onPacket: CommonOptions['onPacket'];
   readonly #onWarning: CommonOptions['onWarning'];
 
   constructor(options: CommonOptions & ListenerOptions, defaultTimeout: number) {
@@ -61,6 +63,7 @@ export class Settings {
     };
     this.#onWarning = options.onWarning;
     this.#onEvent = options.onEvent;
+    this.#onPacket = options.onPacket;
     this.#maxPathMtu = options.maxPathMtu;
   }
 
@@ -68,6 +71,21 @@ export class Settings {
   maxPathMtu(byDefault: number): number | undefined {
     const mtu = this.#maxPathMtu ?? byDefault;
     return platform.sockets.forbidsFragments && mtu > SAFE_PATH_MTU ? mtu : undefined;
+  }
+
+  /** Undefined unless the application asked for packets. */
+  tap(layer: CapturedPacket['layer'], localPort: number): Tap | undefined {
+    const onPacket = this.#onPacket;
+    if (!onPacket) return undefined;
+    return (direction, sctp, { localHost, remoteHost, remotePort }) => {
+      const local = { host: localHost, port: localPort };
+      const remote = { host: remoteHost, port: remotePort };
+      try {
+        onPacket({ direction, layer, local, remote, sctp });
+      } catch (cause) {
+        this.warn(callbackError('onPacket', cause));
+      }
+    };
   }
 
   /** Call it while handling the peer's event, so that a throw ends that peer. */

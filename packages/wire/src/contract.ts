@@ -6,7 +6,7 @@ export interface Route {
   /** The address that the peer sent to. Answers must leave from it. */
   readonly localHost: string;
   readonly remoteHost: string;
-  /** The UDP port, never the SCTP port. */
+  /** The UDP port. Only on raw IP, which has no other, is it the SCTP port. */
   readonly remotePort: number;
   readonly key: string;
 }

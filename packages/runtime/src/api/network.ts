@@ -55,6 +55,8 @@ export type PeerEvent =
       /** Whether any of it had left, in which case it may have arrived all the same. */
       readonly sent: boolean;
     }
+  /** New keys have taken over, at either side's wish. `identity` may have a new certificate. */
+  | { readonly type: 'rekeyed' }
   /** With `channels: false`, the peer has reset these streams of its own. None means all. */
   | { readonly type: 'streams-reset'; readonly streams: readonly number[] };
 

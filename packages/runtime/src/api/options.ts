@@ -95,6 +95,8 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
   allowHalfOpen?: boolean;
   /** How many streams to begin with, each way. Default 65535. */
   streams?: number;
+  /** Offer I-DATA (RFC 8260), with which a small message can pass a large one. Default true. */
+  interleaving?: boolean;
   /** Rekey after this much data. Default 100 GB. */
   rekeyBytes?: number;
   /** Rekey after this long. Default one hour. */

@@ -56,6 +56,7 @@ export function nativeParts(addon: Addon, offload: boolean): Parts {
     crc32c: (bytes, offset = 0, length = bytes.length - offset, previous = 0) =>
       addon.crc32c(bytes, offset, length, previous >>> 0),
     sockets: createSocketProvider({
+      protocol: 'UDP',
       answersOnWildcard: true,
       forbidsFragments: true,
       bind: async (host, port, mode) => new UdpSocket(addon, { mode, host, port, offload }),

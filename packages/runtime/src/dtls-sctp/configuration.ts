@@ -1,10 +1,12 @@
 import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpOptions as EndpointOptions } from '@sealane/dtls-sctp';
 import type { DtlsSctpOptions } from '../api/options.ts';
-import { IP_AND_UDP_HEADERS, SAFE_PATH_MTU } from '../net/socket.ts';
+import { type DatagramSocket, SAFE_PATH_MTU } from '../net/socket.ts';
+import { TappedSocket } from '../net/tapped-socket.ts';
 import { platform } from '../platform.ts';
 import { Settings } from '../settings.ts';
 import { invalidArgument, MAX_UINT16 } from '../validation.ts';
+import { type Carrier, carrierOf } from './carrier.ts';
 import type { Security } from './security.ts';
 
 /** A jumbo frame. */
@@ -13,14 +15,14 @@ const DEFAULT_MAX_PATH_MTU = 9000;
 /** The options that `listen` and `connect` share, with their defaults. */
 export class Configuration {
   readonly settings: Settings;
-  readonly sctpPort: number;
+  readonly carrier: Carrier;
   readonly hasChannels: boolean;
   readonly allowHalfOpen: boolean;
   readonly #options: DtlsSctpOptions;
 
   constructor(options: DtlsSctpOptions, defaultTimeout: number) {
     this.settings = new Settings(options, defaultTimeout);
-    this.sctpPort = options.sctpPort ?? 5000;
+    this.carrier = carrierOf(options);
     this.hasChannels = options.channels ?? true;
     this.allowHalfOpen = options.allowHalfOpen ?? false;
     this.#options = { ...options };
@@ -28,6 +30,11 @@ export class Configuration {
     if (this.hasChannels && controlPpid !== undefined && isChannelPpid(controlPpid)) {
       throw invalidArgument('controlPpid', 'outside 50 to 57, which channels use', controlPpid);
     }
+  }
+
+  tapped(socket: DatagramSocket): DatagramSocket {
+    const tap = this.settings.tap(this.carrier.name, socket.port);
+    return tap ? new TappedSocket(socket, tap) : socket;
   }
 
   /** `localAddresses` turns multihoming on. */
@@ -38,18 +45,20 @@ export class Configuration {
   ): EndpointOptions {
     const { adaptationIndication, controlPpid, rekeyBytes, rekeyInterval, streams } = this.#options;
     const maxPathMtu = this.settings.maxPathMtu(DEFAULT_MAX_PATH_MTU);
+    const { lowerLayer, headerLength } = this.carrier;
     return {
       crypto: platform.crypto,
       credentials,
-      lowerLayer: 'udp',
+      lowerLayer,
       localPort,
-      maxPacketSize: SAFE_PATH_MTU - IP_AND_UDP_HEADERS,
+      maxPacketSize: SAFE_PATH_MTU - headerLength,
       sctp: {
         ...this.settings.sctp,
         streams,
+        interleaving: this.#options.interleaving,
         maxStreams: MAX_UINT16,
         localAddresses,
-        maxProbedPacketSize: maxPathMtu && maxPathMtu - IP_AND_UDP_HEADERS,
+        maxProbedPacketSize: maxPathMtu && maxPathMtu - headerLength,
       },
       dtls: this.settings.dtls,
       rekey: { bytes: rekeyBytes, interval: rekeyInterval },

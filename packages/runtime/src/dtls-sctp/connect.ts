@@ -1,4 +1,3 @@
-import { randomInt } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
 import { type Route, SealaneError } from '@sealane/wire';
@@ -9,12 +8,12 @@ import { abortable } from '../async/promises.ts';
 import { currentTime, MAX_TIMER_DELAY } from '../clock.ts';
 import { Driver } from '../driver/driver.ts';
 import { canonicalAddress, formatAddress, withoutBrackets } from '../net/addresses.ts';
-import type { DatagramSocket } from '../net/socket.ts';
+import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
-import { platform } from '../platform.ts';
 import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
+import type { Carrier } from './carrier.ts';
 import { Configuration } from './configuration.ts';
 import {
   resolveHosts,
@@ -24,9 +23,6 @@ import {
 } from './multihoming.ts';
 import { DtlsSctpPeer } from './peer.ts';
 import { Security } from './security.ts';
-
-/** RFC 6335 §6. */
-const DYNAMIC_PORTS = [49_152, 65_536] as const;
 
 interface Target {
   readonly port: number;
@@ -82,10 +78,11 @@ async function resolveEnds({
 
 async function openSocket(
   address: string,
-  { port, localAddresses }: Target,
+  { port, localAddresses, configuration }: Target,
 ): Promise<{ socket: DatagramSocket; route: Route }> {
+  const { sockets } = configuration.carrier;
   if (!localAddresses) {
-    const socket = await platform.sockets.connect(address, port);
+    const socket = await sockets.connect(address, port);
     return { socket, route: socket.routeTo(address, port) as Route };
   }
   const source = await sourceAddressFor(address, port);
@@ -93,7 +90,7 @@ async function openSocket(
     const message = `no local address leads to ${address}: check the routes, and localAddresses`;
     throw new SealaneError('ERR_UNREACHABLE', message);
   }
-  const socket = await platform.sockets.bindAll(localAddresses, 0);
+  const socket = await sockets.bindAll(localAddresses, 0);
   return { socket, route: socket.routeTo(address, port, source) as Route };
 }
 
@@ -109,29 +106,25 @@ async function connectTo(
   timeout: number,
   signal: AbortSignal | undefined,
 ): Promise<Peer> {
-  const { port, servername, configuration, security, localAddresses } = target;
+  const { port, servername, configuration, security } = target;
   const where = formatAddress(address, port);
   let hasAnswered = (): boolean => false;
-  const explain = (): Error => timeoutError(where, configuration.sctpPort, hasAnswered());
+  const explain = (): Error => timeoutError(where, configuration.carrier, hasAnswered());
 
   return withDeadline({ timeout, signal, explain }, async (controller) => {
-    const endpoint = new DtlsSctpEndpoint({
-      ...configuration.endpointOptions(security, randomInt(...DYNAMIC_PORTS), localAddresses),
-      // The deadline here comes first, and has more to say.
-      handshakeTimeout: MAX_TIMER_DELAY,
-      listen: false,
-    });
     const { socket, route } = await openSocket(address, target);
-    // RFC 6066 §3: an IP address is no server name.
-    const serverName = canonicalAddress(servername) ? undefined : servername;
-    const session = endpoint.connect(route, configuration.sctpPort, currentTime(), serverName);
+    const { endpoint, session } = await handOver(socket, () => beginSession(socket, route, target));
     hasAnswered = () => session.stats().sctp.packetsReceived > 0;
 
-    const driver = new Driver<DtlsSctpEvent, DtlsSctpSession>(endpoint, socket, {
-      onUnreachable: () => {
-        if (!hasAnswered()) controller.abort(unreachableError(where));
+    const driver = new Driver<DtlsSctpEvent, DtlsSctpSession>(
+      endpoint,
+      configuration.tapped(socket),
+      {
+        onUnreachable: () => {
+          if (!hasAnswered()) controller.abort(unreachableError(where));
+        },
       },
-    });
+    );
     const observer = new ClientConnection(socket);
     const options = { configuration, security, observer, socket, servername };
     const peer = driver.add(session, (control) => new DtlsSctpPeer(session, control, options));
@@ -139,14 +132,32 @@ async function connectTo(
   });
 }
 
+function beginSession(
+  socket: DatagramSocket,
+  route: Route,
+  { port, servername, configuration, security, localAddresses }: Target,
+): { endpoint: DtlsSctpEndpoint; session: DtlsSctpSession } {
+  const { carrier } = configuration;
+  const endpoint = new DtlsSctpEndpoint({
+    ...configuration.endpointOptions(security, carrier.clientPort(socket.port), localAddresses),
+    // The caller's deadline comes first, and has more to say.
+    handshakeTimeout: MAX_TIMER_DELAY,
+    listen: false,
+  });
+  // RFC 6066 §3: an IP address is no server name.
+  const serverName = canonicalAddress(servername) ? undefined : servername;
+  const session = endpoint.connect(route, carrier.listenerPort(port), currentTime(), serverName);
+  return { endpoint, session };
+}
+
 function unreachableError(where: string): SealaneError {
   const message = `nothing listens on UDP ${where}: check the port, and that the server is running`;
   return new SealaneError('ERR_UNREACHABLE', message);
 }
 
-function timeoutError(where: string, sctpPort: number, hasAnswered: boolean): SealaneError {
+function timeoutError(where: string, carrier: Carrier, hasAnswered: boolean): SealaneError {
   const message = hasAnswered
     ? `${where} answered, but the handshake did not finish in time: raise connectTimeout`
-    : `no answer from ${where}: check that the server is running with SCTP port ${sctpPort}, and that no firewall drops UDP`;
+    : `no answer from ${where}: ${carrier.adviceOnSilence}`;
   return new SealaneError('ERR_CONNECT_TIMEOUT', message);
 }

@@ -6,11 +6,10 @@ import type { Peer } from '../api/peer.ts';
 import { Backlog } from '../async/backlog.ts';
 import { Driver } from '../driver/driver.ts';
 import { formatAddress } from '../net/addresses.ts';
-import type { DatagramSocket } from '../net/socket.ts';
+import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { LISTEN_RULES } from '../option-rules.ts';
 import type { PeerObserver } from '../peer/base-peer.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
-import { platform } from '../platform.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
@@ -21,7 +20,8 @@ import { Security } from './security.ts';
 const BACKLOG_CAPACITY = 1024;
 
 /**
- * Accepts DTLS over SCTP on a UDP port. Every client must have a certificate that we trust.
+ * Accepts DTLS over SCTP on a UDP port, or on raw IP. By default every client must have a
+ * certificate that we trust.
  *
  * @example
  * const listener = await listen({ port: 9899, cert, key, ca });
@@ -33,15 +33,18 @@ export async function listen(options: ListenOptions): Promise<Listener> {
   const security = new Security(options);
   const { host, port } = options;
   const addresses = typeof host === 'object' ? await resolveLocalAddresses(host) : undefined;
-  const endpoint = new DtlsSctpEndpoint({
-    ...configuration.endpointOptions(security, configuration.sctpPort, addresses),
-    listen: true,
-    maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
-  });
+  const { carrier } = configuration;
   const socket = addresses
-    ? await platform.sockets.bindAll(addresses, port)
-    : await platform.sockets.listen(host as string | undefined, port);
-  return new DtlsSctpListener(endpoint, socket, configuration, security);
+    ? await carrier.sockets.bindAll(addresses, port)
+    : await carrier.sockets.listen(host as string | undefined, port);
+  return handOver(socket, () => {
+    const endpoint = new DtlsSctpEndpoint({
+      ...configuration.endpointOptions(security, carrier.listenerPort(socket.port), addresses),
+      listen: true,
+      maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
+    });
+    return new DtlsSctpListener(endpoint, configuration.tapped(socket), configuration, security);
+  });
 }
 
 class DtlsSctpListener implements Listener {

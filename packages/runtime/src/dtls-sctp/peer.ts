@@ -210,6 +210,7 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
 
   #handleRekeyed(): void {
     this.#authenticator.confirm();
+    this.#report({ type: 'rekeyed' });
     if (this.#session.rekeyRequested) return;
     this.#rekeyed?.resolve();
     this.#rekeyed = undefined;

@@ -7,6 +7,7 @@ import { createSocketProvider } from './socket-provider.ts';
  * may answer from another, so a server binds each address by itself.
  */
 export const dgramSockets: SocketProvider = createSocketProvider({
+  protocol: 'UDP',
   answersOnWildcard: false,
   forbidsFragments: false,
   bind: DgramBinding.bind,

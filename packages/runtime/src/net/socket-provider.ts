@@ -27,8 +27,10 @@ export interface Binding {
   close(): Promise<void>;
 }
 
-/** What differs between back ends. Failures are system errors. */
+/** What differs between back ends. Failures are system errors, or SealaneErrors that pass. */
 export interface Binder {
+  /** Whose ports these are. */
+  readonly protocol: 'UDP' | 'SCTP';
   /** Whether a server's wildcard binding answers from the address that was asked. */
   readonly answersOnWildcard: boolean;
   readonly forbidsFragments: boolean;
@@ -42,19 +44,20 @@ export function createSocketProvider(binder: Binder): SocketProvider {
     port: number,
     need: 'all' | 'any',
     name: string | undefined,
+    role: 'server' | 'client' = 'server',
   ): Promise<BoundSocket> {
     for (let attempt = 1; ; attempt++) {
       let tried = name;
       try {
         const bindings = await bindEach(hosts, need, (address, first) => {
           if (need === 'all') tried = address;
-          return binder.bind(address, first?.port ?? port, 'server');
+          return binder.bind(address, first?.port ?? port, role);
         });
         return new BoundSocket(binder, bindings);
       } catch (cause) {
         // The port that the first address was given may be taken on another.
         const retry = port === 0 && systemCodeOf(cause) === 'EADDRINUSE';
-        if (!retry || attempt === FREE_PORT_ATTEMPTS) throw bindError(cause, tried, port);
+        if (!retry || attempt === FREE_PORT_ATTEMPTS) throw bindError(binder, cause, tried, port);
       }
     }
   }
@@ -78,21 +81,13 @@ export function createSocketProvider(binder: Binder): SocketProvider {
       try {
         return new BoundSocket(binder, [await binder.connect(host, port)]);
       } catch (cause) {
+        if (cause instanceof SealaneError) throw cause;
         const message = `cannot send to ${formatAddress(host, port)}: ${messageOf(cause)}`;
         throw new SealaneError('ERR_UNREACHABLE', message, { cause });
       }
     },
 
-    async open() {
-      try {
-        const bindings = await bindEach(WILDCARDS, 'any', (address) =>
-          binder.bind(address, 0, 'client'),
-        );
-        return new BoundSocket(binder, bindings);
-      } catch (cause) {
-        throw bindError(cause, undefined, 0);
-      }
-    },
+    open: () => bindOnePort(WILDCARDS, 0, 'any', undefined, 'client'),
   };
 }
 
@@ -118,8 +113,14 @@ async function bindEach(
   return bound;
 }
 
-function bindError(cause: unknown, host: string | undefined, port: number): SealaneError {
-  const where = `UDP port ${port}${host === undefined ? '' : ` on ${host}`}`;
+function bindError(
+  { protocol }: Binder,
+  cause: unknown,
+  host: string | undefined,
+  port: number,
+): SealaneError {
+  if (cause instanceof SealaneError) return cause;
+  const where = `${protocol} port ${port}${host === undefined ? '' : ` on ${host}`}`;
   if (systemCodeOf(cause) === 'EADDRINUSE') {
     const message = `${where} is in use: stop what holds it, or choose another port`;
     return new SealaneError('ERR_ADDRESS_IN_USE', message, { cause });
@@ -186,7 +187,7 @@ class BoundSocket implements DatagramSocket {
   async #bind(host: string): Promise<void> {
     if (this.#closed || this.#bindings.some((binding) => binding.host === host)) return;
     const binding = await this.#binder.bind(host, this.port, 'server').catch((cause) => {
-      throw bindError(cause, host, this.port);
+      throw bindError(this.#binder, cause, host, this.port);
     });
     if (this.#closed) return binding.close();
     binding.receiver = this.#bindings[0].receiver;

@@ -4,8 +4,12 @@ import type { PacketBatch } from './packet-batch.ts';
 /** The IP packet that every path carries. */
 export const SAFE_PATH_MTU = 1280;
 
-/** Those of IPv6, which are the longer. */
-export const IP_AND_UDP_HEADERS = 40 + 8;
+/** That of IPv6, which is the longer. */
+export const IP_HEADER = 40;
+export const IP_AND_UDP_HEADERS = IP_HEADER + 8;
+
+/** RFC 6335 §6, as `randomInt` takes a range. */
+export const DYNAMIC_PORTS = [49_152, 65_536] as const;
 
 export interface DatagramReceiver {
   /** The bytes are lent until the call returns, and may be changed in place. */
@@ -14,7 +18,7 @@ export interface DatagramReceiver {
   handleUnreachable(): void;
 }
 
-/** UDP on one or more local addresses. */
+/** UDP, or SCTP on raw IP, on one or more local addresses. */
 export interface DatagramSocket {
   readonly port: number;
   readonly addresses: readonly string[];
@@ -42,4 +46,17 @@ export interface SocketProvider {
   connect(host: string, port: number): Promise<DatagramSocket>;
   /** A client's socket for any remote address. */
   open(): Promise<DatagramSocket>;
+}
+
+/** Closes a new socket if what was to take it over throws. */
+export async function handOver<Result>(
+  socket: DatagramSocket,
+  takeOver: () => Result,
+): Promise<Result> {
+  try {
+    return takeOver();
+  } catch (error) {
+    await socket.close();
+    throw error;
+  }
 }
