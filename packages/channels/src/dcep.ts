@@ -1,5 +1,6 @@
 // RFC 8832 §5: the two messages of the Data Channel Establishment Protocol.
-import { ByteReader, ByteWriter, DecodeError } from '@sealane/wire';
+import { ByteReader, ByteWriter, type DataEvent, DecodeError } from '@sealane/wire';
+import { PPID_DCEP } from './ppid.ts';
 import type { ChannelProperties } from './properties.ts';
 
 export const DCEP_ACK = 0x02;
@@ -53,6 +54,20 @@ export function readOpen(message: Uint8Array): ChannelProperties {
     maxPacketLifeTime: reliability === LIMITED_LIFETIME ? limit : undefined,
     priority,
   };
+}
+
+export function tryReadOpen(message: Uint8Array): ChannelProperties | undefined {
+  try {
+    return readOpen(message);
+  } catch (error) {
+    if (error instanceof DecodeError) return undefined;
+    throw error;
+  }
+}
+
+/** Whether this is a whole, well-formed OPEN, which tells a peer that speaks DCEP from others. */
+export function isChannelOpen({ ppid, first, last, bytes }: DataEvent): boolean {
+  return ppid === PPID_DCEP && first && last && tryReadOpen(bytes) !== undefined;
 }
 
 function reliabilityOf(properties: ChannelProperties): number {

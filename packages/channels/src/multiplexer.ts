@@ -33,6 +33,7 @@ export class ChannelMultiplexer {
   readonly #ids: StreamIds;
   readonly #events = new Queue<ChannelEvent>();
   readonly #host: StreamHost;
+  #overflow: SealaneError | undefined;
   #state: 'connecting' | 'connected' | 'closed' = 'connecting';
 
   constructor(transport: MessageTransport, options: MultiplexerOptions) {
@@ -45,6 +46,9 @@ export class ChannelMultiplexer {
       allowance: new Allowance(options.maxChannels),
       emit: (event) => this.#events.push(event),
       isOurs: (id) => id % 2 === remainder,
+      noteOverflow: () => {
+        this.#overflow = tooManyChannels(`${this.#host.allowance.maxChannels} are open`);
+      },
       recycle: (id, next, now) => this.#recycle(id, next, now),
     };
   }
@@ -113,6 +117,18 @@ export class ChannelMultiplexer {
     let someWait = false;
     for (const stream of this.#streams.values()) someWait = stream.endIfStalled() || someWait;
     return someWait;
+  }
+
+  /** Why a channel of the peer's was refused, if one was for want of room since the last call. */
+  pollRefusal(): SealaneError | undefined {
+    const overflow = this.#overflow;
+    this.#overflow = undefined;
+    return overflow;
+  }
+
+  /** Whether a channel has this stream, or had it and the stream is not yet free again. */
+  usesStream(id: number): boolean {
+    return this.#streams.has(id);
   }
 
   pollEvent(): ChannelEvent | undefined {

@@ -1,13 +1,12 @@
 import {
   ByteWriter,
   type DataEvent,
-  DecodeError,
   SealaneError,
   type TransportEvent,
 } from '@sealane/wire';
 import type { Allowance } from './allowance.ts';
 import { type Carrier, Channel, type ChannelHost, type ChannelOrigin } from './data-channel.ts';
-import { ACK_MESSAGE, DCEP_ACK, DCEP_OPEN, readOpen } from './dcep.ts';
+import { ACK_MESSAGE, DCEP_ACK, DCEP_OPEN, tryReadOpen } from './dcep.ts';
 import { kindOf, PPID_DCEP } from './ppid.ts';
 import { type ChannelProperties, streamPriority } from './properties.ts';
 
@@ -21,6 +20,8 @@ export interface StreamHost extends ChannelHost {
   readonly allowance: Allowance;
   /** Whether the id is one that we choose, and so one on which the peer may not open. */
   isOurs(id: number): boolean;
+  /** The peer's OPEN was refused for want of room. */
+  noteOverflow(): void;
   /** Both directions are reset. `next` is what has already arrived for the id's next use. */
   recycle(id: number, next: readonly Arrival[], now: number): void;
 }
@@ -190,6 +191,7 @@ export class StreamPair implements Carrier {
   #handleOpen(message: Uint8Array, now: number): void {
     const properties = tryReadOpen(message);
     if (properties === undefined || !this.#host.allowance.hasRoomForChannel) {
+      if (properties) this.#host.noteOverflow();
       this.#refuse(now);
       return;
     }
@@ -269,15 +271,6 @@ export class StreamPair implements Carrier {
 
   #discard(arrival: Arrival): void {
     if (arrival.type === 'data') this.#host.transport.release(arrival.cost);
-  }
-}
-
-function tryReadOpen(message: Uint8Array): ChannelProperties | undefined {
-  try {
-    return readOpen(message);
-  } catch (error) {
-    if (error instanceof DecodeError) return undefined;
-    throw error;
   }
 }
 

@@ -1,11 +1,10 @@
 import type { SctpOptions, WindowGrowthOptions } from '@sealane/sctp';
-import { SealaneError } from '@sealane/wire';
+import { type PacketTap, SealaneError } from '@sealane/wire';
 import type { CapturedPacket, PeerEvent } from './api/network.ts';
 import type { CommonOptions, ListenerOptions } from './api/options.ts';
 import type { Peer } from './api/peer.ts';
 import { messageOf } from './errors.ts';
 import { SAFE_PATH_MTU } from './net/socket.ts';
-import type { Tap } from './net/tapped-socket.ts';
 import { TIMER_RULES } from './option-rules.ts';
 import { platform } from './platform.ts';
 import { checkOptions, invalidArgument } from './validation.ts';
@@ -25,6 +24,8 @@ type SctpSettings = Pick<
 export class Settings {
   readonly maxMessageSize: number;
   readonly maxChannels: number | undefined;
+  /** The first, before any growth. */
+  readonly receiveWindow: number;
   readonly sctp: SctpSettings;
   readonly connectTimeout: number;
   /** What one peer's unread data may take beyond its receive window. It does not grow with it. */
@@ -47,6 +48,7 @@ export class Settings {
     checkOptions(timers, TIMER_RULES);
     this.maxMessageSize = options.maxMessageSize ?? 16 * MEBIBYTE;
     this.maxChannels = options.maxChannels;
+    this.receiveWindow = receiveWindow;
     this.sctp = {
       receiveWindow,
       windowGrowth: windowGrowthOf(options),
@@ -74,7 +76,7 @@ export class Settings {
   }
 
   /** Undefined unless the application asked for packets. */
-  tap(layer: CapturedPacket['layer'], localPort: number): Tap | undefined {
+  tap(layer: CapturedPacket['layer'], localPort: number): PacketTap | undefined {
     const onPacket = this.#onPacket;
     if (!onPacket) return undefined;
     return (direction, sctp, { localHost, remoteHost, remotePort }) => {

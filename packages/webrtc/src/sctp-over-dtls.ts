@@ -29,6 +29,8 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   readonly dtls: DtlsConnection;
   /** Until the handshake has verified a certificate, the first that the peer announced. */
   peerFingerprint: Fingerprint;
+  /** Sees each SCTP packet in the clear. */
+  tap: ((direction: 'in' | 'out', packet: Uint8Array) => void) | undefined;
   readonly #options: WebRtcOptions;
   readonly #announced: readonly Fingerprint[];
   readonly #maxPacketSize: number;
@@ -131,10 +133,13 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
       this.cutOff(new SealaneError('ERR_DTLS_KEY_LIMIT', message), now);
       return 0;
     }
-    const length = this.association.pollTransmit(buffer, now, offset + this.dtls.sealPrefix);
+    const start = offset + this.dtls.sealPrefix;
+    const length = this.association.pollTransmit(buffer, now, start);
     // A probe that the peer could not take is lost here, as at any narrow place on the path.
     if (length > this.#largestPacket) return this.#pollSctp(buffer, now, offset);
-    return length === 0 ? 0 : this.dtls.sealRecord(buffer, offset, length);
+    if (length === 0) return 0;
+    this.tap?.('out', buffer.subarray(start, start + length));
+    return this.dtls.sealRecord(buffer, offset, length);
   }
 
   #drainDtls(now: number): boolean {
@@ -150,6 +155,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   #handleDtlsEvent(event: DtlsEvent, now: number): void {
     switch (event.type) {
       case 'data':
+        this.tap?.('in', event.bytes);
         this.association.handlePacket(event.bytes, now);
         break;
       case 'verify-certificate':

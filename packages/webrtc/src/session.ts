@@ -6,6 +6,7 @@ import {
   type MessageSource,
   type MessageTransport,
   NEVER,
+  type PacketTap,
   type Route,
   SealaneError,
 } from '@sealane/wire';
@@ -130,6 +131,13 @@ export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
     const checks = new Checks(options.crypto, 'controlling', ice, answer.ice);
     const agent = new ControllingAgent(checks, routes.claimsOf(this), reachable, now);
     this.#negotiate(agent, answer.setup === 'active' ? 'server' : 'client', answer, snap);
+  }
+
+  /** Shows each SCTP packet in the clear, from now on. Needs both descriptions. */
+  setTap(tap: PacketTap): void {
+    this.#stack().tap = (direction, packet) => {
+      if (this.route) tap(direction, packet, this.route);
+    };
   }
 
   handlePacket(packet: Uint8Array, now: number, route?: Route): void {

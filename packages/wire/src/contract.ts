@@ -15,6 +15,9 @@ export function createRoute(localHost: string, remoteHost: string, remotePort: n
   return { localHost, remoteHost, remotePort, key: `${localHost} ${remoteHost} ${remotePort}` };
 }
 
+/** Watches packets go by. The bytes are lent until it returns, and it never throws. */
+export type PacketTap = (direction: 'in' | 'out', packet: Uint8Array, route: Route) => void;
+
 /** What `nextDeadline` returns when no timer runs. */
 export const NEVER = Number.POSITIVE_INFINITY;
 

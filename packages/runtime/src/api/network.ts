@@ -57,7 +57,7 @@ export type PeerEvent =
     }
   /** New keys have taken over, at either side's wish. `identity` may have a new certificate. */
   | { readonly type: 'rekeyed' }
-  /** With `channels: false`, the peer has reset these streams of its own. None means all. */
+  /** With `channels: false` or RFC 6083, the peer has reset these streams. None means all. */
   | { readonly type: 'streams-reset'; readonly streams: readonly number[] };
 
 /** What `onPacket` gets. */

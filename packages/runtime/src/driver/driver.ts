@@ -19,6 +19,8 @@ const MAX_STATELESS_ANSWERS = 16;
 export interface DriverHooks<Driven> {
   /** A packet has made a session. Unless this calls `add`, the session is not driven. */
   onSession?(session: Driven): void;
+  /** A session has taken a packet, and its events are still to be handled. */
+  onReceived?(session: Driven, length: number): void;
   onUnreachable?(): void;
   /** The endpoint threw at a packet that is no session's. */
   onFault?(error: SealaneError): void;
@@ -68,6 +70,7 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
       }
       if (!session) return;
       if (!this.#runners.has(session)) this.#hooks.onSession?.(session);
+      this.#hooks.onReceived?.(session, packet.length);
       this.#runners.get(session)?.afterInput(now);
     } catch (cause) {
       this.#blame(route, cause, now);

@@ -6,6 +6,8 @@ import type { SessionControl } from '../driver/session-runner.ts';
 import { toSealaneError } from '../errors.ts';
 import type { Security } from './security.ts';
 
+const ANONYMOUS: PeerIdentity = Object.freeze({ kind: 'anonymous', name: 'anonymous' });
+
 /** Judges one peer's certificate, at first and at every rekey. */
 export class Authenticator {
   readonly #session: DtlsSctpSession;
@@ -65,6 +67,6 @@ export class Authenticator {
 
   /** A handshake has completed. */
   confirm(): void {
-    this.#proven = this.#accepted;
+    this.#proven = this.#session.isPeerAnonymous ? ANONYMOUS : this.#accepted;
   }
 }

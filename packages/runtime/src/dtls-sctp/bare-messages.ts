@@ -1,9 +1,11 @@
-import { isChannelPpid } from '@sealane/channels';
-import { type DataEvent, type MessageOptions, SealaneError } from '@sealane/wire';
+import { isChannelOpen, isChannelPpid } from '@sealane/channels';
+import type { DtlsSctpDataEvent, DtlsSctpSession } from '@sealane/dtls-sctp';
+import { type MessageOptions, SealaneError } from '@sealane/wire';
 import type { Sendable } from '../api/channel.ts';
 import type { Message, MessageHeader, MessageSendOptions } from '../api/peer.ts';
 import { timeOfSending } from '../clock.ts';
 import { MESSAGE_RULES } from '../option-rules.ts';
+import type { ChannelTable } from '../peer/channel-table.ts';
 import type { Link } from '../peer/link.ts';
 import { Inbox } from '../receiving/inbox.ts';
 import { Outbox, toPayload } from '../sending/outbox.ts';
@@ -17,12 +19,14 @@ const KEPT_OUTBOXES = 16;
 export class BareMessages {
   readonly inbox: Inbox<MessageHeader, Message>;
   readonly #link: Link;
-  readonly #hasChannels: boolean;
+  readonly #session: DtlsSctpSession;
+  readonly #channels: ChannelTable | undefined;
   readonly #outboxes = new Map<number, Outbox>();
 
-  constructor(link: Link, hasChannels: boolean) {
+  constructor(link: Link, session: DtlsSctpSession, channels: ChannelTable | undefined) {
     this.#link = link;
-    this.#hasChannels = hasChannels;
+    this.#session = session;
+    this.#channels = channels;
     this.inbox = new Inbox(link.window, link.settings.maxMessageSize, present);
   }
 
@@ -38,9 +42,24 @@ export class BareMessages {
     return sent;
   }
 
-  handleData(part: DataEvent): void {
-    const { streamId: stream, ppid } = part;
-    this.inbox.add(part, { stream, ppid, ordered: !part.unordered, encrypted: true });
+  /**
+   * Whether every PPID on this stream is bare. An RFC 6083 node may know nothing of channels and
+   * use their PPIDs for its own ends, so there a stream is bare until a channel is opened on it.
+   */
+  hasStream(streamId: number): boolean {
+    if (!this.#channels) return true;
+    return this.#session.mode === 'rfc6083' && !this.#channels.usesStream(streamId);
+  }
+
+  /** The rest is for the channels, which never use stream 0 and cannot mark a plain message. */
+  takes(part: DtlsSctpDataEvent): boolean {
+    if (!isChannelPpid(part.ppid) || part.streamId === 0 || part.encrypted === false) return true;
+    return this.hasStream(part.streamId) && !(this.#channels && isChannelOpen(part));
+  }
+
+  handleData(part: DtlsSctpDataEvent): void {
+    const { streamId: stream, ppid, encrypted = true } = part;
+    this.inbox.add(part, { stream, ppid, ordered: !part.unordered, encrypted });
   }
 
   drained(): Promise<unknown> {
@@ -58,7 +77,7 @@ export class BareMessages {
     if (stream >= transport.streamCount) {
       throw invalidArgument('stream', `below the peer's ${transport.streamCount} streams`, stream);
     }
-    if (this.#hasChannels && isChannelPpid(ppid)) {
+    if (isChannelPpid(ppid) && !this.hasStream(stream)) {
       throw invalidArgument('ppid', 'outside 50 to 57 unless `channels` is false', ppid);
     }
     if (maxRetransmits !== undefined && maxPacketLifeTime !== undefined) {
@@ -76,7 +95,8 @@ export class BareMessages {
     };
     return {
       isReliable: maxRetransmits === undefined && maxPacketLifeTime === undefined,
-      maxMessageSize: Number.POSITIVE_INFINITY,
+      maxMessageSize: this.#session.maxMessageSize,
+      takesOnlyWholeMessages: this.#session.mode === 'rfc6083',
       marksEmptyMessages: false,
       context: options.context,
       submit: (message) => transport.send(terms, message, timeOfSending(maxPacketLifeTime)),

@@ -1,6 +1,7 @@
 import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpOptions as EndpointOptions } from '@sealane/dtls-sctp';
-import type { DtlsSctpOptions } from '../api/options.ts';
+import { SealaneError } from '@sealane/wire';
+import type { DtlsSctpOptions, ListenOptions } from '../api/options.ts';
 import { type DatagramSocket, SAFE_PATH_MTU } from '../net/socket.ts';
 import { TappedSocket } from '../net/tapped-socket.ts';
 import { platform } from '../platform.ts';
@@ -18,6 +19,7 @@ export class Configuration {
   readonly carrier: Carrier;
   readonly hasChannels: boolean;
   readonly allowHalfOpen: boolean;
+  readonly #rfc6083: EndpointOptions['rfc6083'];
   readonly #options: DtlsSctpOptions;
 
   constructor(options: DtlsSctpOptions, defaultTimeout: number) {
@@ -25,6 +27,7 @@ export class Configuration {
     this.carrier = carrierOf(options);
     this.hasChannels = options.channels ?? true;
     this.allowHalfOpen = options.allowHalfOpen ?? false;
+    this.#rfc6083 = rfc6083Of(options);
     this.#options = { ...options };
     const { controlPpid } = options;
     if (this.hasChannels && controlPpid !== undefined && isChannelPpid(controlPpid)) {
@@ -61,6 +64,7 @@ export class Configuration {
         maxProbedPacketSize: maxPathMtu && maxPathMtu - headerLength,
       },
       dtls: this.settings.dtls,
+      rfc6083: this.#rfc6083,
       rekey: { bytes: rekeyBytes, interval: rekeyInterval },
       handshakeTimeout: this.settings.connectTimeout,
       allowHalfOpen: this.allowHalfOpen,
@@ -68,4 +72,21 @@ export class Configuration {
       controlPpid,
     };
   }
+}
+
+function rfc6083Of(options: Partial<ListenOptions>): EndpointOptions['rfc6083'] {
+  const { rfc6083: policy = 'never' } = options;
+  if (policy !== 'never') {
+    return {
+      policy,
+      labelBug: options.rfc6083LabelBug,
+      allowPlaintext: options.rfc6083AllowPlaintext,
+      allowAnonymous: options.rfc6083AllowAnonymous,
+    };
+  }
+  const details = ['rfc6083LabelBug', 'rfc6083AllowPlaintext', 'rfc6083AllowAnonymous'] as const;
+  const idle = details.find((name) => options[name]);
+  if (!idle) return undefined;
+  const message = `${idle} has no effect without RFC 6083: set rfc6083 to 'allow' or 'only'`;
+  throw new SealaneError('ERR_INVALID_ARGUMENT', message);
 }

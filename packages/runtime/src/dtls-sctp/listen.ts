@@ -8,13 +8,16 @@ import { Driver } from '../driver/driver.ts';
 import { formatAddress } from '../net/addresses.ts';
 import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { LISTEN_RULES } from '../option-rules.ts';
+import { Admission } from '../peer/admission.ts';
 import type { PeerObserver } from '../peer/base-peer.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
+import { HandshakeBudget } from './handshake-budget.ts';
 import { resolveLocalAddresses } from './multihoming.ts';
 import { DtlsSctpPeer } from './peer.ts';
+import { refusalLog } from './refusal-log.ts';
 import { Security } from './security.ts';
 
 const BACKLOG_CAPACITY = 1024;
@@ -42,8 +45,9 @@ export async function listen(options: ListenOptions): Promise<Listener> {
       ...configuration.endpointOptions(security, carrier.listenerPort(socket.port), addresses),
       listen: true,
       maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
+      onRefusal: refusalLog(configuration.settings),
     });
-    return new DtlsSctpListener(endpoint, configuration.tapped(socket), configuration, security);
+    return new DtlsSctpListener(endpoint, configuration.tapped(socket), configuration, security, new Admission(options));
   });
 }
 
@@ -53,7 +57,9 @@ class DtlsSctpListener implements Listener {
   readonly #driver: Driver<DtlsSctpEvent, DtlsSctpSession>;
   readonly #configuration: Configuration;
   readonly #group: PeerGroup<DtlsSctpPeer>;
-  readonly #handshaking = new Set<DtlsSctpPeer>();
+  readonly #admission: Admission<DtlsSctpPeer>;
+  readonly #budget: HandshakeBudget<DtlsSctpPeer>;
+  readonly #handshaking = new Map<DtlsSctpSession, DtlsSctpPeer>();
   readonly #backlog = new Backlog<Peer>(BACKLOG_CAPACITY);
   readonly #observer: PeerObserver<DtlsSctpPeer> = {
     onConnected: (peer) => this.#offer(peer),
@@ -66,14 +72,18 @@ class DtlsSctpListener implements Listener {
     socket: DatagramSocket,
     configuration: Configuration,
     security: Security,
+    admission: Admission<DtlsSctpPeer>,
   ) {
     this.port = socket.port;
     this.#endpoint = endpoint;
     this.#configuration = configuration;
     this.#security = security;
     this.#group = new PeerGroup(socket);
+    this.#admission = admission;
+    this.#budget = new HandshakeBudget(configuration.settings.receiveWindow);
     this.#driver = new Driver(endpoint, socket, {
       onSession: (session) => this.#adopt(session),
+      onReceived: (session, length) => this.#charge(session, length),
       onFault: (error) => configuration.settings.warn(error),
     });
   }
@@ -118,17 +128,40 @@ class DtlsSctpListener implements Listener {
       return;
     }
     this.#group.peers.add(peer);
-    this.#handshaking.add(peer);
+    this.#handshaking.set(session, peer);
+    try {
+      this.#admission.checkRoom();
+      // The cookie has shown that the peer is at this address.
+      if (session.route) this.#admission.place(peer, session.route.remoteHost);
+      this.#admission.beginHandshake(peer);
+    } catch (refusal) {
+      peer.refuse(refusal as SealaneError);
+    }
+  }
+
+  #charge(session: DtlsSctpSession, length: number): void {
+    const peer = this.#handshaking.get(session);
+    if (!peer || this.#budget.charge(peer, length)) return;
+    const message = 'peers that are not yet authenticated have sent too much: try again later';
+    peer.refuse(new SealaneError('ERR_TOO_MUCH_PENDING_DATA', message));
   }
 
   #offer(peer: DtlsSctpPeer): void {
-    if (this.#backlog.offer(peer)) this.#handshaking.delete(peer);
+    if (this.#backlog.offer(peer)) this.#endHandshake(peer);
     else throw new SealaneError('ERR_TOO_MANY_PEERS', 'too many peers wait to be accepted');
+  }
+
+  /** Returns whether it was under way. */
+  #endHandshake(peer: DtlsSctpPeer): boolean {
+    this.#admission.endHandshake(peer);
+    this.#budget.refund(peer);
+    return this.#handshaking.delete(DtlsSctpPeer.sessionOf(peer));
   }
 
   #forget(peer: DtlsSctpPeer, cause: SealaneError | undefined): void {
     this.#group.peers.delete(peer);
-    if (!this.#handshaking.delete(peer) || !cause) return;
+    this.#admission.remove(peer);
+    if (!this.#endHandshake(peer) || !cause) return;
     const from = peer.remote ? ` with ${formatAddress(peer.remote.host, peer.remote.port)}` : '';
     const message = `the handshake${from} failed: ${cause.message}`;
     this.#configuration.settings.warn(new SealaneError(cause.code, message, { cause }));

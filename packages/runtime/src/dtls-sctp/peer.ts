@@ -1,4 +1,3 @@
-import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpEvent, DtlsSctpSession } from '@sealane/dtls-sctp';
 import type { SealaneError } from '@sealane/wire';
 import type { Sendable } from '../api/channel.ts';
@@ -36,8 +35,6 @@ export interface DtlsSctpPeerOptions {
 
 export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent> {
   readonly transport = 'dtls-sctp';
-  readonly mode = 'dtls-sctp';
-  readonly maxMessageSize = Number.POSITIVE_INFINITY;
   readonly #session: DtlsSctpSession;
   readonly #allowHalfOpen: boolean;
   readonly #observer: PeerObserver<DtlsSctpPeer>;
@@ -56,13 +53,26 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.#observer = options.observer;
     this.#socket = options.socket;
     this.#authenticator = new Authenticator(session, control, security, servername);
-    this.#bare = new BareMessages(this.link, configuration.hasChannels);
     if (configuration.hasChannels) {
       this.#channels = new ChannelTable(this, this.link, {
         parity: session.role === 'client' ? 'even' : 'odd',
         firstStreamId: 1,
       });
     }
+    this.#bare = new BareMessages(this.link, session, this.#channels);
+  }
+
+  /** For its listener. The application holds the peer, and so must not find this on it. */
+  static sessionOf(peer: DtlsSctpPeer): DtlsSctpSession {
+    return peer.#session;
+  }
+
+  get mode(): Peer['mode'] {
+    return this.#session.mode;
+  }
+
+  get maxMessageSize(): number {
+    return this.#session.maxMessageSize;
   }
 
   get identity(): PeerIdentity {
@@ -123,11 +133,16 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.#authenticator.security = security;
   }
 
+  /** Ends the handshake. The error's message travels unencrypted. */
+  refuse(error: SealaneError): void {
+    this.link.abort(error);
+  }
+
   handleEvent(event: DtlsSctpEvent, now: number): void {
     switch (event.type) {
       case 'data':
-        if (this.#channels && isChannelPpid(event.ppid)) this.#channels.handleEvent(event, now);
-        else this.#bare.handleData(event);
+        if (this.#bare.takes(event)) this.#bare.handleData(event);
+        else this.#channels?.handleEvent(event, now);
         break;
       case 'message-abandoned':
         this.#bare.inbox.abandon(event.messageId);
@@ -145,6 +160,9 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
       case 'rekeyed':
         this.#handleRekeyed();
         break;
+      case 'rekey-refused':
+        this.#handleRekeyRefused(event.error);
+        break;
       case 'warning':
         this.#warn(event.error);
         break;
@@ -161,8 +179,7 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
         break;
       }
       case 'incoming-reset':
-        if (this.#channels) this.#channels.handleEvent(event, now);
-        else this.#report({ type: 'streams-reset', streams: event.streamIds });
+        this.#handleIncomingReset(event.streamIds, now);
         break;
       case 'outgoing-reset':
         this.#channels?.handleEvent(event, now);
@@ -214,6 +231,24 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     if (this.#session.rekeyRequested) return;
     this.#rekeyed?.resolve();
     this.#rekeyed = undefined;
+  }
+
+  #handleRekeyRefused(error: SealaneError): void {
+    if (this.#rekeyed) this.#rekeyed.reject(error);
+    else this.#warn(error);
+    this.#rekeyed = undefined;
+  }
+
+  /** No streams means all of them. */
+  #handleIncomingReset(streamIds: readonly number[], now: number): void {
+    const isBare = (id: number): boolean => this.#bare.hasStream(id);
+    const streams = streamIds.filter(isBare);
+    const ofChannels = streamIds.filter((id) => !isBare(id));
+    const isAll = streamIds.length === 0;
+    if (isAll || ofChannels.length > 0) {
+      this.#channels?.handleEvent({ type: 'incoming-reset', streamIds: ofChannels }, now);
+    }
+    if (isAll ? isBare(0) : streams.length > 0) this.#report({ type: 'streams-reset', streams });
   }
 
   #handlePeerShutdown(): void {

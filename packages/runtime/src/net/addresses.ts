@@ -2,6 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { isIP, isIPv6, SocketAddress } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { SealaneError } from '@sealane/wire';
+import ipaddr from 'ipaddr.js';
 import { messageOf, systemCodeOf } from '../errors.ts';
 
 export const WILDCARDS: readonly string[] = ['0.0.0.0', '::'];
@@ -20,6 +21,13 @@ export function withoutBrackets(host: string): string {
 
 export function formatAddress(host: string, port: number): string {
   return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** What one party controls: an IPv4 address, or a whole /64 of IPv6. */
+export function networkOf(host: string): string {
+  if (!isIPv6(host)) return host;
+  const [address] = host.split('%');
+  return `${ipaddr.IPv6.networkAddressFromCIDR(`${address}/64`)}/64`;
 }
 
 /** The addresses of a name or an IP literal, in the resolver's order. */

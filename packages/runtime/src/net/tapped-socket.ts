@@ -1,17 +1,14 @@
-import type { Route } from '@sealane/wire';
+import type { PacketTap, Route } from '@sealane/wire';
 import type { PacketBatch } from './packet-batch.ts';
 import type { DatagramReceiver, DatagramSocket } from './socket.ts';
-
-/** The bytes are lent until it returns. It never throws. */
-export type Tap = (direction: 'in' | 'out', packet: Uint8Array, route: Route) => void;
 
 /** Shows each packet to a tap. Where nobody asks for one, the socket is used bare. */
 export class TappedSocket implements DatagramSocket {
   readonly port: number;
   readonly #socket: DatagramSocket;
-  readonly #tap: Tap;
+  readonly #tap: PacketTap;
 
-  constructor(socket: DatagramSocket, tap: Tap) {
+  constructor(socket: DatagramSocket, tap: PacketTap) {
     this.port = socket.port;
     this.#socket = socket;
     this.#tap = tap;

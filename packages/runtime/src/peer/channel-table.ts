@@ -53,6 +53,12 @@ export class ChannelTable {
     this.#multiplexer.handleEvent(event, now);
     if (event.type === 'outgoing-reset') this.#watchCloses();
     this.#takeEvents();
+    const refusal = this.#multiplexer.pollRefusal();
+    if (refusal) this.#link.settings.warnOf(this.#peer, refusal);
+  }
+
+  usesStream(id: number): boolean {
+    return this.#multiplexer.usesStream(id);
   }
 
   /** As `drained`, for a peer that is closing. */

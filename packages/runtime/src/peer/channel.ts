@@ -72,6 +72,7 @@ export class PeerChannel implements Channel {
     this.#destination = {
       isReliable: this.maxRetransmits === undefined && this.maxPacketLifeTime === undefined,
       maxMessageSize,
+      takesOnlyWholeMessages: peer.mode === 'rfc6083',
       marksEmptyMessages: true,
       submit: (message) => this.#submit(message),
     };

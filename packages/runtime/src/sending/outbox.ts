@@ -35,7 +35,7 @@ export class Outbox implements MessageKeeper {
   /** From the oldest that has not ended on. */
   readonly #messages = new Queue<OutgoingMessage>();
   #openCount = 0;
-  /** A streamed message that may yet be empty, and all that were sent after it. */
+  /** A streamed message that may yet be empty or too large, and all that were sent after it. */
   readonly #unsubmitted = new Queue<OutgoingMessage>();
   /** Those whose callers wait only for room. */
   readonly #blocked = new Set<OutgoingMessage>();
@@ -150,7 +150,9 @@ export class Outbox implements MessageKeeper {
 }
 
 function canBeSubmitted(message: OutgoingMessage): boolean {
-  return message.isComplete || message.size > 0 || !message.destination.marksEmptyMessages;
+  if (message.isComplete) return true;
+  const { takesOnlyWholeMessages, marksEmptyMessages } = message.destination;
+  return !takesOnlyWholeMessages && (message.size > 0 || !marksEmptyMessages);
 }
 
 export function toPayload(data: Sendable): Payload {

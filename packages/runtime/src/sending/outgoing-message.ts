@@ -12,6 +12,8 @@ const PLACEHOLDER: MessagePiece = { bytes: new Uint8Array(1), last: true };
 export interface Destination {
   readonly isReliable: boolean;
   readonly maxMessageSize: number;
+  /** A streamed message is read to its end, or found too large, before `submit` gets it. */
+  readonly takesOnlyWholeMessages?: boolean;
   /** An empty message has a PPID of its own, so `submit` has to know whether it is one. */
   readonly marksEmptyMessages: boolean;
   /** The application's, for a 'send-failed'. */
@@ -49,7 +51,7 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
     this.#body =
       typeof payload === 'string' || ArrayBuffer.isView(payload)
         ? new WholeBody(payload)
-        : new StreamedBody(payload, this);
+        : new StreamedBody(payload, this, destination.takesOnlyWholeMessages ? destination.maxMessageSize + 1 : 1);
     this.settle = this.#body.settle;
   }
 

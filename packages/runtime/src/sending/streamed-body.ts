@@ -22,11 +22,12 @@ export class StreamedBody implements MessageBody {
   #iterator: AsyncIterator<Uint8Array> | undefined;
   /** How much of the first chunk has been taken. */
   #offset = 0;
-  /** Until its turn comes, a message reads only enough to show that it is not empty. */
-  #readAhead = 1;
+  /** Until its turn comes, a message reads only what its destination must know beforehand. */
+  #readAhead: number;
   #state: 'paused' | 'reading' | 'complete' | 'cancelled' = 'paused';
 
-  constructor(iterable: AsyncIterable<Uint8Array>, observer: StreamObserver) {
+  constructor(iterable: AsyncIterable<Uint8Array>, observer: StreamObserver, firstReadAhead: number) {
+    this.#readAhead = firstReadAhead;
     this.#iterable = iterable;
     this.#observer = observer;
   }

@@ -6,6 +6,7 @@ import type { Peer } from '../api/peer.ts';
 import { withDeadline } from '../async/deadline.ts';
 import { currentTime } from '../clock.ts';
 import { Driver } from '../driver/driver.ts';
+import { handOver } from '../net/socket.ts';
 import { GATEWAY_CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
 import { platform } from '../platform.ts';
@@ -40,12 +41,11 @@ export async function connectToGateway(
   );
 
   const socket = await platform.sockets.open();
-  try {
+  await handOver(socket, () => {
     session.acceptAnswer(answer, (host, port) => socket.routeTo(host, port), currentTime());
-  } catch (error) {
-    await socket.close();
-    throw error;
-  }
+  });
+  const tap = settings.tap('decrypted', socket.port);
+  if (tap) session.setTap(tap);
   const driver = new Driver<WebRtcEvent, WebRtcSession>(endpoint, socket, {
     onFault: (error) => settings.warn(error),
   });

@@ -4,7 +4,7 @@ import {
   type WebRtcEvent,
   type WebRtcSession,
 } from '@sealane/webrtc';
-import { SealaneError } from '@sealane/wire';
+import { type PacketTap, SealaneError } from '@sealane/wire';
 import type { WebRtcListener } from '../api/listener.ts';
 import type { WebRtcListenOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
@@ -13,6 +13,7 @@ import { Driver } from '../driver/driver.ts';
 import { canonicalAddress, withoutBrackets } from '../net/addresses.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { WEBRTC_LISTEN_RULES } from '../option-rules.ts';
+import { Admission } from '../peer/admission.ts';
 import type { PeerObserver } from '../peer/base-peer.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
 import { platform } from '../platform.ts';
@@ -41,7 +42,7 @@ export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<W
   const socket = await platform.sockets.listen(options.host, options.port ?? 0);
   const addresses: Announcement[] = announced ?? socket.addresses.map((host) => ({ host }));
   const candidates = addresses.map(({ host, port = socket.port }) => ({ host, port }));
-  return new IceLiteListener(endpoint, socket, settings, candidates);
+  return new IceLiteListener(endpoint, socket, settings, candidates, new Admission(options));
 }
 
 interface Announcement {
@@ -69,13 +70,19 @@ class IceLiteListener implements WebRtcListener {
   readonly #settings: Settings;
   readonly #candidates: readonly Candidate[];
   readonly #group: PeerGroup<Peer>;
-  readonly #observer: PeerObserver<Peer> = { onClosed: (peer) => this.#group.peers.delete(peer) };
+  readonly #admission: Admission<Peer>;
+  readonly #tap: PacketTap | undefined;
+  readonly #observer: PeerObserver<Peer> = {
+    onConnected: (peer) => this.#admit(peer),
+    onClosed: (peer) => this.#forget(peer),
+  };
 
   constructor(
     endpoint: WebRtcEndpoint,
     socket: DatagramSocket,
     settings: Settings,
     candidates: readonly Candidate[],
+    admission: Admission<Peer>,
   ) {
     this.port = socket.port;
     this.addresses = socket.addresses;
@@ -84,6 +91,8 @@ class IceLiteListener implements WebRtcListener {
     this.#settings = settings;
     this.#candidates = candidates;
     this.#group = new PeerGroup(socket);
+    this.#admission = admission;
+    this.#tap = settings.tap('decrypted', socket.port);
   }
 
   answer(offer: string): { sdp: string; peer: Peer } {
@@ -91,16 +100,35 @@ class IceLiteListener implements WebRtcListener {
     if (this.#group.isClosed) {
       throw new SealaneError('ERR_LISTENER_CLOSED', 'cannot answer: the listener has closed');
     }
+    this.#admission.checkRoom();
     const { session, sdp } = this.#endpoint.answer(offer, this.#candidates, currentTime());
+    if (this.#tap) session.setTap(this.#tap);
     const peer = this.#driver.add(
       session,
       (control) => new WebRtcPeer(session, control, this.#settings, this.#observer),
     );
     this.#group.peers.add(peer);
+    this.#admission.beginHandshake(peer);
     return { sdp, peer };
   }
 
   close(): Promise<void> {
     return this.#group.close();
+  }
+
+  /** An offer does not show where a peer is, so its address counts only now. A throw ends it. */
+  #admit(peer: Peer): void {
+    this.#admission.endHandshake(peer);
+    try {
+      if (peer.remote) this.#admission.place(peer, peer.remote.host);
+    } catch (refusal) {
+      this.#settings.warnOf(peer, refusal as SealaneError);
+      throw refusal;
+    }
+  }
+
+  #forget(peer: Peer): void {
+    this.#group.peers.delete(peer);
+    this.#admission.remove(peer);
   }
 }
