@@ -1,9 +1,4 @@
-import {
-  ByteWriter,
-  type DataEvent,
-  SealaneError,
-  type TransportEvent,
-} from '@sealane/wire';
+import { ByteWriter, type DataEvent, SealaneError, type TransportEvent } from '@sealane/wire';
 import type { Allowance } from './allowance.ts';
 import { type Carrier, Channel, type ChannelHost, type ChannelOrigin } from './data-channel.ts';
 import { ACK_MESSAGE, DCEP_ACK, DCEP_OPEN, tryReadOpen } from './dcep.ts';

@@ -8,7 +8,9 @@ function recorder() {
     onPacket: (packet: CapturedPacket) => packets.push({ ...packet, sctp: packet.sctp.slice() }),
     packets,
     bytesOf: (wanted: string) =>
-      packets.filter(({ direction }) => direction === wanted).map(({ sctp }) => Buffer.from(sctp).toString('latin1')),
+      packets
+        .filter(({ direction }) => direction === wanted)
+        .map(({ sctp }) => Buffer.from(sctp).toString('latin1')),
   };
 }
 
@@ -32,7 +34,11 @@ test.for(STACKS)('onPacket gets the SCTP packets of both sides on %s', async (st
     expect(packet).toMatchObject({ layer, local: listening, remote: server.remote });
   }
   for (const packet of ours.packets) {
-    expect(packet).toMatchObject({ layer, local: { port: server.remote?.port }, remote: listening });
+    expect(packet).toMatchObject({
+      layer,
+      local: { port: server.remote?.port },
+      remote: listening,
+    });
   }
 });
 

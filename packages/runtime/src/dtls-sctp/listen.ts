@@ -47,7 +47,13 @@ export async function listen(options: ListenOptions): Promise<Listener> {
       maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
       onRefusal: refusalLog(configuration.settings),
     });
-    return new DtlsSctpListener(endpoint, configuration.tapped(socket), configuration, security, new Admission(options));
+    return new DtlsSctpListener(
+      endpoint,
+      configuration.tapped(socket),
+      configuration,
+      security,
+      new Admission(options),
+    );
   });
 }
 

@@ -51,7 +51,11 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
     this.#body =
       typeof payload === 'string' || ArrayBuffer.isView(payload)
         ? new WholeBody(payload)
-        : new StreamedBody(payload, this, destination.takesOnlyWholeMessages ? destination.maxMessageSize + 1 : 1);
+        : new StreamedBody(
+            payload,
+            this,
+            destination.takesOnlyWholeMessages ? destination.maxMessageSize + 1 : 1,
+          );
     this.settle = this.#body.settle;
   }
 

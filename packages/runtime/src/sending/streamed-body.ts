@@ -26,7 +26,11 @@ export class StreamedBody implements MessageBody {
   #readAhead: number;
   #state: 'paused' | 'reading' | 'complete' | 'cancelled' = 'paused';
 
-  constructor(iterable: AsyncIterable<Uint8Array>, observer: StreamObserver, firstReadAhead: number) {
+  constructor(
+    iterable: AsyncIterable<Uint8Array>,
+    observer: StreamObserver,
+    firstReadAhead: number,
+  ) {
     this.#readAhead = firstReadAhead;
     this.#iterable = iterable;
     this.#observer = observer;

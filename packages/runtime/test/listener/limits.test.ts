@@ -2,7 +2,19 @@ import { X509Certificate } from 'node:crypto';
 import { expect, test, vi } from 'vitest';
 import { connect, issueCertificate } from '../../src/index.ts';
 import {
-  abortAfterTest, authority, connectTo, first, MIB, openPair, peerPair, SERVER_NAMES, STACKS, serverSecurity, startListener, startWebRtc, withCode,
+  abortAfterTest,
+  authority,
+  connectTo,
+  first,
+  MIB,
+  openPair,
+  peerPair,
+  SERVER_NAMES,
+  STACKS,
+  serverSecurity,
+  startListener,
+  startWebRtc,
+  withCode,
 } from '../support/pairs.ts';
 
 const ownError = (code: string, words: string) => expect.objectContaining(withCode(code, words));
@@ -51,7 +63,9 @@ test('maxPeersPerAddress refuses that address alone, until one of its peers has 
   const client = await connectTo(listener.port);
   const server = await first(listener);
   await expect(connectTo(listener.port)).rejects.toThrow('maxPeersPerAddress');
-  expect(onWarning.mock.calls).toEqual([[ownError('ERR_TOO_MANY_PEERS_FROM_ADDRESS', '127.0.0.1')]]);
+  expect(onWarning.mock.calls).toEqual([
+    [ownError('ERR_TOO_MANY_PEERS_FROM_ADDRESS', '127.0.0.1')],
+  ]);
   await connectTo(listener.port, { localAddresses: ['127.0.0.2'] });
   client.abort();
   await server.closed;
@@ -64,23 +78,33 @@ test('maxPeersPerAddress ends a WebRTC peer as it connects', async () => {
   const client = await connect(url);
   abortAfterTest(client);
   await client.openChannel('connected on both sides').opened;
-  await connect(url).then((second) => second.closed, () => {});
+  await connect(url).then(
+    (second) => second.closed,
+    () => {},
+  );
   const refusal = ownError('ERR_TOO_MANY_PEERS_FROM_ADDRESS', 'maxPeersPerAddress');
   expect((await peers[1].closed).error).toEqual(refusal);
-  expect(onWarning.mock.calls.map(([error, peer]) => [error, peer.id])).toEqual([[refusal, peers[1].id]]);
+  expect(onWarning.mock.calls.map(([error, peer]) => [error, peer.id])).toEqual([
+    [refusal, peers[1].id],
+  ]);
   expect(peers[0].state).toBe('connected');
 });
 
-test.for(STACKS)('maxChannels refuses one more channel on %s, and keeps the peer', async (stack) => {
-  const onWarning = vi.fn();
-  const { client, server } = await peerPair(stack, { server: { maxChannels: 1, onWarning } });
-  const { near, far } = await openPair(client, server);
-  expect(await client.openChannel('more').closed).toMatchObject(withCode('ERR_CHANNEL_REFUSED'));
-  expect(onWarning.mock.calls.map(([error]) => error.code)).toEqual(['ERR_TOO_MANY_CHANNELS']);
-  expect(() => server.openChannel('own')).toThrow(ownError('ERR_TOO_MANY_CHANNELS', '1 are open'));
-  await Promise.all([near.close(), far.closed]);
-  expect(await client.openChannel('again').opened).toBe(true);
-});
+test.for(STACKS)(
+  'maxChannels refuses one more channel on %s, and keeps the peer',
+  async (stack) => {
+    const onWarning = vi.fn();
+    const { client, server } = await peerPair(stack, { server: { maxChannels: 1, onWarning } });
+    const { near, far } = await openPair(client, server);
+    expect(await client.openChannel('more').closed).toMatchObject(withCode('ERR_CHANNEL_REFUSED'));
+    expect(onWarning.mock.calls.map(([error]) => error.code)).toEqual(['ERR_TOO_MANY_CHANNELS']);
+    expect(() => server.openChannel('own')).toThrow(
+      ownError('ERR_TOO_MANY_CHANNELS', '1 are open'),
+    );
+    await Promise.all([near.close(), far.closed]);
+    expect(await client.openChannel('again').opened).toBe(true);
+  },
+);
 
 test('unauthenticated peers are cut off at their shared budget, which then serves others', async () => {
   const [{ verify, give }, onWarning] = [slowVerdict(), vi.fn()];
@@ -107,7 +131,10 @@ test('certificateExpiry follows updateCertificates', async () => {
 
 test('both sides hear of a rekey, and keep their statistics after the close', async () => {
   const onEvent = vi.fn();
-  const { client, server } = await peerPair('dtls-sctp', { client: { onEvent }, server: { onEvent } });
+  const { client, server } = await peerPair('dtls-sctp', {
+    client: { onEvent },
+    server: { onEvent },
+  });
   await client.rekey();
   await Promise.all([client.close(), server.closed]);
   const heard = onEvent.mock.calls.map(([{ type }, { id }]) => `${type} ${id}`);
