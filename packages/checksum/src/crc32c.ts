@@ -1,5 +1,5 @@
 // CRC32c (Castagnoli), as in RFC 9260 Appendix A and RFC 3720 §12.1.
-import { requireBytes } from './arguments.ts';
+import { requireBytes, requireInteger } from './arguments.ts';
 
 const REFLECTED_POLYNOMIAL = 0x82f63b78;
 
@@ -13,13 +13,26 @@ const TABLES = buildTables();
  * @example
  * crc32c(new TextEncoder().encode('123456789')); // 0xe3069283
  */
+export function checkedCrc32c(
+  bytes: Uint8Array,
+  offset = 0,
+  length?: number,
+  previous = 0,
+): number {
+  requireBytes('bytes', bytes);
+  requireInteger('offset', offset, 0, bytes.length);
+  if (length !== undefined) requireInteger('length', length, 0, bytes.length - offset);
+  requireInteger('previous', previous, 0, 0xffffffff);
+  return crc32c(bytes, offset, length, previous);
+}
+
+/** The same for the packet path, which checks only the range. */
 export function crc32c(
   bytes: Uint8Array,
   offset = 0,
   length = bytes.length - offset,
   previous = 0,
 ): number {
-  requireBytes('bytes', bytes);
   const end = offset + length;
   if (!(offset >= 0 && length >= 0 && end <= bytes.length)) {
     throw new RangeError(`${length} bytes from offset ${offset} do not lie in ${bytes.length}`);

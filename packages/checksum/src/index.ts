@@ -1,5 +1,5 @@
 export { type Checksum, type ChecksumAlgorithm, createChecksum } from './checksum.ts';
-export { crc32c } from './crc32c.ts';
+export { checkedCrc32c, crc32c } from './crc32c.ts';
 export { adjustInternetChecksum } from './internet.ts';
 export type { TcpChecksum, TcpConnection } from './tcp/connection.ts';
 export {

@@ -1,6 +1,6 @@
 import { SeededRandom } from '@sealane/simulator';
 import { describe, expect, it } from 'vitest';
-import { adjustInternetChecksum, crc32c, createChecksum } from '../src/index.ts';
+import { adjustInternetChecksum, checkedCrc32c, createChecksum } from '../src/index.ts';
 import { reference } from './support/reference.ts';
 
 const digest = (algorithm, ...pieces) =>
@@ -37,7 +37,7 @@ describe('the Internet checksum', () => {
 });
 
 describe("Fletcher's checksums (RFC 1146)", () => {
-  // The well-known values put B first, and those of 32 bits read words low byte first.
+  // The values of Wikipedia's article put B first, and those of 32 bits read words low byte first.
   it.each([
     ['abcde', 0xf0c8, 'badc\0e', 0xc729f04f],
     ['abcdef', 0x5720, 'badcfe', 0x2d2a5650],
@@ -95,7 +95,9 @@ it.each([
   [() => createChecksum('md5'), /"md5" is not a checksum algorithm: use one of internet, /],
   [() => createChecksum('toString'), /not a checksum algorithm/],
   [() => createChecksum('internet').update('text'), /must be a Uint8Array/],
-  [() => crc32c('text'), /must be a Uint8Array/],
+  [() => checkedCrc32c('text'), /must be a Uint8Array/],
+  [() => checkedCrc32c(new Uint8Array(4), 0.5), /offset must be an integer/],
+  [() => checkedCrc32c(new Uint8Array(4), 2, 3), /length must be an integer from 0 to 2/],
   [() => adjustInternetChecksum(0, 0, 0x10000), /newWord must be an integer from 0 to 65535/],
 ])('refuses a wrong argument: %#', (call, message) => {
   expect(call).toThrow(message);

@@ -1,6 +1,6 @@
 import { SeededRandom } from '@sealane/simulator';
 import { describe, expect, it } from 'vitest';
-import { crc32c } from '../src/index.ts';
+import { checkedCrc32c, crc32c } from '../src/index.ts';
 import { reference } from './support/reference.ts';
 
 describe('crc32c', () => {
@@ -37,7 +37,9 @@ describe('crc32c', () => {
   it('gives the same value wherever the input is cut in two', () => {
     const bytes = new SeededRandom(2).bytes(50);
     for (let cut = 0; cut <= bytes.length; cut++) {
-      expect(crc32c(bytes, cut, undefined, crc32c(bytes, 0, cut))).toBe(reference.crc32c(bytes));
+      for (const crc of [crc32c, checkedCrc32c]) {
+        expect(crc(bytes, cut, undefined, crc(bytes, 0, cut))).toBe(reference.crc32c(bytes));
+      }
     }
   });
 

@@ -235,6 +235,13 @@ describe.each(FAMILIES)('over %s', (_family, addresses) => {
     expect(verify(resetWith(15), CRC32C)).toEqual(discard('wrong-checksum'));
   });
 
+  it("resets for option 15 beside the draft's own option", () => {
+    const options = [...emptyOption(253, 4), ...emptyOption(15, 4)];
+    expect(verify(byTheBook({ options }, 'crc32c', 22), OWN_OPTION)).toEqual(
+      reset('misplaced-option'),
+    );
+  });
+
   it("keeps another experiment's option of the same kind", () => {
     const sealed = seal({ options: [253, 4, 9, 9], data: 'abc' }, OWN_OPTION);
     expect(optionsOf(sealed).slice(0, 6)).toEqual([253, 4, 9, 9, 253, 6]);

@@ -16,6 +16,8 @@ import {
   type Header,
   OPTION_HEADER_LENGTH,
   type Option,
+  OptionKind,
+  optionsOfKind,
   readHeader,
 } from './header.ts';
 
@@ -54,7 +56,7 @@ export function verifyTcpSegment(segment: Uint8Array, connection: TcpConnection)
     return { action: 'discard', reason: 'wrong-checksum' };
   }
   // A RST is never answered with another.
-  if (carriers.length > (dataLength > 0 ? 1 : 0) && !header.isReset) {
+  if (hasSpareDataOption(header, checksum) && !header.isReset) {
     return { action: 'reset', reason: 'misplaced-option' };
   }
   return { action: 'accept', algorithm };
@@ -69,6 +71,11 @@ function checksumUsedBy(segment: Uint8Array, header: Header, agreed: TcpChecksum
   const mayLeaveOut =
     agreed.algorithm === 'crc32c' && segment.length - header.length <= ETHERNET_MSS;
   return mayLeaveOut && carriersOf(header, agreed).length === 0 ? STANDARD : agreed;
+}
+
+function hasSpareDataOption(header: Header, { algorithm, optionKind }: TcpChecksum): boolean {
+  const needed = OPTION_DATA_LENGTHS[algorithm] > 0 && optionKind === undefined ? 1 : 0;
+  return optionsOfKind(header, OptionKind.checksumData).length > needed;
 }
 
 function isCorrect(
