@@ -3,11 +3,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { oneLine, root, run } from './support.ts';
 
-test.each(['serve', 'chat', 'listen', 'connect', 'cert'])('%s has --help', async (name) => {
-  const { code, stdout } = await run([name, '--help']);
-  expect(code).toBe(0);
-  expect(stdout).toContain(`Usage: sealane ${name}`);
-});
+test.each(['serve', 'chat', 'listen', 'connect', 'tunnel', 'cert'])(
+  '%s has --help',
+  async (name) => {
+    const { code, stdout } = await run([name, '--help']);
+    expect(code).toBe(0);
+    expect(stdout).toContain(`Usage: sealane ${name}`);
+  },
+);
 
 test("--version is the package's", async () => {
   const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -25,6 +28,10 @@ test.each([
   ['connect localhost', 'HOST:PORT'],
   ['connect localhost:1', '--cert and --key'],
   ['connect localhost:1 --cert a --key b', '--ca or --pin'],
+  ['connect localhost:1 --cert /dev/null --ca b', 'give --key'],
+  ['listen -accept 0 -sctp --sctp-port 1', '--sctp-port is for --transport udp'],
+  ['listen -accept 0 -sctp_label_bug', 'need --rfc6083 allow'],
+  ['tunnel --listen 0 --connect localhost:1', 'give --listen and --plain-connect'],
 ])('"sealane %s" exits with 2 and one line', async (line, words) => {
   const { code, stderr } = await run(line.split(' '));
   expect(stderr).toMatch(oneLine(words));

@@ -5,6 +5,11 @@ export interface Address {
   readonly port: number;
 }
 
+export interface ListeningAddress {
+  readonly host: string | undefined;
+  readonly port: number;
+}
+
 const SIZE_UNITS = new Map([
   ['', 1],
   ['b', 1],
@@ -49,6 +54,17 @@ export function parseAddress(text: string): Address {
   const port = Number(match?.[3]);
   if (match && port >= 1 && port <= 65535) return { host: match[1] ?? match[2], port };
   throw new InvalidArgumentError('Give HOST:PORT, like localhost:9899 or [::1]:9899.');
+}
+
+/** As OpenSSL's `-accept` takes it, where a host of `*` is every address. */
+export function parseListeningAddress(text: string): ListeningAddress {
+  const match = /^(?:(?:\[([^\]]+)\]|([^:/\s]*)):)?(\d+)$/.exec(text);
+  const port = Number(match?.[3]);
+  if (!match || port > 65535) {
+    throw new InvalidArgumentError('Give PORT or HOST:PORT, like 3868 or [::1]:3868.');
+  }
+  const host = match[1] ?? (match[2] || undefined);
+  return { host: host === '*' ? '::' : host, port };
 }
 
 /** For a flag that may be repeated. */

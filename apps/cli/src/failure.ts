@@ -43,14 +43,23 @@ export function hasCode(error: unknown, code: string): boolean {
 /** Restates a failure to bind in terms of the flag that mends it. Other errors pass unchanged. */
 export function explainBindFailure(
   error: unknown,
-  wanted: { protocol: 'TCP' | 'UDP'; port: number; flag: string; host: string | undefined },
+  wanted: {
+    protocol: 'TCP' | 'UDP' | 'SCTP';
+    port: number;
+    flag: string;
+    host: string | undefined;
+    hostFlag?: string;
+  },
 ): unknown {
+  // What raw sockets lack is no matter of the port.
+  if (hasCode(error, 'ERR_RAW_NOT_PERMITTED')) return error;
   const port = `${wanted.protocol} port ${wanted.port}`;
   const advice = `choose another with ${wanted.flag}`;
   if (hasCode(error, 'EADDRINUSE')) return new Error(`${port} is in use: ${advice}`);
   if (hasCode(error, 'EACCES')) return new Error(`${port} needs privileges: ${advice}`);
   if (['EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'].some((code) => hasCode(error, code))) {
-    return new Error(`${wanted.host} is not an address of this machine: check --host`);
+    const { host, hostFlag = '--host' } = wanted;
+    return new Error(`${host} is not an address of this machine: check ${hostFlag}`);
   }
   return error;
 }

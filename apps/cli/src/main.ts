@@ -6,7 +6,9 @@ import { addChatCommand } from './commands/chat.ts';
 import { addConnectCommand } from './commands/connect.ts';
 import { addListenCommand } from './commands/listen.ts';
 import { addServeCommand } from './commands/serve.ts';
+import { addTunnelCommand } from './commands/tunnel.ts';
 import { EXIT_USAGE, report } from './failure.ts';
+import { translateOpenSslFlags } from './pipe/openssl-flags.ts';
 import { note } from './terminal.ts';
 
 /** Filled in by the build. */
@@ -24,6 +26,7 @@ addServeCommand(program);
 addChatCommand(program);
 addListenCommand(program);
 addConnectCommand(program);
+addTunnelCommand(program);
 addCertCommand(program);
 addBuildNativeCommand(program);
 
@@ -32,7 +35,7 @@ process.stdout.on('error', () => {});
 process.stderr.on('error', () => {});
 
 try {
-  await program.parseAsync();
+  await program.parseAsync(translateOpenSslFlags(program, process.argv.slice(2)), { from: 'user' });
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
   else process.exitCode = report(error);

@@ -17,7 +17,7 @@ export function addSecurityFlags(command: Command): Command {
   return command
     .optionsGroup('Certificates:')
     .option('--cert <file>', 'our certificate and any intermediates, PEM or DER')
-    .option('--key <file>', 'its private key')
+    .option('--key <file>', 'its private key, unless that is in the same file')
     .addOption(passphraseFlag())
     .option('--ca <file>', 'an authority that we trust; may be repeated', collect)
     .option('--crl <file>', 'a list of revoked certificates; may be repeated', collect)
@@ -34,13 +34,15 @@ export function hasSecurityFlags({ cert, key, ca, crl, pin }: SecurityFlags): bo
 
 export function loadSecurity(flags: SecurityFlags): SecurityOptions {
   const { cert, key, ca, crl, pin } = flags;
-  if (cert === undefined || key === undefined) {
-    throw new UsageError('give --cert and --key; "sealane cert" makes them');
-  }
+  if (cert === undefined) throw new UsageError('give --cert and --key; "sealane cert" makes them');
   if (!ca && !pin) throw new UsageError('give --ca or --pin, to say whom to trust');
+  const chain = readNamedFile('--cert', cert);
+  if (key === undefined && !chain.includes('PRIVATE KEY-----')) {
+    throw new UsageError(`give --key, as --cert ${cert} holds no private key`);
+  }
   return {
-    cert: readNamedFile('--cert', cert),
-    key: readNamedFile('--key', key),
+    cert: chain,
+    key: key === undefined ? chain : readNamedFile('--key', key),
     passphrase: loadPassphrase(flags),
     ca: ca?.map((path) => readNamedFile('--ca', path)),
     crl: crl?.map((path) => readNamedFile('--crl', path)),

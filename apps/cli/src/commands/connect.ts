@@ -4,9 +4,17 @@ import type { Command } from 'commander';
 import { type Address, collect, parseAddress, parseDuration } from '../arguments.ts';
 import { converse } from '../conversation.ts';
 import { Display } from '../pipe/display.ts';
-import { addPipeFlags, associationOptions, type PipeFlags } from '../pipe/flags.ts';
+import {
+  type AssociationOptions,
+  addPipeFlags,
+  type PipeFlags,
+  withAssociationOptions,
+} from '../pipe/flags.ts';
+import { cutToFit, wholeInput } from '../pipe/input.ts';
+import { addOpenSslHelp } from '../pipe/openssl-flags.ts';
 import { noteEvent, Transfer } from '../pipe/transfer.ts';
 import { watchForInterruption } from '../signals.ts';
+import { addRfc6083Flags } from '../transport.ts';
 
 interface ConnectFlags extends PipeFlags {
   servername?: string;
@@ -24,7 +32,7 @@ export function addConnectCommand(program: Command): void {
       'Send standard input to a listener, and write what it sends to standard output. ' +
         'Exits with 0 only if all was delivered and all that arrived was written.',
     )
-    .argument('<host:port>', "the listener's address and UDP port", parseAddress)
+    .argument('<host:port>', "the listener's address and port", parseAddress)
     .option(
       '--host <address>',
       'another address of the listener, for multihoming; may be repeated',
@@ -34,24 +42,36 @@ export function addConnectCommand(program: Command): void {
     .option('--servername <name>', "the name in the listener's certificate (default: the host)")
     .option('--one-message', 'send all of the input as a single message')
     .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
-  addPipeFlags(command, { what: 'what is sent', fallback: '0' }).action(run);
+  addPipeFlags(command, { what: 'what is sent', fallback: '0' });
+  addRfc6083Flags(command, ['plaintext']);
+  addOpenSslHelp(command).action((address: Address, flags: ConnectFlags) => {
+    // Node reads a folder as empty input, which would pass for a transfer that worked.
+    if (fstatSync(0).isDirectory()) throw new Error('standard input is a folder: give a file');
+    const display = new Display();
+    return withAssociationOptions(
+      flags,
+      (text) => display.note(text),
+      (options) => run(address, flags, options, display),
+    );
+  });
 }
 
-async function run(address: Address, flags: ConnectFlags): Promise<void> {
+async function run(
+  address: Address,
+  flags: ConnectFlags,
+  options: AssociationOptions,
+  display: Display,
+): Promise<void> {
   const { servername, stream, ppid, verbose } = flags;
-  // Node reads a folder as empty input, which would pass for a transfer that worked.
-  if (fstatSync(0).isDirectory()) throw new Error('standard input is a folder: give a file');
   const interruption = watchForInterruption();
-  const display = new Display();
   const peer = await connect({
-    ...associationOptions(flags),
+    ...options,
     host: flags.host ? [address.host, ...flags.host] : address.host,
     port: address.port,
     localAddresses: flags.local,
     servername,
     connectTimeout: flags.timeout,
     signal: interruption,
-    onWarning: (error) => display.note(error.message),
     onEvent: (event, peer) => noteEvent(display, event, peer),
   });
 
@@ -60,7 +80,9 @@ async function run(address: Address, flags: ConnectFlags): Promise<void> {
   await converse(peer, {
     async send() {
       const input = transfer.countSent(process.stdin);
-      for await (const message of flags.oneMessage ? [input] : input) {
+      const limit = peer.maxMessageSize;
+      const messages = flags.oneMessage ? [await wholeInput(input, limit)] : cutToFit(input, limit);
+      for await (const message of messages) {
         await peer.send(message, { stream, ppid });
       }
     },

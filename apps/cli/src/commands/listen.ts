@@ -4,9 +4,16 @@ import type { Command } from 'commander';
 import { collect, parsePort } from '../arguments.ts';
 import { explainBindFailure, messageOf } from '../failure.ts';
 import { Display } from '../pipe/display.ts';
-import { addPipeFlags, associationOptions, type PipeFlags } from '../pipe/flags.ts';
+import {
+  type AssociationOptions,
+  addPipeFlags,
+  type PipeFlags,
+  withAssociationOptions,
+} from '../pipe/flags.ts';
+import { addOpenSslHelp } from '../pipe/openssl-flags.ts';
 import { nameOf, noteEvent, Transfer } from '../pipe/transfer.ts';
 import { aborted, watchForInterruption } from '../signals.ts';
+import { addRfc6083Flags, portProtocol } from '../transport.ts';
 
 interface ListenFlags extends PipeFlags {
   port: number;
@@ -22,7 +29,11 @@ export function addListenCommand(program: Command): void {
     .command('listen')
     .summary('write what peers send to standard output, over DTLS over SCTP')
     .description('Accept peers over DTLS over SCTP, and write what they send to standard output.')
-    .requiredOption('-p, --port <n>', 'UDP port; 0 picks a free one', parsePort)
+    .requiredOption(
+      '-p, --port <n>',
+      'UDP port, or on raw IP the SCTP port; 0 picks one',
+      parsePort,
+    )
     .option(
       '--host <address>',
       'listen only here; repeat it for multihoming (default: every address)',
@@ -30,31 +41,43 @@ export function addListenCommand(program: Command): void {
     )
     .option('--once', 'serve one peer, then exit with its result')
     .option('--echo', 'also send each message back');
-  addPipeFlags(command, { what: 'echoes', fallback: "the message's own" }).action(run);
+  addPipeFlags(command, { what: 'echoes', fallback: "the message's own" });
+  addRfc6083Flags(command, ['plaintext', 'anonymous']);
+  addOpenSslHelp(command).action((flags: ListenFlags) => {
+    const display = new Display();
+    return withAssociationOptions(
+      flags,
+      (text) => display.note(text),
+      (options) => run(flags, options, display),
+    );
+  });
 }
 
-async function run(flags: ListenFlags): Promise<void> {
+async function run(
+  flags: ListenFlags,
+  options: AssociationOptions,
+  display: Display,
+): Promise<void> {
   const { host, port } = flags;
   const interruption = watchForInterruption();
-  const display = new Display();
+  const protocol = portProtocol(flags.transport);
   const listener = await listen({
-    ...associationOptions(flags),
+    ...options,
     host: host?.length === 1 ? host[0] : host,
     port,
     // A shutdown then waits until we have written and echoed all that came before it, so the
     // other side's clean close means more than that SCTP acknowledged its data.
     allowHalfOpen: true,
-    onWarning: (error) => display.note(error.message),
     onEvent: (event, peer) => noteEvent(display, event, peer),
   }).catch((error) => {
     throw explainBindFailure(error, {
-      protocol: 'UDP',
+      protocol,
       port,
       host: host?.join(' or '),
       flag: '--port',
     });
   });
-  display.note(`listening on UDP port ${listener.port}`);
+  display.note(`listening on ${protocol} port ${listener.port}`);
 
   const { failed } = display.output;
   void Promise.race([aborted(interruption), aborted(failed)]).then(() => listener.close());

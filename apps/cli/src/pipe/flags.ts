@@ -2,12 +2,25 @@ import { appendFileSync, fchmodSync, fstatSync, openSync } from 'node:fs';
 import type { ListenOptions } from '@sealane/runtime';
 import { type Command, Option } from 'commander';
 import { integerIn, parseDuration, parseSize } from '../arguments.ts';
+import { addCaptureFlag, type CaptureFlags, openCapture } from '../capture.ts';
 import { reasonOf } from '../failure.ts';
 import { addSecurityFlags, loadSecurity, type SecurityFlags } from '../security.ts';
+import {
+  type Rfc6083Flags,
+  rfc6083Options,
+  sctpPortFlag,
+  type TransportFlags,
+  transportFlag,
+  transportOptions,
+} from '../transport.ts';
 
-export interface PipeFlags extends SecurityFlags {
-  stream?: number;
-  ppid?: number;
+export type AssociationOptions = Omit<ListenOptions, 'host' | 'port'>;
+
+export interface AssociationFlags
+  extends SecurityFlags,
+    TransportFlags,
+    Rfc6083Flags,
+    CaptureFlags {
   verbose?: true;
   congestion?: 'cubic' | 'reno';
   maxMtu?: number;
@@ -17,12 +30,25 @@ export interface PipeFlags extends SecurityFlags {
   keylog?: string;
 }
 
+export interface PipeFlags extends AssociationFlags {
+  stream?: number;
+  ppid?: number;
+}
+
 /** The flags that `listen` and `connect` share. */
 export function addPipeFlags(command: Command, sent: { what: string; fallback: string }): Command {
   const { what, fallback } = sent;
   command
     .option('--stream <n>', `SCTP stream of ${what} (default: ${fallback})`, integerIn(0, 65534))
-    .option('--ppid <n>', `PPID of ${what} (default: ${fallback})`, integerIn(0, 2 ** 32 - 1))
+    .option('--ppid <n>', `PPID of ${what} (default: ${fallback})`, integerIn(0, 2 ** 32 - 1));
+  return addAssociationFlags(command);
+}
+
+/** Those that `tunnel` shares with them. */
+export function addAssociationFlags(command: Command): Command {
+  command
+    .addOption(transportFlag())
+    .addOption(sctpPortFlag())
     .addOption(
       new Option('--congestion <name>', 'congestion control (default: cubic)').choices([
         'cubic',
@@ -35,7 +61,7 @@ export function addPipeFlags(command: Command, sent: { what: string; fallback: s
       integerIn(1280, 9216),
     )
     .option('-v, --verbose', 'report on each peer even if standard error is no terminal');
-  return addSecurityFlags(command)
+  return addSecurityFlags(addCaptureFlag(command))
     .optionsGroup('DTLS:')
     .addOption(new Option('--dtls <version>', 'use only this version').choices(['1.2', '1.3']))
     .option('--rekey-bytes <size>', 'rekey after this much data (default: 100GB)', parseSize)
@@ -43,8 +69,29 @@ export function addPipeFlags(command: Command, sent: { what: string; fallback: s
     .option('--keylog <file>', 'append secrets here; they decrypt the traffic');
 }
 
-export function associationOptions(flags: PipeFlags): Omit<ListenOptions, 'host' | 'port'> {
+/** Runs the work with the options that the flags stand for, and ends any capture after it. */
+export async function withAssociationOptions(
+  flags: AssociationFlags,
+  warn: (text: string) => void,
+  work: (options: AssociationOptions) => Promise<void>,
+): Promise<void> {
+  const options = associationOptions(flags);
+  const capture = flags.pcap === undefined ? undefined : openCapture(flags.pcap, warn);
+  try {
+    await work({
+      ...options,
+      onPacket: capture?.onPacket,
+      onWarning: (error) => warn(error.message),
+    });
+  } finally {
+    await capture?.close();
+  }
+}
+
+function associationOptions(flags: AssociationFlags): AssociationOptions {
   return {
+    ...transportOptions(flags),
+    ...rfc6083Options(flags),
     ...loadSecurity(flags),
     channels: false,
     congestionControl: flags.congestion,

@@ -19,10 +19,7 @@ export class Transfer {
     this.#peer = peer;
     this.#display = display;
     this.#reports = options.verbose ?? process.stderr.isTTY;
-    if (this.#reports) {
-      const { version, cipherSuite, group } = peer.security ?? {};
-      display.note(`connected to ${nameOf(peer)}: DTLS ${version}, ${cipherSuite}, ${group}`);
-    }
+    if (this.#reports) display.note(`connected to ${describePeer(peer)}`);
     if (options.progress && process.stderr.isTTY) {
       this.#timer = setInterval(() => display.showProgress(this.#summary()), PROGRESS_INTERVAL);
     }
@@ -51,6 +48,7 @@ export class Transfer {
   /** Handles the peer's messages one after another. Resolves when all of them are written out. */
   async receive(handle: (message: MessageStream) => Promise<void>): Promise<void> {
     for await (const message of this.#peer.messageStreams()) {
+      if (!message.encrypted) this.#notePlaintext();
       try {
         await handle(message);
       } catch (error) {
@@ -64,6 +62,10 @@ export class Transfer {
   finish(): void {
     clearInterval(this.#timer);
     if (this.#reports) this.#display.note(`closed: ${this.#summary()}`);
+  }
+
+  #notePlaintext(): void {
+    this.#display.note(`a message in the name of ${nameOf(this.#peer)} came unprotected`);
   }
 
   #summary(): string {
@@ -80,6 +82,14 @@ export class Transfer {
 
 export function nameOf({ identity, remote }: Peer): string {
   return remote ? `${identity.name} at ${formatAddress(remote.host, remote.port)}` : identity.name;
+}
+
+export function describePeer(peer: Peer): string {
+  const { version, cipherSuite, group } = peer.security ?? {};
+  const limit = Number.isFinite(peer.maxMessageSize)
+    ? `up to ${peer.maxMessageSize} bytes`
+    : 'of any size';
+  return `${nameOf(peer)}: DTLS ${version}, ${cipherSuite}, ${group}, mode ${peer.mode}, messages ${limit}`;
 }
 
 export function noteEvent(display: Display, event: PeerEvent, { identity }: Peer): void {

@@ -1,0 +1,38 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { makeCertificates, run, sealane } from './support.ts';
+
+async function startListener(flags: string[]) {
+  const listener = sealane(['listen', '-accept', '127.0.0.1:0', '-v', ...flags]);
+  const [, port] = await listener.waitFor('stderr', /listening on UDP port (\d+)/);
+  return { ...listener, address: `127.0.0.1:${port}` };
+}
+
+test("two ends with OpenSSL's flags, and keys in their -cert files, do not fall back", async () => {
+  const { folder } = await makeCertificates();
+  const read = (name: string) => readFileSync(join(folder, name), 'utf8');
+  function flagsOf(name: string) {
+    const both = join(folder, `${name}.both`);
+    writeFileSync(both, read(`${name}.key`) + read(`${name}.pem`));
+    const trust = ['-CAfile', join(folder, 'ca.pem')];
+    return ['--transport', 'udp', '-dtls1_2', '-sctp', '-cert', both, ...trust];
+  }
+  const keyLog = ['-keylogfile', join(folder, 'keys')];
+  const listener = await startListener([...flagsOf('server'), '-Verify', '1', '--once', ...keyLog]);
+  const input = 'x'.repeat(50_000);
+  const flags = ['-connect', listener.address, '--one-message', ...flagsOf('client')];
+  expect(await run(['connect', ...flags], input)).toMatchObject({ code: 0 });
+  const { stdout, stderr } = await listener.exited;
+  expect(stdout === input).toBe(true);
+  expect(stderr).toMatch(/DTLS 1\.2.* mode dtls-sctp, messages of any size/);
+  expect(read('keys')).toMatch(/^CLIENT_RANDOM /);
+});
+
+test.each([
+  ['listen', '-accept -cert -key -CAfile -Verify -dtls1_2 -sctp -sctp_label_bug -keylogfile'],
+  ['connect', '-connect -cert -key -CAfile -dtls1_2 -sctp -sctp_label_bug -keylogfile'],
+])("%s --help shows OpenSSL's spellings", async (name, spellings) => {
+  const { stdout } = await run([name, '--help']);
+  expect(stdout.match(/(?<=^ {2})-\w{2,}/gm)).toEqual(spellings.split(' '));
+});
