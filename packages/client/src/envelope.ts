@@ -1,0 +1,223 @@
+// What the SDK and the gateway say to each other: see "The envelope" in docs/rooms.md.
+// A frame is a 32-bit length, a JSON header of that length, and a payload.
+
+/** The `protocol` of the data channels, and the subprotocol of the WebSocket. */
+export const PROTOCOL = 'sealane.v1';
+
+/** The labels of the data channels. A WebSocket carries all three. */
+export const LANES = ['reliable', 'unreliable', 'files'] as const;
+export type LaneName = (typeof LANES)[number];
+
+/** Frames are cut to the size that every peer takes (RFC 8841 §6.1). A shorter part ends one. */
+export const PART_SIZE = 65_536;
+export const MAX_CLIENT_HEADER_SIZE = 65_536;
+
+/** A client starts no publish while this many, or this many bytes of them, are unanswered. */
+export const MAX_PUBLISHES_IN_FLIGHT = 64;
+export const MAX_BYTES_IN_FLIGHT = 256 * 1024;
+
+export const PIECE_SIZE = 32 * 1024;
+export const MAX_PIECES_IN_FLIGHT = 8;
+export const MAX_ADDRESSEES = 64;
+export const MAX_FILE_NAME_LENGTH = 1024;
+
+const LENGTH_SIZE = 4;
+const SPACE = 0x20;
+
+/** Gives the value without any field that it should not have, or throws. */
+type Reader<Value> = (value: unknown) => Value;
+type Shape = Record<string, Reader<unknown>>;
+type Fields<Of extends Shape> = { readonly [Key in keyof Of]: ReturnType<Of[Key]> };
+type Sparse<Of> = { [Key in keyof Of as undefined extends Of[Key] ? never : Key]: Of[Key] } & {
+  [Key in keyof Of as undefined extends Of[Key] ? Key : never]?: Of[Key];
+};
+type Tagged<Shapes extends Record<string, Shape>> = {
+  [Type in keyof Shapes]: { readonly type: Type } & Sparse<Fields<Shapes[Type]>>;
+}[keyof Shapes];
+
+function where<Value>(holds: (value: unknown) => boolean): Reader<Value> {
+  return (value) => {
+    if (!holds(value)) throw new TypeError('malformed');
+    return value as Value;
+  };
+}
+
+function textUpTo(length: number): Reader<string> {
+  return where((value) => typeof value === 'string' && value.length <= length);
+}
+
+function oneOf<const Value>(...values: Value[]): Reader<Value> {
+  return where((value) => values.includes(value as Value));
+}
+
+function optional<Value>(read: Reader<Value>): Reader<Value | undefined> {
+  return (value) => (value === undefined ? undefined : read(value));
+}
+
+function listOf<Value>(read: Reader<Value>, length = Infinity): Reader<readonly Value[]> {
+  const list = where<unknown[]>((value) => Array.isArray(value) && value.length <= length);
+  return (value) => list(value).map(read);
+}
+
+function record<Of extends Shape>(shape: Of): Reader<Fields<Of>> {
+  return (value) => {
+    const fields: Record<string, unknown> = {};
+    for (const key in shape) fields[key] = shape[key]((value as typeof fields)[key]);
+    return fields as Fields<Of>;
+  };
+}
+
+function tagged<Shapes extends Record<string, Shape>>(shapes: Shapes): Reader<Tagged<Shapes>> {
+  const type = oneOf(...Object.keys(shapes));
+  const readers = new Map(
+    Object.keys(shapes).map((key) => [key, record({ type, ...shapes[key] })]),
+  );
+  return (value) => readers.get(type((value as { type: unknown }).type))?.(value) as Tagged<Shapes>;
+}
+
+const text = textUpTo(Infinity);
+const handle = textUpTo(64);
+const count = where<number>((value) => Number.isSafeInteger(value) && (value as number) >= 0);
+const flag = oneOf(true, false);
+const kind = oneOf('text', 'binary', 'json');
+const member = record({ id: text, name: text, transport: text });
+const addressees = optional(listOf(handle, MAX_ADDRESSEES));
+
+/** Passes between clients. `receiver` stays the same when its member reconnects. */
+const step = tagged({
+  offer: {
+    file: handle,
+    name: textUpTo(MAX_FILE_NAME_LENGTH),
+    mediaType: textUpTo(MAX_FILE_NAME_LENGTH),
+    size: count,
+  },
+  piece: { file: handle, offset: count },
+  withdraw: { file: handle },
+  want: { file: handle, receiver: handle, offset: count, until: count, again: flag },
+  decline: { file: handle, receiver: handle },
+});
+
+const clientHeader = tagged({
+  join: { id: count, room: text, after: optional(textUpTo(256)), history: flag },
+  leave: { room: text },
+  publish: { id: count, room: text, kind, key: handle },
+  proceed: {},
+  broadcast: { room: text, kind },
+  file: { id: optional(count), room: text, to: addressees, step },
+  refresh: { id: count, token: text },
+  ping: { id: count },
+});
+
+const gatewayHeader = tagged({
+  welcome: { name: text, maxMessageSize: count, expiresIn: optional(count) },
+  ok: { id: count, position: optional(text), expiresIn: optional(count) },
+  refused: { id: count, code: text, message: text },
+  end: { code: text, message: text },
+  joined: { id: count, room: text, member },
+  removed: { id: count, room: text, code: text, message: text },
+  members: { room: text, members: listOf(member) },
+  synced: { room: text, position: optional(text) },
+  message: { room: text, sender: member, kind, position: optional(text) },
+  gap: { room: text },
+  presence: { room: text, member, present: flag },
+  warning: { room: text, code: text, message: text },
+  file: { room: text, sender: member, to: addressees, step },
+});
+
+export type Kind = ReturnType<typeof kind>;
+export type FileStep = ReturnType<typeof step>;
+export type ClientHeader = ReturnType<typeof clientHeader>;
+export type GatewayHeader = ReturnType<typeof gatewayHeader>;
+export type OfType<Union, Type> = Extract<Union, { type: Type }>;
+
+export interface Frame<Header> {
+  readonly header: Header;
+  /** A view of the bytes that were decoded. */
+  readonly payload: Uint8Array;
+}
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+
+export function encodeText(value: string): Uint8Array {
+  return encoder.encode(value);
+}
+
+export function decodeText(bytes: Uint8Array): string {
+  return decoder.decode(bytes);
+}
+
+export function encodeFrame(
+  header: ClientHeader | GatewayHeader,
+  payload: Uint8Array = new Uint8Array(),
+): Uint8Array {
+  const json = encodeText(JSON.stringify(header));
+  // A space after the header keeps the last part short without making it empty.
+  const padding = (LENGTH_SIZE + json.length + payload.length) % PART_SIZE === 0 ? 1 : 0;
+  const payloadOffset = LENGTH_SIZE + json.length + padding;
+  const frame = new Uint8Array(payloadOffset + payload.length);
+  new DataView(frame.buffer).setUint32(0, json.length + padding);
+  frame[payloadOffset - 1] = SPACE;
+  frame.set(json, LENGTH_SIZE);
+  frame.set(payload, payloadOffset);
+  return frame;
+}
+
+/** Gives undefined for anything malformed. */
+export function decodeClientFrame(bytes: Uint8Array): Frame<ClientHeader> | undefined {
+  return decodeFrame(bytes, clientHeader, MAX_CLIENT_HEADER_SIZE);
+}
+
+/** Gives undefined for anything malformed or unknown. */
+export function decodeGatewayFrame(bytes: Uint8Array): Frame<GatewayHeader> | undefined {
+  return decodeFrame(bytes, gatewayHeader, Infinity);
+}
+
+function decodeFrame<Header>(
+  bytes: Uint8Array,
+  read: Reader<Header>,
+  maxHeaderSize: number,
+): Frame<Header> | undefined {
+  try {
+    const headerSize = new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0);
+    const payloadOffset = LENGTH_SIZE + headerSize;
+    if (headerSize > maxHeaderSize || payloadOffset > bytes.length) return undefined;
+    const header = read(JSON.parse(decodeText(bytes.subarray(LENGTH_SIZE, payloadOffset))));
+    return { header, payload: bytes.subarray(payloadOffset) };
+  } catch {
+    return undefined;
+  }
+}
+
+/** The messages that carry a frame. Nothing else may come between them on their lane. */
+export function splitFrame(frame: Uint8Array): Uint8Array[] {
+  const parts = [];
+  for (let offset = 0; offset < frame.length; offset += PART_SIZE) {
+    parts.push(frame.subarray(offset, offset + PART_SIZE));
+  }
+  return parts;
+}
+
+/** Puts the parts that arrive on one lane together again. */
+export class Reassembler {
+  #parts: Uint8Array[] = [];
+
+  /** The bytes of the unfinished frame, which the caller bounds. */
+  get size(): number {
+    return this.#parts.length * PART_SIZE;
+  }
+
+  /** Gives the frame if this part ends one. */
+  add(part: Uint8Array): Uint8Array | undefined {
+    if (part.length === PART_SIZE) {
+      this.#parts.push(part);
+      return undefined;
+    }
+    if (this.size === 0) return part;
+    const frame = new Uint8Array(this.size + part.length);
+    for (const [index, each] of [...this.#parts, part].entries())
+      frame.set(each, index * PART_SIZE);
+    this.#parts = [];
+    return frame;
+  }
+}

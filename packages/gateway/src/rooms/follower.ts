@@ -1,0 +1,60 @@
+import type { SealaneError } from '@sealane/runtime';
+import type { Caller } from '../access/caller.ts';
+import type { Position, RoomEvent } from '../bus/index.ts';
+import { checkSubscriber } from './checks.ts';
+import type { RoomsContext } from './context.ts';
+import type { Feed } from './delivery/feed.ts';
+import { left } from './errors.ts';
+import { Membership } from './membership.ts';
+
+export interface FollowOptions {
+  /** Without it, there is no history. */
+  readonly after?: Position;
+  /** Ends the iteration without an error, and the membership even if nobody iterates. */
+  readonly signal: AbortSignal;
+}
+
+/** A member that only reads, such as a stream of server-sent events. */
+export async function follow(
+  context: RoomsContext,
+  room: string,
+  caller: Caller,
+  { after, signal }: FollowOptions,
+): Promise<AsyncIterable<RoomEvent>> {
+  checkSubscriber(context, room, caller);
+  const leave = (reason: SealaneError): void => {
+    signal.removeEventListener('abort', handleAbort);
+    membership.leave(reason);
+  };
+  const handleAbort = (): void => leave(left());
+  const membership = new Membership(context, room, caller, { onEnd: leave });
+  const feed = membership.openFeed({
+    after,
+    onOverflow(error) {
+      context.refused(error.code);
+      leave(error);
+    },
+  });
+  if (signal.aborted) handleAbort();
+  else signal.addEventListener('abort', handleAbort);
+
+  try {
+    await feed.start;
+    await membership.announce();
+  } catch (error) {
+    handleAbort();
+    throw error;
+  }
+  return read(feed);
+
+  async function* read(from: Feed): AsyncGenerator<RoomEvent> {
+    try {
+      if (after) for await (const { event } of from.history()) yield event;
+      for (;;) yield (await from.take()).event;
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    } finally {
+      handleAbort();
+    }
+  }
+}

@@ -1,0 +1,100 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/client/envelope';
+import { SealaneError } from '@sealane/runtime';
+import type { Position } from '../../bus/index.ts';
+import { named, protocolError } from '../errors.ts';
+
+/** With the minute for which a client retries, this stays within the bus's memory of keys. */
+const MAX_WAIT = 15_000;
+const RETRY_DELAY = 250;
+
+export interface Publish {
+  readonly id: number;
+  readonly size: number;
+  /** Throws a refusal, or gives the step that stores the message, which may be repeated. */
+  admit(): () => Promise<Position>;
+}
+
+export interface PublishListener {
+  onStored(id: number, position: Position): void;
+  onRefused(id: number, error: SealaneError): void;
+  /** The bus stays away, so the client should try again elsewhere. */
+  onStuck(error: SealaneError): void;
+}
+
+/**
+ * One client's publishes, stored one at a time. After a refusal the rest wait until the client says
+ * that it knows. So nothing is ever stored ahead of a message that the client may send again, even
+ * while an old connection and a new one both work through the same messages.
+ */
+export class PublishQueue {
+  readonly #listener: PublishListener;
+  readonly #waiting: (Publish & { readonly deadline: number })[] = [];
+  #bytes = 0;
+  #state: 'idle' | 'storing' | 'held' = 'idle';
+  #isClosed = false;
+  #stored = Promise.resolve();
+
+  constructor(listener: PublishListener) {
+    this.#listener = listener;
+  }
+
+  add(publish: Publish): void {
+    if (this.#isClosed) return;
+    if (this.#waiting.length >= MAX_PUBLISHES_IN_FLIGHT || this.#bytes >= MAX_BYTES_IN_FLIGHT) {
+      throw protocolError('has too many publishes in flight');
+    }
+    this.#waiting.push({ ...publish, deadline: performance.now() + MAX_WAIT });
+    this.#bytes += publish.size;
+    if (this.#state === 'idle') this.#stored = this.#storeAll();
+  }
+
+  proceed(): void {
+    if (this.#state === 'held') this.#stored = this.#storeAll();
+  }
+
+  /** Resolves when the publish under way has been answered. The client sends the rest again. */
+  close(): Promise<void> {
+    this.#isClosed = true;
+    return this.#stored;
+  }
+
+  async #storeAll(): Promise<void> {
+    this.#state = 'storing';
+    while (this.#waiting.length > 0 && !this.#isClosed) {
+      const { id, size, admit, deadline } = this.#waiting[0];
+      const outcome = await this.#store(admit, deadline).catch(named);
+      this.#waiting.shift();
+      this.#bytes -= size;
+      if (!(outcome instanceof Error)) {
+        this.#listener.onStored(id, outcome);
+        continue;
+      }
+      this.#state = 'held';
+      if (isBusFailure(outcome)) this.#listener.onStuck(outcome);
+      else this.#listener.onRefused(id, outcome);
+      return;
+    }
+    this.#state = 'idle';
+  }
+
+  async #store(admit: Publish['admit'], deadline: number): Promise<Position> {
+    if (performance.now() > deadline) {
+      throw new SealaneError('ERR_BUS_BUSY', 'a publish waited too long: connect again');
+    }
+    const store = admit();
+    for (;;) {
+      try {
+        return await store();
+      } catch (error) {
+        if (!isBusFailure(named(error))) throw error;
+        await sleep(RETRY_DELAY);
+        if (this.#isClosed || performance.now() > deadline) throw error;
+      }
+    }
+  }
+}
+
+function isBusFailure({ code }: SealaneError): boolean {
+  return code.startsWith('ERR_BUS_');
+}
