@@ -16,6 +16,7 @@ import { ensureDependencies, readJson, root } from './dependencies.js';
 
 const dist = join(root, 'dist');
 const stampFile = join(dist, '.sources');
+const clientEntry = join(root, 'entries/client.ts');
 
 /** Builds unless dist/ was made from these very sources. */
 export async function ensureBuilt() {
@@ -31,7 +32,8 @@ export async function build() {
   const stamp = hashSources();
   const entries = filesUnder('entries').filter((path) => path.endsWith('.ts'));
   const files = new Map([
-    ...(await bundleNode(entries)),
+    ...(await bundleNode(entries.filter((path) => path !== clientEntry))),
+    ...(await bundleClient()),
     ...(await bundlePage()),
     ...emitDeclarations(entries, join(dist, 'types')),
     [stampFile, stamp],
@@ -58,6 +60,11 @@ function bundleNode(entries) {
     external: Object.keys(dependencies),
     define: { SEALANE_VERSION: JSON.stringify(version) },
   });
+}
+
+/** One file that imports nothing, so that a page can load it as it is. */
+export function bundleClient() {
+  return bundle({ entryPoints: [clientEntry], outdir: dist, target: 'es2022', minify: true });
 }
 
 async function bundlePage() {

@@ -11,6 +11,7 @@ export type LaneName = (typeof LANES)[number];
 /** Frames are cut to the size that every peer takes (RFC 8841 §6.1). A shorter part ends one. */
 export const PART_SIZE = 65_536;
 export const MAX_CLIENT_HEADER_SIZE = 65_536;
+export const MAX_POSITION_LENGTH = 256;
 
 /** A client starts no publish while this many, or this many bytes of them, are unanswered. */
 export const MAX_PUBLISHES_IN_FLIGHT = 64;
@@ -98,7 +99,7 @@ const step = tagged({
 });
 
 const clientHeader = tagged({
-  join: { id: count, room: text, after: optional(textUpTo(256)), history: flag },
+  join: { id: count, room: text, after: optional(textUpTo(MAX_POSITION_LENGTH)), history: flag },
   leave: { room: text },
   publish: { id: count, room: text, kind, key: handle },
   proceed: {},

@@ -1,0 +1,17 @@
+export {
+  type Client,
+  type ClientEvents,
+  type ClientOptions,
+  type ClientState,
+  connect,
+  type FileOptions,
+  type FileReceipt,
+  type IncomingFile,
+  type JoinOptions,
+  type Member,
+  type Message,
+  type Room,
+  type RoomEvents,
+  SealaneError,
+  type SendFileOptions,
+} from '@sealane/client';

@@ -1,0 +1,207 @@
+import { callSafely } from '../emitter.ts';
+import { type FileStep, MAX_ADDRESSEES, type OfType, PIECE_SIZE } from '../envelope.ts';
+import { errorFrom, SealaneError } from '../errors.ts';
+import { defer, randomId } from '../support.ts';
+import type { Answer } from '../transport/connection.ts';
+import type { FileReceipt, Member, SendFileOptions } from '../types.ts';
+import type { PieceWindow } from './piece-window.ts';
+import { PATIENCE, type Route, sendStep } from './route.ts';
+
+const DEFAULT_WAIT = 3000;
+/** One member may answer under many names, but cannot grow the table for ever. */
+const MAX_RECEIVERS = 4096;
+
+interface Receiver {
+  member: Member;
+  state: 'receiving' | 'received' | 'declined' | 'failed';
+  /** It has everything before this offset. */
+  has: number;
+  /** Where its next piece begins. */
+  next: number;
+  /** It has room for the pieces that begin before this offset. */
+  until: number;
+  silentTicks: number;
+}
+
+/**
+ * Sends one file to each receiver at that receiver's pace. The hindmost with room goes first, so
+ * receivers of like speed fall into step and share their pieces.
+ */
+export class Upload {
+  readonly id = randomId();
+  readonly #outcome = defer<FileReceipt>();
+  readonly #file: Blob;
+  readonly #offer: FileStep;
+  readonly #options: SendFileOptions;
+  readonly #route: Route;
+  readonly #window: PieceWindow;
+  readonly #receivers = new Map<string, Receiver>();
+  readonly #pump = (): void => void this.#sendPiece().catch((error) => this.fail(error));
+  /** Ticks for which the offer has been open on this connection. */
+  #offeredTicks = 0;
+  #offlineTicks = 0;
+  #progress = 0;
+  #state: 'idle' | 'reading' | 'ended' = 'idle';
+
+  constructor(
+    file: Blob,
+    name: string,
+    options: SendFileOptions,
+    route: Route,
+    window: PieceWindow,
+  ) {
+    this.#file = file;
+    this.#offer = { type: 'offer', file: this.id, name, mediaType: file.type, size: file.size };
+    this.#options = options;
+    this.#route = route;
+    this.#window = window;
+  }
+
+  get outcome(): Promise<FileReceipt> {
+    return this.#outcome.promise;
+  }
+
+  /** On each new membership. Its answer says whether this member may send files at all. */
+  start(): void {
+    this.#offeredTicks = 0;
+    const { name: room, connection } = this.#route;
+    connection?.request({ type: 'file', room, step: this.#offer }, this.#handleAnswer);
+  }
+
+  tick(): void {
+    if (!this.#route.connection) {
+      if (++this.#offlineTicks > PATIENCE) this.fail(interrupted());
+      return;
+    }
+    this.#offlineTicks = 0;
+    for (const receiver of this.#active()) {
+      if (++receiver.silentTicks > PATIENCE) receiver.state = 'failed';
+    }
+    sendStep(this.#route, this.#offer);
+    this.#finishIfDone();
+    this.#offeredTicks++;
+    this.#pump();
+  }
+
+  handleStep(step: OfType<FileStep, 'want' | 'decline'>, member: Member): void {
+    // With the name in the key, nobody can answer for somebody else.
+    const key = JSON.stringify([member.name, step.receiver]);
+    const known = this.#receivers.get(key);
+    if (known ? known.state === 'received' : this.#receivers.size >= MAX_RECEIVERS) return;
+    const receiver = known ?? {
+      member,
+      state: 'declined',
+      has: 0,
+      next: 0,
+      until: 0,
+      silentTicks: 0,
+    };
+    this.#receivers.set(key, receiver);
+
+    if (step.type === 'want') {
+      const mustRewind = step.again || member.id !== receiver.member.id;
+      receiver.has = Math.max(receiver.has, step.offset);
+      receiver.next = Math.max(receiver.has, mustRewind ? 0 : receiver.next);
+      receiver.until = Math.min(step.until, this.#file.size);
+      receiver.silentTicks = 0;
+      receiver.state = receiver.has >= this.#file.size ? 'received' : 'receiving';
+    } else if (receiver.state === 'receiving') {
+      receiver.state = 'failed';
+    }
+    receiver.member = member;
+    this.#reportProgress();
+    this.#finishIfDone();
+    this.#pump();
+  }
+
+  fail(reason: unknown): void {
+    this.#end();
+    this.#outcome.reject(reason);
+  }
+
+  readonly #handleAnswer = (answer: Answer): void => {
+    if (answer.type === 'refused' && answer.code === 'ERR_FORBIDDEN') this.fail(errorFrom(answer));
+  };
+
+  async #sendPiece(): Promise<void> {
+    const { name: room, connection } = this.#route;
+    const ready = this.#active().filter(({ next, until }) => next < until);
+    if (this.#state !== 'idle' || !connection || ready.length === 0) return;
+    const free = this.#window.take(this.#pump);
+    if (!free) return;
+
+    const offset = Math.min(...ready.map(({ next }) => next));
+    const end = Math.min(offset + PIECE_SIZE, this.#file.size);
+    const group = ready.filter(({ next }) => next === offset).slice(0, MAX_ADDRESSEES);
+    for (const receiver of group) receiver.next = end;
+    this.#state = 'reading';
+    const payload = await readPiece(this.#file, offset, end).catch((error) => {
+      free();
+      throw error;
+    });
+    if (this.#state !== 'reading') return free();
+
+    this.#state = 'idle';
+    const to = group.map(({ member }) => member.id);
+    const step = { type: 'piece', file: this.id, offset } as const;
+    const onAnswer = (answer: Answer): void => {
+      this.#handleAnswer(answer);
+      free();
+    };
+    connection.request({ type: 'file', room, to, step }, onAnswer, payload, 'files');
+    this.#pump();
+  }
+
+  #active(): Receiver[] {
+    return this.#inState('receiving');
+  }
+
+  #inState(state: Receiver['state']): Receiver[] {
+    return [...this.#receivers.values()].filter((receiver) => receiver.state === state);
+  }
+
+  #reportProgress(): void {
+    const { size } = this.#file;
+    const takers = [...this.#active(), ...this.#inState('received')];
+    const progress = Math.min(size, ...takers.map(({ has }) => has));
+    if (takers.length === 0 || progress <= this.#progress) return;
+    this.#progress = progress;
+    callSafely(() => this.#options.onProgress?.(progress, size));
+  }
+
+  #finishIfDone(): void {
+    if (this.#active().length > 0) return;
+    const { members, self } = this.#route;
+    const answered = new Set(Array.from(this.#receivers.values(), ({ member }) => member.id));
+    const isAnswered =
+      members.length > 0 && members.every(({ id }) => id === self?.id || answered.has(id));
+    if (!isAnswered && this.#offeredTicks * 1000 < (this.#options.wait ?? DEFAULT_WAIT)) return;
+
+    const [received, failed] = (['received', 'failed'] as const).map((state) =>
+      this.#inState(state).map(({ member }) => member),
+    );
+    if (received.length > 0) this.#outcome.resolve({ received, failed });
+    else this.fail(new SealaneError('ERR_FILE_NOT_RECEIVED', 'no member took the whole file'));
+    this.#end();
+  }
+
+  #end(): void {
+    if (this.#state !== 'ended') sendStep(this.#route, { type: 'withdraw', file: this.id });
+    this.#state = 'ended';
+  }
+}
+
+export function interrupted(): SealaneError {
+  return new SealaneError('ERR_FILE_INTERRUPTED', 'the other side was silent for too long');
+}
+
+async function readPiece(file: Blob, start: number, end: number): Promise<Uint8Array> {
+  let cause: unknown;
+  try {
+    const piece = new Uint8Array(await file.slice(start, end).arrayBuffer());
+    if (piece.length === end - start) return piece;
+  } catch (error) {
+    cause = error;
+  }
+  throw new SealaneError('ERR_FILE_UNREADABLE', 'the file changed or cannot be read', { cause });
+}

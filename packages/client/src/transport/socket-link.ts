@@ -1,0 +1,49 @@
+import { PROTOCOL } from '../envelope.ts';
+import { disconnected, SealaneError, unreachable } from '../errors.ts';
+import { ignore } from '../support.ts';
+import type { Link, LinkListener, Target } from './link.ts';
+
+/** What is used of a `WebSocket`, so that this compiles with and without the DOM's types. */
+interface Socket {
+  binaryType: string;
+  readonly bufferedAmount: number;
+  onopen(): void;
+  onerror(): void;
+  onmessage(event: { data: ArrayBuffer }): void;
+  onclose(event: { code: number; reason: string }): void;
+  send(data: Uint8Array): void;
+  close(): void;
+}
+
+export type SocketClass = new (url: string, protocols: string[]) => Socket;
+
+/** The gateway refuses with this plus an HTTP status, and its error code as the reason. */
+const FIRST_REFUSAL_CODE = 4000;
+
+export function openSocketLink(
+  WebSocket: SocketClass,
+  target: Target,
+  listener: LinkListener,
+): Link {
+  const token = target.token();
+  const url = new URL('v1/socket', target.base).href.replace('http', 'ws');
+  // A browser can set no other header, and a URL would be logged.
+  const socket = new WebSocket(url, token ? [PROTOCOL, `bearer.${token}`] : [PROTOCOL]);
+  let lost = unreachable;
+  socket.binaryType = 'arraybuffer';
+  socket.onopen = () => {
+    lost = () => disconnected();
+  };
+  socket.onerror = ignore;
+  socket.onmessage = ({ data }) => listener.onPart('reliable', new Uint8Array(data));
+  socket.onclose = ({ code, reason }) =>
+    listener.onClose(
+      code < FIRST_REFUSAL_CODE ? lost() : new SealaneError(reason, `the gateway said ${reason}`),
+    );
+  return {
+    transport: 'websocket',
+    bufferedAmount: () => socket.bufferedAmount,
+    send: (_lane, part) => socket.send(part),
+    close: () => socket.close(),
+  };
+}

@@ -1,0 +1,133 @@
+import { LANES, type LaneName, PROTOCOL } from '../envelope.ts';
+import { disconnected, errorFrom, SealaneError, unreachable } from '../errors.ts';
+import { ignore, type Timer } from '../support.ts';
+import type { PeerConnection } from '../types.ts';
+import type { Link, LinkListener, Target } from './link.ts';
+
+/** What is used of WebRTC, so that this compiles with and without the DOM's types. */
+interface Peer {
+  readonly connectionState: string;
+  onconnectionstatechange(): void;
+  createDataChannel(label: string, options: object): DataChannel;
+  createOffer(): Promise<{ sdp: string }>;
+  setLocalDescription(description: object): Promise<void>;
+  setRemoteDescription(description: object): Promise<void>;
+  close(): void;
+}
+
+interface DataChannel {
+  binaryType: string;
+  readonly bufferedAmount: number;
+  readonly readyState: string;
+  onmessage(event: { data: ArrayBuffer }): void;
+  onclose(): void;
+  send(data: Uint8Array): void;
+}
+
+export type PeerClass = new (configuration?: object) => Peer;
+
+export function webRtcFailed(cause?: unknown): SealaneError {
+  const message = 'WebRTC is missing or did not connect: UDP may be blocked';
+  return new SealaneError('ERR_WEBRTC_FAILED', message, { cause });
+}
+
+export class WebRtcLink implements Link {
+  readonly transport = 'webrtc';
+  readonly #peer: Peer;
+  readonly #channels = {} as Record<LaneName, DataChannel>;
+  readonly #target: Target;
+  readonly #closing = new AbortController();
+  #location: URL | undefined;
+  #timer: Timer | undefined;
+  #hasConnected = false;
+
+  /** `patience` is how long after the answer the first message may take. */
+  constructor(peer: Peer, target: Target, patience: number, listener: LinkListener) {
+    this.#peer = peer;
+    this.#target = target;
+    const fail = (): void => listener.onClose(this.#hasConnected ? disconnected() : webRtcFailed());
+    peer.onconnectionstatechange = () => peer.connectionState === 'failed' && fail();
+
+    for (const lane of LANES) {
+      const delivery = lane === 'unreliable' && { ordered: false, maxRetransmits: 0 };
+      const channel = peer.createDataChannel(lane, { protocol: PROTOCOL, ...delivery });
+      this.#channels[lane] = channel;
+      channel.binaryType = 'arraybuffer';
+      channel.onmessage = ({ data }) => {
+        this.#hasConnected = true;
+        clearTimeout(this.#timer);
+        listener.onPart(lane, new Uint8Array(data));
+      };
+      // The gateway's last words come on this one, so the others may close before it.
+      if (lane === 'reliable') channel.onclose = fail;
+    }
+
+    this.#signal().then(
+      () => {
+        if (this.#hasConnected || this.#closing.signal.aborted) return;
+        this.#timer = setTimeout(fail, patience);
+      },
+      (error) => listener.onClose(error instanceof SealaneError ? error : webRtcFailed(error)),
+    );
+  }
+
+  get peerConnection(): PeerConnection {
+    return this.#peer as object as PeerConnection;
+  }
+
+  bufferedAmount(lane: LaneName): number {
+    return this.#channelFor(lane).bufferedAmount;
+  }
+
+  send(lane: LaneName, part: Uint8Array): void {
+    this.#channelFor(lane).send(part);
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+    this.#closing.abort();
+    this.#peer.close();
+    if (!this.#location) return;
+    // This frees the peer if UDP no longer passes. If it fails too, the gateway's timeout does.
+    const headers = this.#authorization();
+    fetch(this.#location, { method: 'DELETE', headers, keepalive: true }).catch(ignore);
+  }
+
+  #channelFor(lane: LaneName): DataChannel {
+    const channel = this.#channels[lane];
+    return channel.readyState === 'open' ? channel : this.#channels.reliable;
+  }
+
+  async #signal(): Promise<void> {
+    // The gateway learns our address from our checks, so the offer need not wait for candidates.
+    const offer = await this.#peer.createOffer();
+    await this.#peer.setLocalDescription(offer);
+    const sdp = await this.#post(offer.sdp).catch((error) => {
+      throw error instanceof SealaneError ? error : unreachable(error);
+    });
+    await this.#peer.setRemoteDescription({ type: 'answer', sdp });
+  }
+
+  async #post(offer: string): Promise<string> {
+    const url = new URL('v1/peers', this.#target.base);
+    const response = await fetch(url, {
+      method: 'POST',
+      headers: { 'content-type': 'application/sdp', ...this.#authorization() },
+      body: offer,
+      signal: this.#closing.signal,
+    });
+    if (!response.ok) {
+      const refusal = (await response.json()) as SealaneError;
+      throw typeof refusal.code === 'string' ? errorFrom(refusal) : refusal;
+    }
+    const location = new URL(response.headers.get('location') ?? '', url);
+    // The token goes to no other host.
+    if (location.origin === url.origin) this.#location = location;
+    return response.text();
+  }
+
+  #authorization(): Record<string, string> {
+    const token = this.#target.token();
+    return token ? { authorization: `Bearer ${token}` } : {};
+  }
+}
