@@ -17,7 +17,7 @@ export interface Caller {
   readonly transport: Transport;
   /** In milliseconds since 1970. */
   readonly expiresAt: number | undefined;
-  /** Aborts at expiry, deletion, drain or disconnection. The reason is a `SealaneError`. */
+  /** Aborts when the gateway cuts it off: expiry, deletion, drain. The reason is a `SealaneError`. */
   readonly ended: AbortSignal;
 
   mayPublish(room: string): boolean;
