@@ -1,8 +1,13 @@
 export {
+  type AuthOptions,
   type ChannelContext,
   type ChannelHandler,
+  type Credentials,
   type Gateway,
   type GatewayOptions,
+  type Grant,
   sealane,
   sealane as default,
+  signToken,
+  type TokenOptions,
 } from '@sealane/gateway';

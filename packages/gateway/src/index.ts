@@ -1,2 +1,4 @@
+export { signToken, type TokenOptions } from './access/sign-token.ts';
+export type { AuthOptions, Credentials, GatewayOptions, Grant } from './options.ts';
 export { sealane } from './plugin.ts';
-export type { ChannelContext, ChannelHandler, Gateway, GatewayOptions } from './types.ts';
+export type { ChannelContext, ChannelHandler, Gateway } from './types.ts';

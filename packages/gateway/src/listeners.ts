@@ -3,58 +3,64 @@ import {
   listen,
   listenWebRtc,
   type Peer,
+  type PeerEvent,
   SealaneError,
   type WebRtcListener,
 } from '@sealane/runtime';
-import type { FastifyInstance } from 'fastify';
-import { describePeer } from './channels/dispatch.ts';
-import type { GatewayOptions } from './types.ts';
+import type { Limits } from './limits.ts';
+import type { GatewayOptions } from './options.ts';
 
-interface ListenerOptions extends Pick<GatewayOptions, 'webrtc' | 'sctp'> {
-  onPeer(peer: Peer): void;
+export interface Listeners {
+  readonly webrtc: WebRtcListener;
+  readonly sctp: Listener | undefined;
 }
 
-/** Binds the UDP ports for as long as `app` lives, and gives the peers of both to `onPeer`. */
-export async function openListeners(
-  app: FastifyInstance,
-  { webrtc: webrtcOptions, sctp: sctpOptions, onPeer }: ListenerOptions,
-): Promise<Pick<WebRtcListener, 'answer'>> {
-  const onWarning = (error: SealaneError, peer?: Peer): void => {
-    app.log.warn({ code: error.code, peer: peer && describePeer(peer) }, '%s', error.message);
-  };
+/** They run before the application's own `onWarning` and `onEvent`. */
+export interface ListenerHooks {
+  onWarning(error: SealaneError, peer?: Peer): void;
+  onEvent(event: PeerEvent, peer: Peer): void;
+}
 
-  const webrtc = await listenWebRtc({ onWarning, ...webrtcOptions }).catch((error: Error) => {
+/** Binds both listeners, or neither. */
+export async function openListeners(
+  options: Pick<GatewayOptions, 'webrtc' | 'sctp'>,
+  { maxMessageSize, maxChannels, maxPeers, maxPendingPeers, maxPeersPerAddress }: Limits,
+  hooks: ListenerHooks,
+): Promise<Listeners> {
+  const shared = { maxMessageSize, maxChannels, maxPeers, maxPendingPeers };
+  // A browser's address is that of its offer: on UDP, a forwarder may hide it.
+  const webrtc = await listenWebRtc({
+    ...options.webrtc,
+    ...shared,
+    ...chain(hooks, options.webrtc),
+  }).catch((error: Error) => {
     throw failedToListen('ERR_WEBRTC_LISTENER', 'WebRTC', error);
   });
-  const sctp =
-    sctpOptions &&
-    (await listen({ onWarning, ...sctpOptions }).catch(async (error: Error) => {
-      await webrtc.close();
-      throw failedToListen('ERR_SCTP_LISTENER', 'DTLS over SCTP', error);
-    }));
+  if (!options.sctp) return { webrtc, sctp: undefined };
 
-  app.decorate('sealane', { webrtcPort: webrtc.port, sctpPort: sctp?.port });
-  app.addHook('onClose', async () => {
-    await Promise.all([webrtc.close(), sctp?.close()]);
+  const sctp = await listen({
+    ...options.sctp,
+    ...shared,
+    ...chain(hooks, options.sctp),
+    maxPeersPerAddress,
+  }).catch(async (error: Error) => {
+    await webrtc.close();
+    throw failedToListen('ERR_SCTP_LISTENER', 'DTLS over SCTP', error);
   });
-  if (sctp) {
-    // Peers wait in the listener's backlog until the application has added its routes.
-    app.addHook('onReady', async () => {
-      accept(sctp, onPeer).catch((err) => app.log.error({ err }, 'the SCTP listener failed'));
-    });
-  }
-
-  return {
-    answer(offer) {
-      const answered = webrtc.answer(offer);
-      onPeer(answered.peer);
-      return answered;
-    },
-  };
+  return { webrtc, sctp };
 }
 
-async function accept(listener: Listener, onPeer: (peer: Peer) => void): Promise<void> {
-  for await (const peer of listener) onPeer(peer);
+function chain(ours: ListenerHooks, theirs: Partial<ListenerHooks> = {}): ListenerHooks {
+  return {
+    onWarning(error, peer) {
+      ours.onWarning(error, peer);
+      theirs.onWarning?.(error, peer);
+    },
+    onEvent(event, peer) {
+      ours.onEvent(event, peer);
+      theirs.onEvent?.(event, peer);
+    },
+  };
 }
 
 function failedToListen(code: string, stack: string, cause: Error): SealaneError {

@@ -1,5 +1,6 @@
 import type { CertificateIdentity, ListenOptions, WebRtcListenOptions } from '@sealane/runtime';
 import type { FastifyRequest } from 'fastify';
+import type { NatsOptions } from './bus/bus.ts';
 import type { HistoryLimits, Limits } from './limits.ts';
 
 /** What the gateway sets on both listeners, from `limits`. */
@@ -19,6 +20,8 @@ export interface GatewayOptions {
   origins?: readonly string[];
   /** Whether a label that no route takes names a room. Default true. */
   rooms?: boolean;
+  /** Shares rooms and peers with the other gateways on this NATS. */
+  nats?: NatsOptions;
   limits?: Partial<Omit<Limits, 'history'>> & { history?: Partial<HistoryLimits> };
   /** Serves `/metrics`: to anyone, which is the default, or to the bearer of `token`. */
   metrics?: boolean | { token: string };

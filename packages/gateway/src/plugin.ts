@@ -1,46 +1,95 @@
-import type { Peer } from '@sealane/runtime';
+import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
-import { servePeer } from './channels/dispatch.ts';
-import { LabelRouter } from './channels/router.ts';
-import { answerError } from './http/errors.ts';
-import { healthRoutes } from './http/health.ts';
-import { originGuard, parseOrigins } from './http/origins.ts';
-import { peerRoutes } from './http/peers.ts';
+import { z } from 'zod';
+import { Authenticator } from './access/authenticator.ts';
+import { openBus } from './bus/index.ts';
+import { Dispatcher } from './channels/dispatcher.ts';
+import { checkOptions } from './check-options.ts';
+import { api } from './http/api.ts';
+import { parseOrigins } from './http/origins.ts';
 import { openListeners } from './listeners.ts';
-import { createRoomHandler } from './rooms/handler.ts';
-import { InProcessBus } from './rooms/in-process-bus.ts';
-import type { ChannelHandler, GatewayOptions } from './types.ts';
+import { Metrics } from './metrics.ts';
+import type { GatewayOptions } from './options.ts';
+import { PeerDirectory } from './peers/directory.ts';
+import { Reception } from './peers/reception.ts';
+import { Rooms } from './rooms/rooms.ts';
+import { Roster } from './roster.ts';
+import type { ChannelHandler, Gateway } from './types.ts';
+import { parse } from './validation.ts';
+
+/** The longest that a timer can wait. */
+const MAX_LINGER = 2 ** 31 - 1;
+const drainSchema = z.strictObject({ linger: z.number().min(0).max(MAX_LINGER).default(0) });
 
 async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<void> {
-  const { webrtc, sctp, rooms = true, prefix } = options;
+  const { log } = app;
+  const { limits } = checkOptions(options);
   const origins = parseOrigins(options.origins ?? []);
-  const roomHandler =
-    rooms === false
-      ? undefined
-      : createRoomHandler(new InProcessBus(), rooms === true ? {} : rooms);
-  const router = new LabelRouter<ChannelHandler>(roomHandler);
-  const onPeer = (peer: Peer): void => void servePeer(peer, router, app.log);
+  const access = { authenticator: new Authenticator(options.auth, log), limits };
+  const metrics = new Metrics();
+  const { refused } = metrics;
+  const roster = new Roster(limits, metrics);
 
-  app.decorate('channel', function (pattern, handler) {
-    router.add(pattern, handler as ChannelHandler);
-    return this;
+  const bus = await openBus({ nats: options.nats, history: limits.history }, log);
+  const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused, log });
+  const dispatcher = new Dispatcher(rooms, refused, log);
+  const { bareMessages = [] } = options;
+  const reception = new Reception({ access, roster, dispatcher, bareMessages, refused, log });
+  const { webrtc, sctp } = await openListeners(options, limits, reception).catch(async (error) => {
+    await bus.close();
+    throw error;
   });
 
-  const { answer } = await openListeners(app, { webrtc, sctp, onPeer });
+  const drain: Gateway['drain'] = async (drainOptions = {}) => {
+    const { linger } = parse(drainSchema, drainOptions);
+    roster.stopAdmitting();
+    await rooms?.drain();
+    await roster.dismiss(linger);
+  };
 
-  // A scope of its own keeps our parser, hook and error handler off the application's routes.
-  await app.register(
-    async (http) => {
-      http.setErrorHandler(answerError);
-      await http.register(healthRoutes);
-      await http.register(async (api) => {
-        await api.register(originGuard, { origins });
-        await api.register(peerRoutes, { answer });
-      });
+  // Before the HTTP server closes, which would wait for event streams and WebSockets.
+  app.addHook('preClose', () => drain());
+  app.addHook('onClose', async () => {
+    await Promise.all([webrtc.close(), sctp?.close()]);
+    await bus.close();
+  });
+  if (sctp) {
+    metrics.watchCertificate(() => sctp.certificateExpiry);
+    // Peers wait in the listener's backlog until the application has added its routes.
+    app.addHook('onReady', async () => {
+      reception.accept(sctp).catch((err) => log.error({ err }, 'the SCTP listener failed'));
+    });
+  }
+
+  app.decorate('channel', function (pattern, handler, routeOptions) {
+    dispatcher.addRoute(pattern, handler as ChannelHandler, routeOptions);
+    return this;
+  });
+  app.decorate('sealane', {
+    webrtcPort: webrtc.port,
+    sctpPort: sctp?.port,
+    drain,
+    metrics: () => metrics.render(),
+    updateCertificates(security) {
+      if (!sctp) throw new SealaneError('ERR_NOT_SUPPORTED', 'the gateway has no sctp listener');
+      sctp.updateCertificates(security);
     },
-    { prefix },
-  );
+  });
+
+  await app.register(api, {
+    prefix: options.prefix,
+    exposure: options.metrics ?? true,
+    directory: new PeerDirectory(bus),
+    access,
+    roster,
+    rooms,
+    origins,
+    bus,
+    metrics,
+    webrtc,
+    reception,
+  });
 }
 
 /**
@@ -48,7 +97,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
  *
  * @example
  * const app = Fastify();
- * await app.register(sealane, { origins: ['https://app.example'] });
+ * await app.register(sealane, { auth: { jwt: { secret } }, origins: ['https://app.example'] });
  * await app.listen({ port: 8080 });
  */
 export const sealane: FastifyPluginAsync<GatewayOptions> = fastifyPlugin(gateway, {

@@ -48,7 +48,7 @@ export class Roster {
       return tooMany('ERR_TOO_MANY_PEERS_FOR_IDENTITY', 'this identity', maxPeersPerIdentity);
     }
     if (this.#byNetwork.get(networkOf(address)) >= maxPeersPerAddress) {
-      return tooMany('ERR_TOO_MANY_PEERS_FOR_ADDRESS', 'this address', maxPeersPerAddress);
+      return tooMany('ERR_TOO_MANY_PEERS_FROM_ADDRESS', 'this address', maxPeersPerAddress);
     }
     if (this.#connections.size < maxPeers) return undefined;
     return tooMany('ERR_TOO_MANY_PEERS', 'the gateway', maxPeers);

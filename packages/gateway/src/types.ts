@@ -1,42 +1,50 @@
-import type {
-  Channel,
-  ListenOptions,
-  Peer,
-  PeerIdentity,
-  WebRtcListenOptions,
-} from '@sealane/runtime';
+import type { Channel, Peer, SecurityOptions } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 
-export interface GatewayOptions {
-  /** The listener for browsers. By default it takes a free UDP port on every address. */
-  webrtc?: WebRtcListenOptions;
-  /** The listener for DTLS over SCTP. Off if absent. */
-  sctp?: Omit<ListenOptions, 'channels'>;
-  /** Origins of other sites whose pages may connect, such as `https://app.example`. */
-  origins?: readonly string[];
-  /** Whether a label that no route takes names a room. Default true. */
-  rooms?: boolean | RoomOptions;
-  /** Goes before the paths of the HTTP routes. */
-  prefix?: string;
-}
-
-export interface RoomOptions {
-  /** A member is closed when more than this is waiting for it. Default 32 MiB. */
-  maxQueuedBytes?: number;
-}
-
-/** The UDP ports that are bound. */
+/** `app.sealane`. */
 export interface Gateway {
   readonly webrtcPort: number;
   readonly sctpPort: number | undefined;
+
+  /**
+   * Fails `/readyz`, refuses new peers, and sends SDK clients to another node. Other peers may
+   * stay for `linger` milliseconds, 0 by default. Resolves when all have gone.
+   */
+  drain(options?: { linger?: number }): Promise<void>;
+
+  /** As on a `Listener`, for DTLS over SCTP. If it throws, nothing has changed. */
+  updateCertificates(options: Partial<SecurityOptions>): void;
+
+  /** What `/metrics` serves, also where that route is off. */
+  metrics(): Promise<string>;
+}
+
+/** Who a caller has proved to be. A token and a certificate of one name are two identities. */
+export interface Identity {
+  readonly kind: 'token' | 'certificate' | 'anonymous';
+  readonly name: string;
+}
+
+/** They follow each refresh, so ask when it matters. */
+export interface Rights {
+  mayPublish(room: string): boolean;
+  maySubscribe(room: string): boolean;
 }
 
 export interface ChannelContext<Params = Record<string, string>> {
   readonly params: Params;
-  readonly identity: PeerIdentity;
+  readonly identity: Identity;
+  /** Of the current token, or of the hook's grant. Otherwise empty. */
+  readonly claims: Readonly<Record<string, unknown>>;
+  readonly rights: Rights;
   readonly peer: Peer;
   /** Fastify's logger, with the peer and the label bound. */
   readonly log: FastifyBaseLogger;
+}
+
+export interface ChannelRouteOptions {
+  /** The rights on the label that a caller must have. Default both; `[]` asks for none. */
+  needs?: readonly ('publish' | 'subscribe')[];
 }
 
 /** Serves one channel, which is closed when the handler returns or throws. */
@@ -71,6 +79,7 @@ declare module 'fastify' {
     channel<Pattern extends string>(
       pattern: Pattern,
       handler: ChannelHandler<PatternParams<Pattern>>,
+      options?: ChannelRouteOptions,
     ): this;
   }
 }

@@ -1,6 +1,7 @@
 import type { SealaneError } from '@sealane/runtime';
+import type { Member } from '../bus/bus.ts';
 
-export type Transport = 'webrtc' | 'dtls-sctp' | 'rfc6083' | 'websocket' | 'http';
+export type Transport = Member['transport'];
 
 /**
  * One authenticated party: a peer, a WebSocket or an HTTP request. It counts none of the refusals

@@ -26,16 +26,8 @@ export interface Match<Handler> {
  */
 export class LabelRouter<Handler> {
   readonly #routes: Route<Handler>[] = [];
-  readonly #fallback: Handler | undefined;
-
-  constructor(fallback?: Handler) {
-    this.#fallback = fallback;
-  }
 
   add(pattern: string, handler: Handler): void {
-    if (typeof pattern !== 'string' || typeof handler !== 'function') {
-      throw new SealaneError('ERR_INVALID_ROUTE', 'a channel route is a pattern and a function');
-    }
     const route = { pattern, segments: parsePattern(pattern), handler };
     const twin = this.#routes.find((other) => shapeOf(other) === shapeOf(route));
     if (twin) throw invalidPattern(pattern, `"${twin.pattern}" already takes the same labels`);
@@ -49,7 +41,7 @@ export class LabelRouter<Handler> {
       const params = matchSegments(segments, parts);
       if (params) return { handler, params };
     }
-    return this.#fallback && { handler: this.#fallback, params: {} };
+    return undefined;
   }
 }
 

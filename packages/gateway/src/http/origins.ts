@@ -1,29 +1,23 @@
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
-import { refusal } from './errors.ts';
+import { invalidOption } from '../validation.ts';
 
 const PREFLIGHT_HEADERS = {
-  'access-control-allow-methods': 'POST, DELETE',
-  'access-control-allow-headers': 'authorization, content-type',
+  'access-control-allow-methods': 'GET, POST, PUT, DELETE',
+  'access-control-allow-headers': 'authorization, content-type, idempotency-key, last-event-id',
   'access-control-max-age': '600',
 };
 
-const preflightSchema = {
-  response: {
-    204: { description: 'The origin may connect', type: 'null' },
-    403: refusal('The origin is not listed'),
-  },
-};
+const preflightSchema = { hide: true, response: { 204: { type: 'null' } } };
 
 /** Writes each origin as browsers send it. */
 export function parseOrigins(origins: readonly string[]): ReadonlySet<string> {
-  if (!Array.isArray(origins)) throw invalidOrigin('origins must be a list');
   return new Set(
-    origins.map((text: string) => {
+    origins.map((text, index) => {
       const url = URL.canParse(text) ? new URL(text) : undefined;
       if (!url?.host || url.host.includes('*') || url.pathname.length > 1) {
-        throw invalidOrigin(`${JSON.stringify(text)} is not an origin`);
+        throw invalidOption(`origins[${index}]`, `${JSON.stringify(text)} is not an origin: write it in full and without a path, like https://app.example`);
       }
       return `${url.protocol}//${url.host}`;
     }),
@@ -52,7 +46,7 @@ export const originGuard = fastifyPlugin(
       }
     });
 
-    for (const path of ['/v1/peers', '/v1/peers/:id']) {
+    for (const path of ['/v1/peers', '/v1/peers/*', '/v1/rooms/*']) {
       app.options(path, { schema: preflightSchema }, async (_request, reply) =>
         reply.code(204).headers(PREFLIGHT_HEADERS).send(),
       );
@@ -63,11 +57,4 @@ export const originGuard = fastifyPlugin(
 function isOwnOrigin(origin: string, { protocol, host }: FastifyRequest): boolean {
   // Behind a proxy that ends TLS, a page on https reaches us over http.
   return origin === `${protocol}://${host}` || origin === `https://${host}`;
-}
-
-function invalidOrigin(problem: string): SealaneError {
-  return new SealaneError(
-    'ERR_INVALID_OPTION',
-    `${problem}: write each one in full and without a path, like https://app.example`,
-  );
 }

@@ -1,42 +1,62 @@
-import { type Peer, SealaneError, type WebRtcListener } from '@sealane/runtime';
-import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { refusal, unsupportedMediaType } from './errors.ts';
+import type { WebRtcListener } from '@sealane/runtime';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { PeerDirectory } from '../peers/directory.ts';
+import type { Reception } from '../peers/reception.ts';
+import type { Roster } from '../roster.ts';
+import type { HttpCallers } from './callers.ts';
+import { COMMON_REFUSALS, refusals, unsupportedMediaType } from './errors.ts';
 
 const SDP = 'application/sdp';
 const MAX_OFFER_BYTES = 64 * 1024;
-/** How long a deleted peer has to take what is queued for it. */
-const CLOSE_GRACE = 2000;
 
 const sdpContent = { [SDP]: { schema: { type: 'string' } } };
+const params = { type: 'object', required: ['id'], properties: { id: { type: 'string' } } };
 
 const createSchema = {
+  operationId: 'createPeer',
+  summary: 'Answer a WebRTC offer',
   body: { content: sdpContent },
   response: {
     201: { description: 'The answer. Location names the peer.', content: sdpContent },
-    400: refusal('The offer is not usable'),
-    403: refusal('The origin is not listed'),
-    413: refusal('The offer is too large'),
-    415: refusal('The body is not SDP'),
-    503: refusal('The gateway is full'),
+    ...COMMON_REFUSALS,
+    ...refusals(413, 415),
   },
 };
 
 const deleteSchema = {
-  params: { type: 'object', required: ['id'], properties: { id: { type: 'string' } } },
+  operationId: 'deletePeer',
+  summary: "Close one of the caller's peers",
+  params,
   response: {
     204: { description: 'The peer has closed', type: 'null' },
-    403: refusal('The origin is not listed'),
-    404: refusal('There is no such peer'),
+    ...COMMON_REFUSALS,
+    ...refusals(404),
   },
 };
 
-/** Signalling: an offer in, an answer out. Knowing a peer's id is the right to close it. */
+const refreshSchema = {
+  ...deleteSchema,
+  operationId: 'refreshPeer',
+  summary: "Give one of the caller's peers the rights and the expiry of this request's token",
+  response: { ...deleteSchema.response, 204: { description: 'Refreshed', type: 'null' } },
+};
+
+export interface PeerRoutesOptions {
+  readonly callers: HttpCallers;
+  readonly roster: Roster;
+  readonly webrtc: WebRtcListener;
+  readonly reception: Reception;
+  readonly directory: PeerDirectory;
+}
+
+type PeerRequest = FastifyRequest<{ Params: { id: string } }>;
+
+/** Signalling: an offer in, an answer out. The peer then belongs to the identity that offered. */
 export async function peerRoutes(
   app: FastifyInstance,
-  { answer }: Pick<WebRtcListener, 'answer'>,
+  { callers, roster, webrtc, reception, directory }: PeerRoutesOptions,
 ): Promise<void> {
-  const peers = new Map<string, Peer>();
-
+  app.addHook('onRequest', callers.authenticate);
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(SDP, { parseAs: 'buffer' }, (_request, body, done) => {
     done(null, body.toString());
@@ -46,34 +66,35 @@ export async function peerRoutes(
     '/v1/peers',
     { schema: createSchema, bodyLimit: MAX_OFFER_BYTES },
     async (request, reply) => {
-      if (request.body === undefined) throw unsupportedMediaType();
-      const { sdp, peer } = answer(request.body);
-      peers.set(peer.id, peer);
-      void peer.closed.then(() => peers.delete(peer.id));
-      return reply.code(201).type(SDP).header('location', locate(peer, request)).send(sdp);
+      if (request.body === undefined) throw unsupportedMediaType(`send the offer as ${SDP}`);
+      const caller = callers.connect(request, 'webrtc');
+      const refusal = roster.refusalOf(caller, request.ip);
+      if (refusal) throw refusal;
+      const { sdp, peer } = webrtc.answer(request.body);
+      reception.serve(peer, caller, request.ip);
+      const location = locate(directory.add(peer, caller), request);
+      return reply.code(201).type(SDP).header('location', location).send(sdp);
     },
   );
+
+  const acting =
+    (action: 'delete' | 'refresh') =>
+    async (request: PeerRequest, reply: FastifyReply): Promise<FastifyReply> => {
+      callers.charge(request);
+      await directory.act(action, request.params.id, callers.verdictOf(request));
+      return reply.code(204).send();
+    };
 
   await app.register(async (bodiless) => {
     // Clients tend to send the same headers with every request, Content-Type among them.
     bodiless.addContentTypeParser('*', (_request, _body, done) => done(null));
-    bodiless.delete<{ Params: { id: string } }>(
-      '/v1/peers/:id',
-      { schema: deleteSchema },
-      async (request, reply) => {
-        const peer = peers.get(request.params.id);
-        if (!peer) throw new SealaneError('ERR_PEER_NOT_FOUND', 'no such peer: it may have closed');
-        peers.delete(peer.id);
-        if (peer.state === 'connecting') peer.abort('the peer was deleted');
-        await peer.close({ signal: AbortSignal.timeout(CLOSE_GRACE) });
-        return reply.code(204).send();
-      },
-    );
+    bodiless.delete('/v1/peers/:id', { schema: deleteSchema }, acting('delete'));
+    bodiless.put('/v1/peers/:id/token', { schema: refreshSchema }, acting('refresh'));
   });
 }
 
 /** Built on the path that was asked for, since a prefix may hold parameters. */
-function locate(peer: Peer, request: FastifyRequest): string {
+function locate(id: string, request: FastifyRequest): string {
   const segments = request.originalUrl.split('?')[0].split('/').filter(Boolean);
-  return `/${[...segments, peer.id].join('/')}`;
+  return `/${[...segments, id].join('/')}`;
 }

@@ -1,0 +1,116 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type {
+  Channel,
+  ChannelMessageStream,
+  ChannelStats,
+  Peer,
+  SealaneError,
+  Sendable,
+  SendOptions,
+} from '@sealane/runtime';
+import type { Caller } from '../access/caller.ts';
+
+type ReadOptions = Parameters<Channel['receive']>[0];
+
+/**
+ * A channel as a handler gets it. Reading keeps to the caller's rate, so that the receive window
+ * slows a fast sender and nothing is lost. It ends when the caller has lost its rights.
+ */
+export class GuardedChannel implements Channel {
+  readonly id: number;
+  readonly label: string;
+  readonly protocol: string;
+  readonly ordered: boolean;
+  readonly maxRetransmits: number | undefined;
+  readonly maxPacketLifeTime: number | undefined;
+  readonly priority: number;
+  readonly maxMessageSize: number;
+  readonly peer: Peer;
+  readonly #channel: Channel;
+  readonly #caller: Caller;
+  readonly #isAllowed: () => boolean;
+  #delay = 0;
+
+  constructor(channel: Channel, caller: Caller, isAllowed: () => boolean) {
+    this.id = channel.id;
+    this.label = channel.label;
+    this.protocol = channel.protocol;
+    this.ordered = channel.ordered;
+    this.maxRetransmits = channel.maxRetransmits;
+    this.maxPacketLifeTime = channel.maxPacketLifeTime;
+    this.priority = channel.priority;
+    this.maxMessageSize = channel.maxMessageSize;
+    this.peer = channel.peer;
+    this.#channel = channel;
+    this.#caller = caller;
+    this.#isAllowed = isAllowed;
+  }
+
+  get state(): Channel['state'] {
+    return this.#channel.state;
+  }
+
+  get bufferedAmount(): number {
+    return this.#channel.bufferedAmount;
+  }
+
+  get opened(): Promise<boolean> {
+    return this.#channel.opened;
+  }
+
+  get closed(): Promise<SealaneError | undefined> {
+    return this.#channel.closed;
+  }
+
+  send(data: Sendable, options?: SendOptions): Promise<void> {
+    return this.#channel.send(data, options);
+  }
+
+  async receive(options?: ReadOptions): Promise<string | Uint8Array | undefined> {
+    if (this.#delay > 0) await this.#wait(options);
+    const message = await this.#channel.receive(options);
+    if (message === undefined || !this.#isAllowed()) return undefined;
+    this.#delay = this.#caller.paceMessage(Buffer.byteLength(message));
+    return message;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<string | Uint8Array> {
+    for (let next = await this.receive(); next !== undefined; next = await this.receive()) {
+      yield next;
+    }
+  }
+
+  async *messageStreams(options?: ReadOptions): AsyncIterableIterator<ChannelMessageStream> {
+    for await (const message of this.#channel.messageStreams(options)) {
+      if (!this.#isAllowed()) return;
+      yield { kind: message.kind, [Symbol.asyncIterator]: () => this.#parts(message) };
+      if (this.#delay > 0) await this.#wait(options);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#channel.close();
+  }
+
+  stats(): ChannelStats {
+    return this.#channel.stats();
+  }
+
+  /** Its size is known only at its end, so the next message waits for it. */
+  async *#parts(message: ChannelMessageStream): AsyncIterator<Uint8Array> {
+    let size = 0;
+    try {
+      for await (const part of message) {
+        size += part.length;
+        yield part;
+      }
+    } finally {
+      this.#delay = this.#caller.paceMessage(size);
+    }
+  }
+
+  async #wait(options: ReadOptions): Promise<void> {
+    await delay(this.#delay, undefined, options).catch(() => options?.signal?.throwIfAborted());
+    this.#delay = 0;
+  }
+}

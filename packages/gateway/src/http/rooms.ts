@@ -1,0 +1,108 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { SealaneError } from '@sealane/runtime';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { Limits, Refused } from '../limits.ts';
+import { formatPosition, parsePosition } from '../rooms/position.ts';
+import type { Rooms } from '../rooms/rooms.ts';
+import type { Roster } from '../roster.ts';
+import type { HttpCallers } from './callers.ts';
+import { badRequest } from './errors.ts';
+import { EventStream } from './event-stream.ts';
+import { readMessage } from './message-body.ts';
+import * as schemas from './room-schemas.ts';
+
+export interface RoomRoutesOptions {
+  readonly callers: HttpCallers;
+  readonly roster: Roster;
+  readonly rooms: Rooms;
+  readonly limits: Limits;
+  readonly refused: Refused;
+}
+
+interface RoomRoute {
+  Params: { room: string; '*': string };
+  Querystring: { room?: string };
+  Headers: { 'idempotency-key'?: string; 'last-event-id'?: string };
+  Body: Buffer | undefined;
+}
+
+type Request = FastifyRequest<RoomRoute>;
+
+export async function roomRoutes(
+  app: FastifyInstance,
+  { callers, roster, rooms, limits, refused }: RoomRoutesOptions,
+): Promise<void> {
+  async function publish(room: string, request: Request): Promise<object> {
+    const { body = Buffer.alloc(0), headers } = request;
+    const message = readMessage(body, headers);
+    const caller = callers.callerOf(request);
+    const position = await rooms.publish(room, caller, message, headers['idempotency-key']);
+    return { id: formatPosition(position) };
+  }
+
+  async function listMembers(room: string, request: Request): Promise<object> {
+    return { members: await rooms.members(room, callers.charge(request)) };
+  }
+
+  async function follow(room: string, request: Request, reply: FastifyReply): Promise<void> {
+    const lastId = request.headers['last-event-id'];
+    const after = lastId ? parsePosition(lastId) : undefined;
+    if (lastId && !after) throw badRequest('Last-Event-ID is not the id of an event');
+    const caller = callers.charge(request);
+    const refusal = roster.refusalOf(caller, request.ip);
+    if (refusal) throw refusal;
+    // A reader that left while it was judged would hold its place for ever.
+    if (request.raw.socket.destroyed) return void reply.hijack();
+
+    const stream = new EventStream(reply.raw);
+    roster.add(caller, request.ip, stream);
+    const events = await rooms.follow(room, caller, { after, signal: stream.signal });
+    reply.hijack();
+    const err = await stream.run(events, reply.getHeaders() as OutgoingHttpHeaders);
+    if (err instanceof SealaneError) refused(err.code);
+    else if (err) request.log.error({ err }, 'the event stream failed');
+  }
+
+  const routes = [
+    { method: 'POST', suffix: '/messages', schema: schemas.publishSchema, serve: publish },
+    { method: 'GET', suffix: '/events', schema: schemas.eventsSchema, serve: follow },
+    { method: 'GET', suffix: '/members', schema: schemas.membersSchema, serve: listMembers },
+  ];
+  const common = { bodyLimit: limits.maxMessageSize, exposeHeadRoute: false };
+
+  app.addHook('onRequest', callers.authenticate);
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+
+  for (const { method, suffix, schema, serve } of routes) {
+    app.route<RoomRoute>({
+      ...common,
+      method,
+      url: `/v1/rooms/:room${suffix}`,
+      schema,
+      handler: (request, reply) => serve(roomOf(request.params.room, request), request, reply),
+    });
+  }
+
+  // A parameter takes no slash, nor more than the application's `maxParamLength`. A wildcard does.
+  app.route<RoomRoute>({
+    ...common,
+    method: ['GET', 'POST'],
+    url: '/v1/rooms/*',
+    schema: { hide: true, querystring: schemas.querystring, headers: schemas.headers },
+    async handler(request, reply) {
+      const path = request.params['*'];
+      const route = routes.find(
+        ({ method, suffix }) => method === request.method && path.endsWith(suffix),
+      );
+      if (!route) return reply.callNotFound();
+      return route.serve(roomOf(path.slice(0, -route.suffix.length), request), request, reply);
+    },
+  });
+}
+
+function roomOf(inPath: string, { query }: Request): string {
+  if (query.room === undefined) return inPath;
+  if (inPath === '-') return query.room;
+  throw badRequest('name the room once: with ?room=, the path has "-" in its place');
+}
