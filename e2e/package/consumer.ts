@@ -7,7 +7,7 @@ import sealane from 'sealane/fastify';
 import { Association, nodeCrypto } from 'sealane/sctp';
 
 const app = Fastify();
-await app.register(sealane, { webrtc: { host: '127.0.0.1' } });
+await app.register(sealane, { auth: { anonymous: true }, webrtc: { host: '127.0.0.1' } });
 app.channel('game/:id', async (channel, { params }) => {
   // @ts-expect-error The pattern has no such parameter.
   params.name;

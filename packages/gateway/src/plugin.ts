@@ -32,7 +32,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const roster = new Roster(limits, metrics);
 
   const bus = await openBus({ nats: options.nats, history: limits.history }, log);
-  const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused, log });
+  const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused });
   const dispatcher = new Dispatcher(rooms, refused, log);
   const { bareMessages = [] } = options;
   const reception = new Reception({ access, roster, dispatcher, bareMessages, refused, log });

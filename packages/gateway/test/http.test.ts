@@ -2,22 +2,10 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { sealane } from '../src/index.ts';
+import { OFFER, refusalOf } from './api/support.ts';
 import { createApp, server, startGateway } from './support.ts';
 
-const OFFER = `v=0
-o=- 1 2 IN IP4 127.0.0.1
-s=-
-t=0 0
-a=group:BUNDLE 0
-m=application 9 UDP/DTLS/SCTP webrtc-datachannel
-c=IN IP4 0.0.0.0
-a=ice-ufrag:abcd
-a=ice-pwd:abcdefghijklmnopqrstuvwx
-a=fingerprint:sha-256 ${Array(32).fill('AB').join(':')}
-a=setup:actpass
-a=mid:0
-a=sctp-port:5000
-`.replaceAll('\n', '\r\n');
+const auth = { anonymous: true };
 
 function post(url: string, body = OFFER, headers = {}) {
   return fetch(`${url}/v1/peers`, {
@@ -25,11 +13,6 @@ function post(url: string, body = OFFER, headers = {}) {
     headers: { 'content-type': 'application/sdp', ...headers },
     body,
   });
-}
-
-async function refusalOf(response: Response | Promise<Response>) {
-  const { status } = await response;
-  return { status, ...((await (await response).json()) as { code: string; message: string }) };
 }
 
 async function bind(port: number) {
@@ -65,7 +48,7 @@ test('DELETE closes a connected peer at both ends', async () => {
 test('Location is right under nested prefixes with parameters', async () => {
   const app = createApp();
   await app.register(
-    (scope) => scope.register(sealane, { prefix: '/rtc', webrtc: { host: '127.0.0.1' } }),
+    (scope) => scope.register(sealane, { auth, prefix: '/rtc', webrtc: { host: '127.0.0.1' } }),
     { prefix: '/:tenant' },
   );
   const { headers } = await app.inject({
@@ -74,7 +57,7 @@ test('Location is right under nested prefixes with parameters', async () => {
     headers: { 'content-type': 'application/sdp; charset=utf-8' },
     body: OFFER,
   });
-  expect(headers.location).toMatch(/^\/acme\/rtc\/v1\/peers\/[\w-]{22,}$/);
+  expect(headers.location).toMatch(/^\/acme\/rtc\/v1\/peers\/[\w-]+\.[\w-]{22,}$/);
   expect((await app.inject({ method: 'DELETE', url: headers.location })).statusCode).toBe(204);
   expect((await app.inject('/acme/rtc/healthz')).json()).toEqual({ status: 'ok' });
 });
@@ -101,7 +84,7 @@ test('another type gets 415, and a long body 413', async () => {
 });
 
 test('a full gateway answers 503 until a peer leaves', async () => {
-  const { url } = await startGateway({ webrtc: { maxPeers: 1 } });
+  const { url } = await startGateway({ limits: { maxPeers: 1 } });
   const location = (await post(url)).headers.get('location')!;
   const refused = await post(url);
   expect(refused.headers.get('retry-after')).toBe('5');
@@ -152,7 +135,7 @@ test('a listed origin gets CORS, on refusals too, with Location exposed', async 
 test.each(['app.example', '*', 'https://*.example', 'https://app.example/chat'])(
   '%s is refused as an origin at start',
   async (origin) => {
-    await expect(createApp().register(sealane, { origins: [origin] })).rejects.toThrow(
+    await expect(createApp().register(sealane, { auth, origins: [origin] })).rejects.toThrow(
       'is not an origin',
     );
   },
@@ -163,7 +146,7 @@ test("the application's own routes keep their parsers and origins, and its hooks
   app.addHook('onRequest', async (request) => {
     if (request.url === '/v1/peers') throw Object.assign(new Error('sign in'), { statusCode: 401 });
   });
-  await app.register(sealane, { webrtc: { host: '127.0.0.1' } });
+  await app.register(sealane, { auth, webrtc: { host: '127.0.0.1' } });
   app.post('/echo', async (request) => request.body);
 
   const headers = { origin: 'https://other.example' };
@@ -185,11 +168,11 @@ test('closing Fastify closes the peers and frees both ports', async () => {
 test('a port in use fails the start, and the error names the listener', async () => {
   const socket = await bind(0);
   const taken = { host: '127.0.0.1', port: socket.address().port };
-  await expect(createApp().register(sealane, { webrtc: taken })).rejects.toMatchObject({
+  await expect(createApp().register(sealane, { auth, webrtc: taken })).rejects.toMatchObject({
     code: 'ERR_WEBRTC_LISTENER',
   });
   await expect(
-    createApp().register(sealane, { webrtc: { host: taken.host }, sctp: { ...server, ...taken } }),
+    createApp().register(sealane, { auth, webrtc: { host: taken.host }, sctp: { ...server, ...taken } }),
   ).rejects.toMatchObject({ code: 'ERR_SCTP_LISTENER' });
   socket.close();
 });

@@ -7,16 +7,17 @@ export const STACKS = ['webrtc', 'dtls-sctp'] as const;
 export const PATIENCE = { timeout: 20_000, interval: 10 };
 
 const host = '127.0.0.1';
-const authority = await createCertificateAuthority();
+export const authority = await createCertificateAuthority();
 const ca = authority.cert;
 export const server = { ca, ...(await issueCertificate(authority, { names: [host] })) };
-const client = { ca, ...(await issueCertificate(authority, { names: ['alice.example'] })) };
+export const client = { ca, ...(await issueCertificate(authority, { names: ['alice.example'] })) };
 
 /** A gateway on loopback that lasts as long as the test. `prepare` adds its routes. */
-export async function startGateway(options: GatewayOptions = {}, prepare = (_app: App) => {}) {
+export async function startGateway(options: Partial<GatewayOptions> = {}, prepare = (_app: App) => {}) {
   const logs: { level: number; msg: string; [key: string]: any }[] = [];
   const app = createApp((line) => logs.push(JSON.parse(line)));
   await app.register(sealane, {
+    auth: { anonymous: true },
     ...options,
     webrtc: { host, ...options.webrtc },
     sctp: { ...server, host, port: 0, ...options.sctp },

@@ -27,8 +27,10 @@ export async function serve(flags: ServeFlags, signal: AbortSignal): Promise<voi
   try {
     if (flags.demo) app.addHook('onRequest', loopbackOnly);
     await app.register(sealane, {
-      webrtc: { host, port: flags.webrtcPort, announce, maxPeers },
-      sctp: { ...security, host, port: flags.sctpPort, maxPeers },
+      auth: { anonymous: true },
+      webrtc: { host, port: flags.webrtcPort, announce },
+      sctp: { ...security, host, port: flags.sctpPort },
+      limits: { maxPeers },
       origins: flags.origin,
     });
     if (flags.demo) await app.register(demoPage);

@@ -13,6 +13,9 @@ import { CLOSE_GRACE } from '../roster.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
 
+/** Tells a handler, and the rooms, that the peer would not understand a channel. */
+export const BARE_PROTOCOL = 'sealane.bare';
+
 const DEFAULT_PRIORITY = 256;
 const textDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -23,7 +26,7 @@ const textDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
 export class BareChannel implements Channel {
   readonly id: number;
   readonly label: string;
-  readonly protocol = '';
+  readonly protocol = BARE_PROTOCOL;
   readonly ordered = true;
   readonly maxRetransmits = undefined;
   readonly maxPacketLifeTime = undefined;

@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import type { Limits, Refused } from '../limits.ts';
+import type { Limits } from '../limits.ts';
 import { formatPosition, parsePosition } from '../rooms/position.ts';
 import type { Rooms } from '../rooms/rooms.ts';
 import type { Roster } from '../roster.ts';
@@ -16,7 +16,6 @@ export interface RoomRoutesOptions {
   readonly roster: Roster;
   readonly rooms: Rooms;
   readonly limits: Limits;
-  readonly refused: Refused;
 }
 
 interface RoomRoute {
@@ -30,7 +29,7 @@ type Request = FastifyRequest<RoomRoute>;
 
 export async function roomRoutes(
   app: FastifyInstance,
-  { callers, roster, rooms, limits, refused }: RoomRoutesOptions,
+  { callers, roster, rooms, limits }: RoomRoutesOptions,
 ): Promise<void> {
   async function publish(room: string, request: Request): Promise<object> {
     const { body = Buffer.alloc(0), headers } = request;
@@ -59,7 +58,7 @@ export async function roomRoutes(
     const events = await rooms.follow(room, caller, { after, signal: stream.signal });
     reply.hijack();
     const err = await stream.run(events, reply.getHeaders() as OutgoingHttpHeaders);
-    if (err instanceof SealaneError) refused(err.code);
+    if (err instanceof SealaneError) request.log.info({ code: err.code }, 'the event stream ended');
     else if (err) request.log.error({ err }, 'the event stream failed');
   }
 

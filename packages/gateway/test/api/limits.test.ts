@@ -1,0 +1,144 @@
+import Fastify from 'fastify';
+import { expect, onTestFinished, test } from 'vitest';
+import { sealane } from '../../src/index.ts';
+import { PATIENCE, STACKS } from '../support.ts';
+import { bearer, echo, OFFER, refusalOf, startApi, tokenFor } from './support.ts';
+
+const [ada, bob] = [await tokenFor('ada'), await tokenFor('bob')];
+
+test('maxMessageSize holds for HTTP, for handlers and for the WebSocket', async () => {
+  const api = await startApi({ limits: { maxMessageSize: 1000 } }, (app) => app.channel('echo', echo));
+  expect((await api.publish('lobby', ada, 'x'.repeat(1000))).status).toBe(200);
+  expect(await refusalOf(api.publish('lobby', ada, 'x'.repeat(1001)))).toMatchObject({
+    status: 413,
+    code: 'ERR_MESSAGE_TOO_LARGE',
+  });
+  expect((await api.browse(ada)).maxMessageSize).toBe(1000);
+
+  const channel = (await api.connectOver('dtls-sctp')).openChannel('echo');
+  await channel.send('x'.repeat(1001));
+  expect(await channel.receive()).toBeUndefined();
+
+  const { socket, closed, welcomed } = api.socket(ada);
+  await welcomed();
+  socket.send(Buffer.alloc(100_000));
+  expect(await closed).toMatch(/^1009/);
+  expect(await api.refusals('ERR_MESSAGE_TOO_LARGE')).toBe(3);
+});
+
+test("an identity's HTTP requests share a rate, which is not another's", async () => {
+  const api = await startApi({ limits: { bytesPerSecond: 10 } });
+  expect((await api.publish('lobby', ada, 'x'.repeat(10_000))).status).toBe(200);
+  const again = await tokenFor('ada', { expiresIn: 99_000 });
+  for (const response of [
+    await api.publish('other', again, 'x'),
+    await api.members('lobby', again),
+    await api.events('lobby', again),
+    await api.offer(again),
+  ]) {
+    expect(response.headers.get('retry-after')).toBe('1');
+    expect(await refusalOf(response)).toMatchObject({ status: 429, code: 'ERR_RATE_LIMITED' });
+  }
+  expect(await api.socket(again).closed).toBe('4429 ERR_RATE_LIMITED');
+  expect((await api.publish('lobby', bob, 'x')).status).toBe(200);
+});
+
+test.each(['whole', 'streamed'])(
+  'a handler gets %s messages at the rate, and none is lost',
+  async (how) => {
+    const api = await startApi({ limits: { messagesPerSecond: 100 } }, (app) =>
+      app.channel('count', async (channel) => {
+        let count = 0;
+        for await (const message of how === 'whole' ? channel : channel.messageStreams()) {
+          if (typeof message !== 'string') for await (const _part of message);
+          if (++count === 130) return channel.send('all');
+        }
+      }),
+    );
+    const start = performance.now();
+    const channel = (await api.connectOver('dtls-sctp')).openChannel('count');
+    for (let index = 0; index < 130; index++) void channel.send('x');
+    expect(await channel.receive()).toBe('all');
+    // A lower bound, which a slow machine only makes easier.
+    expect(performance.now() - start).toBeGreaterThan(270);
+  },
+);
+
+test.each(STACKS)('a channel over maxChannels is closed, and the peer stays: %s', async (stack) => {
+  const api = await startApi({ limits: { maxChannels: 2 } }, (app) => app.channel('echo', echo));
+  const peer = await api.connectOver(stack, stack === 'webrtc' ? { headers: bearer(ada) } : {});
+  const [first, , third] = [1, 2, 3].map(() => peer.openChannel('echo'));
+  await third.closed;
+  await first.send('still here');
+  expect(await first.receive()).toBe('still here');
+  expect(await api.refusals('ERR_TOO_MANY_CHANNELS')).toBe(1);
+});
+
+test.each([
+  ['maxPeersPerIdentity', 429, 'ERR_TOO_MANY_PEERS_FOR_IDENTITY', 201],
+  ['maxPeersPerAddress', 429, 'ERR_TOO_MANY_PEERS_FROM_ADDRESS', 429],
+  ['maxPeers', 503, 'ERR_TOO_MANY_PEERS', 503],
+])('%s counts peers, sockets and streams until they leave', async (limit, status, code, other) => {
+  const api = await startApi({ limits: { [limit]: 3 } });
+  await api.offer(ada);
+  await api.socket(ada).welcomed();
+  const stream = await api.follow('lobby', ada);
+
+  expect(await refusalOf(api.offer(ada))).toMatchObject({ status, code });
+  expect(await refusalOf(api.events('lobby', ada))).toMatchObject({ status, code });
+  expect(await api.socket(ada).closed).toBe(`4${status} ${code}`);
+  expect((await api.offer(bob)).status).toBe(other);
+  await stream.close();
+  await expect.poll(async () => (await api.offer(ada)).status, PATIENCE).toBe(201);
+});
+
+test('a refused event stream gives its place back', async () => {
+  const api = await startApi({ limits: { maxPeersPerIdentity: 1 } });
+  expect((await api.events('lobby', await tokenFor('ada', { subscribe: [] }))).status).toBe(403);
+  await expect.poll(async () => (await api.offer(ada)).status, PATIENCE).toBe(201);
+});
+
+test('a service over the limit of its identity is told which limit that is', async () => {
+  const api = await startApi({ limits: { maxPeersPerIdentity: 1 } });
+  (await api.connectOver('dtls-sctp')).openChannel('lobby');
+  await api.untilMembers('lobby', 1);
+  const { error } = await (await api.connectOver('dtls-sctp')).closed;
+  expect(error?.message).toContain('ERR_TOO_MANY_PEERS_FOR_IDENTITY');
+});
+
+test('maxPendingPeers counts offers that have not connected, and no others', async () => {
+  const api = await startApi({ limits: { maxPendingPeers: 1 } });
+  (await api.browse(ada)).openChannel('lobby');
+  await api.untilMembers('lobby', 1);
+  expect((await api.offer(ada)).status).toBe(201);
+  expect(await refusalOf(api.offer(bob))).toMatchObject({
+    status: 503,
+    code: 'ERR_TOO_MANY_PENDING_PEERS',
+  });
+});
+
+test('the defaults admit 200 clients of one identity and address (scenario 11)', async () => {
+  const { offer } = await startApi({ webrtc: { announce: ['127.0.0.9:4000'] } });
+  for (let index = 0; index < 200; index++) {
+    expect(await (await offer(ada)).text()).toContain('127.0.0.9 4000 typ host');
+  }
+});
+
+test.each([
+  [true, 201],
+  [false, 429],
+])('with trustProxy %s, a second forwarded address gets %i', async (trustProxy, status) => {
+  const app = Fastify({ trustProxy });
+  onTestFinished(() => app.close());
+  await app.register(sealane, {
+    auth: { anonymous: true },
+    webrtc: { host: '127.0.0.1' },
+    limits: { maxPeersPerAddress: 1, maxPeersPerIdentity: 1 },
+  });
+  const offerFrom = async (address: string) => {
+    const headers = { 'content-type': 'application/sdp', 'x-forwarded-for': address };
+    return (await app.inject({ method: 'POST', url: '/v1/peers', headers, body: OFFER })).statusCode;
+  };
+  expect([await offerFrom('192.0.2.1'), await offerFrom('192.0.2.2')]).toEqual([201, status]);
+  expect(await offerFrom('192.0.2.1')).toBe(429);
+});
