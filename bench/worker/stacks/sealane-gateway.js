@@ -8,6 +8,10 @@ const LIMITS = { maxPeersPerAddress: 16_384, messagesPerSecond: 1e9, bytesPerSec
 /** Every channel joins the room that its label names, so the server has no links of its own. */
 export async function listen(options) {
   const app = Fastify();
-  await app.register(sealane, { auth: { anonymous: true }, webrtc: { ...options, host: HOST }, limits: LIMITS });
+  await app.register(sealane, {
+    auth: { anonymous: true },
+    webrtc: { ...options, host: HOST },
+    limits: LIMITS,
+  });
   return app.listen({ host: HOST, port: 0 });
 }

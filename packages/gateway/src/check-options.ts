@@ -1,3 +1,4 @@
+import { LANES } from '@sealane/client/envelope';
 import { z } from 'zod';
 import { patternsSchema } from './access/verdict.ts';
 import { DEFAULT_LIMITS, type Limits } from './limits.ts';
@@ -45,11 +46,16 @@ const auth = z
       anonymous: z
         .union([z.boolean(), z.strictObject(patterns)], 'expected true, or { publish, subscribe }')
         .optional(),
-      authenticate: z.custom((value) => typeof value === 'function', 'expected a function').optional(),
+      authenticate: z
+        .custom((value) => typeof value === 'function', 'expected a function')
+        .optional(),
     },
     NO_AUTH,
   )
-  .refine((ways) => ways.jwt || ways.certificates?.length || ways.anonymous || ways.authenticate, NO_AUTH)
+  .refine(
+    (ways) => ways.jwt || ways.certificates?.length || ways.anonymous || ways.authenticate,
+    NO_AUTH,
+  )
   .refine(
     (ways) => !(ways.authenticate && (ways.jwt || ways.certificates || ways.anonymous)),
     'authenticate replaces jwt, certificates and anonymous: give it alone',
@@ -62,7 +68,10 @@ const limits = z
     maxMessageSize: count.max(MAX_MESSAGE_SIZE).default(DEFAULT_LIMITS.maxMessageSize),
     messagesPerSecond: count.default(DEFAULT_LIMITS.messagesPerSecond),
     bytesPerSecond: count.default(DEFAULT_LIMITS.bytesPerSecond),
-    maxChannels: count.max(MAX_STREAM).default(DEFAULT_LIMITS.maxChannels),
+    maxChannels: count
+      .min(LANES.length, 'must be 3 or more, which the SDK opens')
+      .max(MAX_STREAM)
+      .default(DEFAULT_LIMITS.maxChannels),
     maxRoomNameSize: count.default(DEFAULT_LIMITS.maxRoomNameSize),
     maxPeers: count.default(DEFAULT_LIMITS.maxPeers),
     maxPeersPerIdentity: count.default(DEFAULT_LIMITS.maxPeersPerIdentity),

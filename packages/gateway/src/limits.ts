@@ -8,7 +8,7 @@ export interface Limits {
   readonly messagesPerSecond: number;
   /** The same, in bytes. Default 256 MiB. */
   readonly bytesPerSecond: number;
-  /** The channels of one peer, and the rooms of one SDK client. Default 256. */
+  /** The channels of one peer, and the rooms of one SDK client. Default 256; 3 at least. */
   readonly maxChannels: number;
   /** The longest room name, as UTF-8. Default 4096. */
   readonly maxRoomNameSize: number;

@@ -1,3 +1,4 @@
+import { PART_SIZE } from '@sealane/client/envelope';
 import {
   type Listener,
   listen,
@@ -27,7 +28,13 @@ export async function openListeners(
   { maxMessageSize, maxChannels, maxPeers, maxPendingPeers, maxPeersPerAddress }: Limits,
   hooks: ListenerHooks,
 ): Promise<Listeners> {
-  const shared = { maxMessageSize, maxChannels, maxPeers, maxPendingPeers };
+  const shared = {
+    // Rooms and handlers hold messages to a lower limit themselves.
+    maxMessageSize: Math.max(maxMessageSize, PART_SIZE),
+    maxChannels,
+    maxPeers,
+    maxPendingPeers,
+  };
   // A browser's address is that of its offer: on UDP, a forwarder may hide it.
   const webrtc = await listenWebRtc({
     ...options.webrtc,

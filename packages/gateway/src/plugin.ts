@@ -33,7 +33,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
 
   const bus = await openBus({ nats: options.nats, history: limits.history }, log);
   const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused });
-  const dispatcher = new Dispatcher(rooms, refused, log);
+  const dispatcher = new Dispatcher(rooms, limits, refused, log);
   const { bareMessages = [] } = options;
   const reception = new Reception({ access, roster, dispatcher, bareMessages, refused, log });
   const { webrtc, sctp } = await openListeners(options, limits, reception).catch(async (error) => {

@@ -16,7 +16,7 @@ describe.each(STACKS)('over %s', (stack) => {
       transport: stack,
       identity:
         stack === 'webrtc'
-          ? { kind: 'fingerprint' }
+          ? { kind: 'anonymous' }
           : { kind: 'certificate', name: 'alice.example' },
     });
     expect(await channel.receive()).toBeUndefined();

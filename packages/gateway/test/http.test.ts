@@ -172,7 +172,11 @@ test('a port in use fails the start, and the error names the listener', async ()
     code: 'ERR_WEBRTC_LISTENER',
   });
   await expect(
-    createApp().register(sealane, { auth, webrtc: { host: taken.host }, sctp: { ...server, ...taken } }),
+    createApp().register(sealane, {
+      auth,
+      webrtc: { host: taken.host },
+      sctp: { ...server, ...taken },
+    }),
   ).rejects.toMatchObject({ code: 'ERR_SCTP_LISTENER' });
   socket.close();
 });

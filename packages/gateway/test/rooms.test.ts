@@ -1,11 +1,11 @@
-import type { Channel, ListenOptions } from '@sealane/runtime';
+import type { Channel } from '@sealane/runtime';
 import { expect, test } from 'vitest';
 import type { GatewayOptions } from '../src/index.ts';
 import { PATIENCE, STACKS, startGateway } from './support.ts';
 
 const KIB = 1024;
 
-async function startRooms(options: GatewayOptions = {}) {
+async function startRooms(options: Partial<GatewayOptions> = {}) {
   const gateway = await startGateway(options);
   async function join(stack: (typeof STACKS)[number], room = 'lobby', more = {}) {
     const channel = (await gateway.connectOver(stack, more)).openChannel(room);
@@ -76,7 +76,7 @@ test('a burst of 8 MiB throws nobody out, though one member reads only afterward
 });
 
 test('a transfer far larger than the bound goes at the pace of its only receiver', async () => {
-  const { join } = await startRooms({ rooms: { maxQueuedBytes: 128 * KIB } });
+  const { join } = await startRooms({ limits: { maxQueuedBytes: 128 * KIB } });
   const sender = await join('dtls-sctp');
   const receiver = await join('webrtc', 'lobby', { receiveWindow: 64 * KIB });
   const sent = sendNumbered(sender, 256, 16 * KIB);
@@ -88,7 +88,7 @@ test('a transfer far larger than the bound goes at the pace of its only receiver
 test.each(STACKS)(
   'scenario 10: a member on %s that never reads is closed, and the room goes on',
   async (stack) => {
-    const { join, logs } = await startRooms({ rooms: { maxQueuedBytes: 256 * KIB } });
+    const { join, logs } = await startRooms({ limits: { maxQueuedBytes: 256 * KIB } });
     const [sender, reader, stuck] = [
       await join('dtls-sctp'),
       await join('webrtc'),
@@ -116,11 +116,11 @@ test('a message that is too large for one member reaches the others, and that me
 
   expect(await large.receive()).toHaveLength(100 * KIB);
   expect(await small.receive()).toBe('next');
-  expect(logs).toContainEqual(expect.objectContaining({ size: 100 * KIB, limit: 64 * KIB }));
+  expect(logs).toContainEqual(expect.objectContaining({ code: 'ERR_MESSAGE_TOO_LARGE' }));
 });
 
 test("a message that is too large for the gateway closes only its sender's channel", async () => {
-  const { join } = await startRooms({ sctp: { maxMessageSize: 64 * KIB } as ListenOptions });
+  const { join } = await startRooms({ limits: { maxMessageSize: 64 * KIB } });
   const [sender, ...others] = [await join('dtls-sctp'), await join('webrtc'), await join('webrtc')];
   await sender.send(new Uint8Array(100 * KIB));
   await sender.closed;

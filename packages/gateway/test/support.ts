@@ -13,7 +13,10 @@ export const server = { ca, ...(await issueCertificate(authority, { names: [host
 export const client = { ca, ...(await issueCertificate(authority, { names: ['alice.example'] })) };
 
 /** A gateway on loopback that lasts as long as the test. `prepare` adds its routes. */
-export async function startGateway(options: Partial<GatewayOptions> = {}, prepare = (_app: App) => {}) {
+export async function startGateway(
+  options: Partial<GatewayOptions> = {},
+  prepare = (_app: App) => {},
+) {
   const logs: { level: number; msg: string; [key: string]: any }[] = [];
   const app = createApp((line) => logs.push(JSON.parse(line)));
   await app.register(sealane, {

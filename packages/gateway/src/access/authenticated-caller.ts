@@ -139,5 +139,10 @@ interface CurrentRights extends Pick<Verdict, 'claims' | 'expiresAt'> {
 }
 
 function rightsOf({ publish, subscribe, claims, expiresAt }: Verdict): CurrentRights {
-  return { mayPublish: matchRooms(publish), maySubscribe: matchRooms(subscribe), claims, expiresAt };
+  return {
+    mayPublish: matchRooms(publish),
+    maySubscribe: matchRooms(subscribe),
+    claims,
+    expiresAt,
+  };
 }

@@ -41,7 +41,8 @@ export class Authenticator {
   }
 
   async judgeBearer(token: string | undefined, request?: FastifyRequest): Promise<Verdict> {
-    if (token !== undefined && token.length > MAX_TOKEN_LENGTH) throw tokenInvalid('it is too long');
+    if (token !== undefined && token.length > MAX_TOKEN_LENGTH)
+      throw tokenInvalid('it is too long');
     const verdict = this.#hook
       ? await this.#askHook('token', { token, request })
       : await this.#judgeToken(token);
@@ -67,7 +68,10 @@ export class Authenticator {
   #judgeCertificate(certificate: CertificateIdentity | undefined): Verdict | undefined {
     if (!certificate) return this.#anonymousVerdict();
     const rules = this.#certificates.filter((rule) => fitsRule(certificate, rule));
-    return unite({ kind: 'certificate', name: certificate.name }, [...rules, this.#anonymous ?? {}]);
+    return unite({ kind: 'certificate', name: certificate.name }, [
+      ...rules,
+      this.#anonymous ?? {},
+    ]);
   }
 
   #anonymousVerdict(): Verdict | undefined {

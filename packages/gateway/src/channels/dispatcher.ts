@@ -3,9 +3,11 @@ import type { FastifyBaseLogger } from 'fastify';
 import { z } from 'zod';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
 import type { Caller } from '../access/caller.ts';
-import type { Refused } from '../limits.ts';
+import { forbidden } from '../access/errors.ts';
+import type { Limits, Refused } from '../limits.ts';
 import { describePeer } from '../peers/describe.ts';
 import { Rooms } from '../rooms/rooms.ts';
+import { tellRefusal } from '../rooms/stock/refusals.ts';
 import type { ChannelHandler, ChannelRouteOptions } from '../types.ts';
 import { parse } from '../validation.ts';
 import { GuardedChannel } from './guarded-channel.ts';
@@ -26,11 +28,13 @@ interface Route extends Required<ChannelRouteOptions> {
 export class Dispatcher {
   readonly #router = new LabelRouter<Route>();
   readonly #rooms: Rooms | undefined;
+  readonly #limits: Limits;
   readonly #refused: Refused;
   readonly #log: FastifyBaseLogger;
 
-  constructor(rooms: Rooms | undefined, refused: Refused, log: FastifyBaseLogger) {
+  constructor(rooms: Rooms | undefined, limits: Limits, refused: Refused, log: FastifyBaseLogger) {
     this.#rooms = rooms;
+    this.#limits = limits;
     this.#refused = refused;
     this.#log = log;
   }
@@ -61,7 +65,7 @@ export class Dispatcher {
     try {
       if (match) await this.#runHandler(match, channel, caller, log);
       else if (this.#rooms) await this.#rooms.serveChannel(channel, caller, log);
-      else this.#refuse('ERR_NO_ROUTE', 'no route takes the label', log);
+      else this.#refuse(channel, new SealaneError('ERR_NO_ROUTE', 'no route takes the label'), log);
     } catch (err) {
       if (wasCutOff(channel, err)) log.debug({ err }, 'the channel closed under its handler');
       else log.error({ err }, 'the channel handler failed');
@@ -77,7 +81,11 @@ export class Dispatcher {
   ): Promise<void> {
     const isAllowed = (): boolean => hasRights(caller, handler.needs, channel.label);
     const refuse = (): void => {
-      this.#refuse('ERR_FORBIDDEN', `the route needs ${handler.needs.join(' and ')} rights`, log);
+      this.#refuse(
+        channel,
+        forbidden(`the route needs ${handler.needs.join(' and ')} rights`),
+        log,
+      );
       void channel.close();
     };
     if (!isAllowed()) return refuse();
@@ -86,32 +94,34 @@ export class Dispatcher {
       if (channel.state === 'open' && !isAllowed()) refuse();
     });
     try {
-      await handler.serve(new GuardedChannel(channel, caller, isAllowed), {
-        params,
-        identity: caller.identity,
-        get claims() {
-          return caller.claims;
+      await handler.serve(
+        new GuardedChannel(channel, caller, this.#limits.maxMessageSize, isAllowed),
+        {
+          params,
+          identity: caller.identity,
+          get claims() {
+            return caller.claims;
+          },
+          rights: {
+            mayPublish: (room) => caller.mayPublish(room),
+            maySubscribe: (room) => caller.maySubscribe(room),
+          },
+          peer: channel.peer,
+          log,
         },
-        rights: {
-          mayPublish: (room) => caller.mayPublish(room),
-          maySubscribe: (room) => caller.maySubscribe(room),
-        },
-        peer: channel.peer,
-        log,
-      });
+      );
     } catch (error) {
-      if ((error as SealaneError)?.code === 'ERR_MESSAGE_TOO_LARGE') {
-        this.#refused('ERR_MESSAGE_TOO_LARGE');
-      }
-      throw error;
+      if (!(error instanceof SealaneError && error.code === 'ERR_MESSAGE_TOO_LARGE')) throw error;
+      this.#refuse(channel, error, log);
     } finally {
       stopListening();
     }
   }
 
-  #refuse(code: string, reason: string, log: FastifyBaseLogger): void {
-    this.#refused(code);
-    log.warn({ code, reason }, 'channel refused');
+  #refuse(channel: Channel, error: SealaneError, log: FastifyBaseLogger): void {
+    this.#refused(error.code);
+    log.warn({ code: error.code, reason: error.message }, 'channel refused');
+    tellRefusal(channel, error);
   }
 }
 

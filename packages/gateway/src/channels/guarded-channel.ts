@@ -9,6 +9,7 @@ import type {
   SendOptions,
 } from '@sealane/runtime';
 import type { Caller } from '../access/caller.ts';
+import { tooLarge } from '../rooms/errors.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
 
@@ -28,10 +29,11 @@ export class GuardedChannel implements Channel {
   readonly peer: Peer;
   readonly #channel: Channel;
   readonly #caller: Caller;
+  readonly #sizeLimit: number;
   readonly #isAllowed: () => boolean;
   #delay = 0;
 
-  constructor(channel: Channel, caller: Caller, isAllowed: () => boolean) {
+  constructor(channel: Channel, caller: Caller, sizeLimit: number, isAllowed: () => boolean) {
     this.id = channel.id;
     this.label = channel.label;
     this.protocol = channel.protocol;
@@ -43,6 +45,7 @@ export class GuardedChannel implements Channel {
     this.peer = channel.peer;
     this.#channel = channel;
     this.#caller = caller;
+    this.#sizeLimit = sizeLimit;
     this.#isAllowed = isAllowed;
   }
 
@@ -70,7 +73,9 @@ export class GuardedChannel implements Channel {
     if (this.#delay > 0) await this.#wait(options);
     const message = await this.#channel.receive(options);
     if (message === undefined || !this.#isAllowed()) return undefined;
-    this.#delay = this.#caller.paceMessage(Buffer.byteLength(message));
+    const size = Buffer.byteLength(message);
+    this.#delay = this.#caller.paceMessage(size);
+    if (size > this.#sizeLimit) throw tooLarge(size, this.#sizeLimit);
     return message;
   }
 

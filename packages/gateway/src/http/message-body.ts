@@ -8,7 +8,10 @@ const JSON_TYPE = /^application\/([\w.-]+\+)?json$/;
 const TEXT_TYPE = /^(text\/.*|application\/x-www-form-urlencoded)$/;
 
 /** The media type decides what a body is. JSON is passed on as it was written. */
-export function readMessage(body: Buffer, headers: IncomingHttpHeaders): Omit<RoomMessage, 'sender'> {
+export function readMessage(
+  body: Buffer,
+  headers: IncomingHttpHeaders,
+): Omit<RoomMessage, 'sender'> {
   const { 'content-type': contentType = '', 'content-encoding': encoding = 'identity' } = headers;
   if (encoding !== 'identity') throw unsupportedMediaType('send the body without Content-Encoding');
 

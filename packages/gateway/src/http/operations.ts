@@ -26,7 +26,7 @@ const readySchema = {
   operationId: 'checkReadiness',
   summary: 'Whether this node should get new callers',
   security: [],
-  response: { 200: { ...OK, description: 'Ready' }, ...refusals(503) },
+  response: { 200: { ...OK, description: 'Ready' }, 503: refusals(503)[503] },
 };
 
 const metricsSchema = {
@@ -70,7 +70,8 @@ export async function operationRoutes(
 function checkBearer(request: FastifyRequest, expected: string): void {
   const token = bearerOf(request);
   if (token === undefined) throw tokenMissing();
-  if (!timingSafeEqual(digest(token), digest(expected))) throw tokenInvalid('it is not metrics.token');
+  if (!timingSafeEqual(digest(token), digest(expected)))
+    throw tokenInvalid('it is not metrics.token');
 }
 
 /** Gives both sides of a comparison one length. */

@@ -17,7 +17,10 @@ export function parseOrigins(origins: readonly string[]): ReadonlySet<string> {
     origins.map((text, index) => {
       const url = URL.canParse(text) ? new URL(text) : undefined;
       if (!url?.host || url.host.includes('*') || url.pathname.length > 1) {
-        throw invalidOption(`origins[${index}]`, `${JSON.stringify(text)} is not an origin: write it in full and without a path, like https://app.example`);
+        throw invalidOption(
+          `origins[${index}]`,
+          `${JSON.stringify(text)} is not an origin: write it in full and without a path, like https://app.example`,
+        );
       }
       return `${url.protocol}//${url.host}`;
     }),

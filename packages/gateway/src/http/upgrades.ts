@@ -54,7 +54,12 @@ function route(app: FastifyInstance, request: IncomingMessage, socket: Socket, h
  * Once anyone listens for upgrades, Node no longer serves a request that only offers one, as Java's
  * client and `curl --http2` do with h2c. This gives it back to the server without the offer.
  */
-function replay(app: FastifyInstance, request: IncomingMessage, socket: Socket, head: Buffer): void {
+function replay(
+  app: FastifyInstance,
+  request: IncomingMessage,
+  socket: Socket,
+  head: Buffer,
+): void {
   const { method, url, httpVersion, rawHeaders } = request;
   const lines = [`${method} ${url} HTTP/${httpVersion}`];
   for (let index = 0; index < rawHeaders.length; index += 2) {

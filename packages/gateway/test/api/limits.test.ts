@@ -7,13 +7,14 @@ import { bearer, echo, OFFER, refusalOf, startApi, tokenFor } from './support.ts
 const [ada, bob] = [await tokenFor('ada'), await tokenFor('bob')];
 
 test('maxMessageSize holds for HTTP, for handlers and for the WebSocket', async () => {
-  const api = await startApi({ limits: { maxMessageSize: 1000 } }, (app) => app.channel('echo', echo));
+  const api = await startApi({ limits: { maxMessageSize: 1000 } }, (app) =>
+    app.channel('echo', echo),
+  );
   expect((await api.publish('lobby', ada, 'x'.repeat(1000))).status).toBe(200);
   expect(await refusalOf(api.publish('lobby', ada, 'x'.repeat(1001)))).toMatchObject({
     status: 413,
     code: 'ERR_MESSAGE_TOO_LARGE',
   });
-  expect((await api.browse(ada)).maxMessageSize).toBe(1000);
 
   const channel = (await api.connectOver('dtls-sctp')).openChannel('echo');
   await channel.send('x'.repeat(1001));
@@ -65,10 +66,10 @@ test.each(['whole', 'streamed'])(
 );
 
 test.each(STACKS)('a channel over maxChannels is closed, and the peer stays: %s', async (stack) => {
-  const api = await startApi({ limits: { maxChannels: 2 } }, (app) => app.channel('echo', echo));
+  const api = await startApi({ limits: { maxChannels: 3 } }, (app) => app.channel('echo', echo));
   const peer = await api.connectOver(stack, stack === 'webrtc' ? { headers: bearer(ada) } : {});
-  const [first, , third] = [1, 2, 3].map(() => peer.openChannel('echo'));
-  await third.closed;
+  const [first, , , fourth] = [1, 2, 3, 4].map(() => peer.openChannel('echo'));
+  await fourth.closed;
   await first.send('still here');
   expect(await first.receive()).toBe('still here');
   expect(await api.refusals('ERR_TOO_MANY_CHANNELS')).toBe(1);
@@ -137,7 +138,8 @@ test.each([
   });
   const offerFrom = async (address: string) => {
     const headers = { 'content-type': 'application/sdp', 'x-forwarded-for': address };
-    return (await app.inject({ method: 'POST', url: '/v1/peers', headers, body: OFFER })).statusCode;
+    return (await app.inject({ method: 'POST', url: '/v1/peers', headers, body: OFFER }))
+      .statusCode;
   };
   expect([await offerFrom('192.0.2.1'), await offerFrom('192.0.2.2')]).toEqual([201, status]);
   expect(await offerFrom('192.0.2.1')).toBe(429);

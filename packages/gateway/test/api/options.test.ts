@@ -24,7 +24,10 @@ test.each<[string, any]>([
   ['auth.jwt.jwks.keys[0]: is not', withJwt({ jwks: { keys: [{ kty: 'oct', k: 'AAAA' }] } })],
   ['auth.jwt.audiance: there is no such option', withJwt({ secret, audiance: 'x' })],
   ['auth.certificates[0]: give a name', { auth: { certificates: [{ publish: ['*'] }] } }],
-  ['auth.certificates[0].publish: expected array', { auth: { certificates: [{ name: 'a', publish: '*' }] } }],
+  [
+    'auth.certificates[0].publish: expected array',
+    { auth: { certificates: [{ name: 'a', publish: '*' }] } },
+  ],
   ['limits.maxChannels: ', { auth, limits: { maxChannels: 0 } }],
   ['limits.history.bytes: ', { auth, limits: { history: { bytes: '1 MB' } } }],
   ['webrtc.maxPeers: set it in limits', { auth, webrtc: { maxPeers: 5 } }],
@@ -33,7 +36,9 @@ test.each<[string, any]>([
   ['origins[1]: ', { auth, origins: ['https://a.example', '*'] }],
   ['metrics', { auth, metrics: { token: undefined } }],
 ])('the start fails with "%s"', async (message, options) => {
-  const error: any = await createApp().register(sealane, options).then(undefined, (thrown) => thrown);
+  const error: any = await createApp()
+    .register(sealane, options)
+    .then(undefined, (thrown) => thrown);
   expect(error.code).toBe('ERR_INVALID_OPTION');
   expect(error.message.slice(0, message.length)).toBe(message);
   expect(error.message).not.toContain(secret.slice(1));

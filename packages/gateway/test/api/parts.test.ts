@@ -23,13 +23,18 @@ test.each([
 test('a pattern that is also a route takes the same names', () => {
   const path = (...parts: string[]) => fc.array(fc.constantFrom(...parts), { maxLength: 4 });
   fc.assert(
-    fc.property(path('a', 'b', '', ':'), fc.boolean(), path('a', 'b', '', 'ab'), (parts, rest, name) => {
-      const segments = parts.map((part, index) => (part === ':' ? `:p${index}` : part));
-      const pattern = [...segments, ...(rest ? ['*'] : [])].join('/');
-      const router = new LabelRouter<true>();
-      router.add(pattern, true);
-      expect(matchRooms([pattern])(name.join('/'))).toBe(!!router.find(name.join('/')));
-    }),
+    fc.property(
+      path('a', 'b', '', ':'),
+      fc.boolean(),
+      path('a', 'b', '', 'ab'),
+      (parts, rest, name) => {
+        const segments = parts.map((part, index) => (part === ':' ? `:p${index}` : part));
+        const pattern = [...segments, ...(rest ? ['*'] : [])].join('/');
+        const router = new LabelRouter<true>();
+        router.add(pattern, true);
+        expect(matchRooms([pattern])(name.join('/'))).toBe(!!router.find(name.join('/')));
+      },
+    ),
     { seed: 1, numRuns: 1000 },
   );
 });

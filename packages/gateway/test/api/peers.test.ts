@@ -65,6 +65,11 @@ test('a route needs both rights on its label unless it asks for less', async () 
   expect(await ask(peer.openChannel('echo'), 'hello')).toBeUndefined();
   expect(await peer.openChannel('feed').receive()).toBe('news');
   expect(await api.refusals('ERR_FORBIDDEN')).toBe(1);
+  const { value: refusals } = await peer.channels().next();
+  expect(JSON.parse(await refusals.receive())).toMatchObject({
+    label: 'echo',
+    code: 'ERR_FORBIDDEN',
+  });
 });
 
 test('a refresh that takes rights away closes the channels that needed them', async () => {
@@ -75,7 +80,11 @@ test('a refresh that takes rights away closes the channels that needed them', as
   await api.untilMembers('lobby', 1);
   const path = await peer.openChannel('id').receive();
 
-  await api.call('PUT', `${path}/token`, await tokenFor('ada', { publish: [], subscribe: ['kept'] }));
+  await api.call(
+    'PUT',
+    `${path}/token`,
+    await tokenFor('ada', { publish: [], subscribe: ['kept'] }),
+  );
   await Promise.all([route.closed, room.closed]);
   await api.publish('kept', await tokenFor('bob'), 'still here');
   expect(await kept.receive()).toBe('still here');

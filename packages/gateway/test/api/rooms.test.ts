@@ -56,7 +56,10 @@ test('a body that is not what it says is refused', async () => {
 test('no text can forge an event, and long messages come whole', async () => {
   const api = await startApi();
   const stream = await api.follow('lobby', bob);
-  for (const text of ['a\r\n\r\nevent: gap\rdata: {}\n\nid: 9\n\0\u2028"', `x${'🌊'.repeat(60_000)}`]) {
+  for (const text of [
+    'a\r\n\r\nevent: gap\rdata: {}\n\nid: 9\n\0\u2028"',
+    `x${'🌊'.repeat(60_000)}`,
+  ]) {
     await api.publish('lobby', await tokenFor('a\n\nevent: end'), text);
     const { event, data } = (await stream.next())!;
     expect([event, data.data === text]).toEqual(['message', true]);
@@ -131,7 +134,16 @@ test('members are listed, and a stream tells who comes and goes', async () => {
 test('a room is named by any text', async () => {
   const api = await startApi();
   const peer = await api.browse(ada);
-  const names = ['a/b', 'a%2Fb', '50% off?#;', 'ルーム 1', 'x/events', '*', '-', `${'é'.repeat(2047)}/`];
+  const names = [
+    'a/b',
+    'a%2Fb',
+    '50% off?#;',
+    'ルーム 1',
+    'x/events',
+    '*',
+    '-',
+    `${'é'.repeat(2047)}/`,
+  ];
   for (const room of names) {
     const channel = peer.openChannel(room);
     await api.untilMembers(room, 1);

@@ -71,7 +71,9 @@ export async function startApi(
 
     socket(token?: string, headers = {}) {
       const protocols = ['sealane.v1', ...(token ? [`bearer.${token}`] : [])];
-      const socket = new WebSocket(`${url.replace('http', 'ws')}/v1/socket`, protocols, { headers });
+      const socket = new WebSocket(`${url.replace('http', 'ws')}/v1/socket`, protocols, {
+        headers,
+      });
       onTestFinished(() => socket.terminate());
       const closed = new Promise((resolve) => {
         socket.on('error', ({ message }) => resolve(message));
@@ -115,7 +117,8 @@ export function readEvents(response: Response) {
         rest = lines.pop()!;
       }
       const line = lines.shift()!;
-      if (line === '' && data.length) return { event, id: lastId, data: JSON.parse(data.join('\n')) };
+      if (line === '' && data.length)
+        return { event, id: lastId, data: JSON.parse(data.join('\n')) };
       const [, field, value] = /^([^:]*):? ?(.*)$/s.exec(line)!;
       if (field === 'event') event = value;
       if (field === 'data') data.push(value);

@@ -67,11 +67,19 @@ async function expectRefusedEverywhere(api: Api, good: string, bad: string, code
 
 test.each([
   ['forged', () => hs256({}, 'another secret, also of 32 bytes'), 'INVALID'],
-  ['altered', () => hs256().replace(/\..*\./, `.${hs256({ sub: 'eve' }).split('.')[1]}.`), 'INVALID'],
+  [
+    'altered',
+    () => hs256().replace(/\..*\./, `.${hs256({ sub: 'eve' }).split('.')[1]}.`),
+    'INVALID',
+  ],
   ['expired', () => hs256({ exp: now() - 60 }), 'EXPIRED'],
   ['just expired', () => hs256({ exp: now() - 1 }), 'EXPIRED'],
   ['alg: none', () => jwt({ alg: 'none' }, {}, () => Buffer.alloc(0)), 'INVALID'],
-  ['signed by a key that it carries', () => es256(stranger, { jwk: jwkOf(stranger.publicKey) }), 'INVALID'],
+  [
+    'signed by a key that it carries',
+    () => es256(stranger, { jwk: jwkOf(stranger.publicKey) }),
+    'INVALID',
+  ],
   ['without exp', () => hs256({ exp: undefined }), 'INVALID'],
   ['without sub', () => hs256({ sub: undefined }), 'INVALID'],
   ['not yet valid', () => hs256({ nbf: now() + 300 }), 'INVALID'],
@@ -200,7 +208,12 @@ test('a WebSocket takes its token from a header too, and never echoes it', async
 });
 
 test('signToken makes a plain HS256 token, and refuses what would be a mistake', async () => {
-  const token = await signToken({ secret, sub: 'ada', publish: ['a'], claims: { sub: 'eve', x: 1 } });
+  const token = await signToken({
+    secret,
+    sub: 'ada',
+    publish: ['a'],
+    claims: { sub: 'eve', x: 1 },
+  });
   const [header, claims, signature] = token.split('.');
   expect(signature).toBe(hmac(secret)(Buffer.from(`${header}.${claims}`)).toString('base64url'));
   expect(JSON.parse(Buffer.from(claims, 'base64url').toString())).toMatchObject({

@@ -1,4 +1,5 @@
 import type { Channel, Peer, SealaneError } from '@sealane/runtime';
+import { BARE_PROTOCOL } from '../../channels/bare-channel.ts';
 
 /** The label of the channel that the gateway opens to say why it refused something. */
 export const REFUSALS_LABEL = 'sealane/refusals';
@@ -9,8 +10,11 @@ const MAX_BUFFERED_AMOUNT = 64 * 1024;
 const refusalChannels = new WeakMap<Peer, Channel>();
 
 /** A data channel closes without a reason, and nothing may be mixed into its messages. */
-export function tellRefusal({ peer, label }: Channel, { code, message }: SealaneError): void {
-  if (peer.state !== 'connected') return;
+export function tellRefusal(
+  { peer, label, protocol }: Channel,
+  { code, message }: SealaneError,
+): void {
+  if (peer.state !== 'connected' || protocol === BARE_PROTOCOL) return;
   try {
     const channel = refusalChannels.get(peer) ?? peer.openChannel(REFUSALS_LABEL);
     refusalChannels.set(peer, channel);
