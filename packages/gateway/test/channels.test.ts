@@ -15,9 +15,7 @@ describe.each(STACKS)('over %s', (stack) => {
       params: { id: '50% ?' },
       transport: stack,
       identity:
-        stack === 'webrtc'
-          ? { kind: 'anonymous' }
-          : { kind: 'certificate', name: 'alice.example' },
+        stack === 'webrtc' ? { kind: 'anonymous' } : { kind: 'certificate', name: 'alice.example' },
     });
     expect(await channel.receive()).toBeUndefined();
   });
