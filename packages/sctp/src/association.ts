@@ -215,9 +215,12 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#fail(new Abort(error));
   }
 
-  /** Adds an SCTP-AUTH key, or replaces it. Key 0, which is empty, exists and is active at first. */
-  addKey(id: number, secret: Uint8Array): void {
-    this.#parts.keys.add(this.#checkKey(id), secret);
+  /**
+   * Adds an SCTP-AUTH key, or replaces it. Key 0, which is empty, exists and is active at first.
+   * `mistaken` is what a misconfigured peer would hold instead: see 'peer-mistook-key'.
+   */
+  addKey(id: number, secret: Uint8Array, mistaken?: Uint8Array): void {
+    this.#parts.keys.add(this.#checkKey(id), secret, mistaken);
     this.#connection?.forgetKey(id as KeyId);
   }
 

@@ -139,7 +139,7 @@ export class Connection {
       new PacketWriter(settings, counters, this.#envelope),
       settings.maxPacketSize,
     );
-    this.#keyWatch = new KeyWatch(events);
+    this.#keyWatch = new KeyWatch(events, keys);
   }
 
   get deadline(): number {
@@ -333,9 +333,11 @@ export class Connection {
       this.#return.noteChunk(ChunkType.auth, route);
       this.#receiver.acknowledger.acknowledgeNow();
     }
+    if (authFailure !== 'mistaken-key' && authFailure !== 'unsupported-hmac') return;
+    const { keyId, hmacIdentifier } = readAuth(packet, findChunk(packet, ChunkType.auth) as number);
+    if (authFailure === 'mistaken-key') this.#keyWatch.noteMistaken(keyId);
     if (authFailure !== 'unsupported-hmac' || this.#reportedHmac) return;
     this.#reportedHmac = true;
-    const { hmacIdentifier } = readAuth(packet, findChunk(packet, ChunkType.auth) as number);
     const value = encodeUint16List([hmacIdentifier]);
     this.#control.pushError({ type: CauseCode.unsupportedHmacIdentifier, value });
   }

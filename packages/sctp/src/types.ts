@@ -34,6 +34,8 @@ export interface AuthenticationOptions {
   readonly chunkTypes: 'all' | readonly number[];
   /** Those that we use or accept, best first. SHA-1 is always listed on the wire (RFC 4895 §6.1). */
   readonly hmacs: readonly HmacAlgorithm[];
+  /** Adds SHA-1 to `hmacs`, but only for a peer that lists none of them. */
+  readonly sha1AsLastResort?: boolean | undefined;
   /**
    * Anyone on the path can compute key 0. With this, the chunks that could make data vanish
    * unnoticed are discarded under it: both kinds of FORWARD TSN, RE-CONFIG and ASCONF.
@@ -181,7 +183,9 @@ export type SctpEvent =
   /** Once after each `notifyWhenDry`: nothing is queued or outstanding. */
   | { readonly type: 'sender-dry' }
   /** The first verified packet under this key has arrived. */
-  | { readonly type: 'peer-used-key'; readonly keyId: number };
+  | { readonly type: 'peer-used-key'; readonly keyId: number }
+  /** Once: a packet was discarded because it came under the `mistaken` secret of this key. */
+  | { readonly type: 'peer-mistook-key'; readonly keyId: number };
 
 /** Packets and chunks that were thrown away, by cause. */
 export interface SctpDiscards {

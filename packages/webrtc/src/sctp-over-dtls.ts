@@ -227,6 +227,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     switch (event.type) {
       case 'restarted':
       case 'peer-used-key':
+      case 'peer-mistook-key':
       case 'reconfigured':
       case 'streams-added':
       case 'path':

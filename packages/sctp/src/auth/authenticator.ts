@@ -15,7 +15,7 @@ export interface AuthenticationTerms {
   readonly keyVectors: Uint8Array;
 }
 
-export type AuthFailure = 'unsupported-hmac' | 'unknown-key' | 'wrong-hmac';
+export type AuthFailure = 'unsupported-hmac' | 'unknown-key' | 'wrong-hmac' | 'mistaken-key';
 
 const INCOMING = 1;
 const OUTGOING = 2;
@@ -83,20 +83,7 @@ export class Authenticator {
     const mac = this.#mac(keyId, algorithm);
     if (!mac) return 'unknown-key';
     if (mac.length !== hmacLength) return 'wrong-hmac';
-
-    const start = offset + AUTH_HEADER_LENGTH;
-    for (let index = 0; index < hmacLength; index++) {
-      receivedHmac[index] = packet[start + index];
-      packet[start + index] = 0;
-    }
-    mac.compute(packet, offset, packet.length - offset, expectedHmac, 0);
-    // No early exit: the time taken must not tell where the two differ.
-    let difference = 0;
-    for (let index = 0; index < hmacLength; index++) {
-      difference |= receivedHmac[index] ^ expectedHmac[index];
-      packet[start + index] = receivedHmac[index];
-    }
-    return difference === 0 ? keyId : 'wrong-hmac';
+    return proves(mac, packet, offset) ? keyId : this.#diagnose(packet, offset, keyId, algorithm);
   }
 
   /** Destroys what was derived from a key that has been removed or replaced. */
@@ -109,15 +96,47 @@ export class Authenticator {
     for (const keyId of this.#macs.keys()) this.forget(keyId);
   }
 
+  #diagnose(packet: Uint8Array, offset: number, id: KeyId, algorithm: HmacAlgorithm): AuthFailure {
+    const secret = this.keys.mistakenSecret(id);
+    if (!secret) return 'wrong-hmac';
+    const mac = this.#createMac(secret, algorithm);
+    const isMistaken = proves(mac, packet, offset);
+    mac.destroy();
+    return isMistaken ? 'mistaken-key' : 'wrong-hmac';
+  }
+
+  #createMac(secret: Uint8Array, algorithm: HmacAlgorithm): Mac {
+    const key = concatBytes([secret, this.#terms.keyVectors]);
+    const mac = this.#crypto.createMac(algorithm, key);
+    key.fill(0);
+    return mac;
+  }
+
   #mac(keyId: KeyId, algorithm: HmacAlgorithm): Mac | undefined {
     const macs = this.#macs.get(keyId);
     if (macs?.[algorithm]) return macs[algorithm];
     const secret = this.keys.secret(keyId);
     if (!secret) return undefined;
-    const key = concatBytes([secret, this.#terms.keyVectors]);
-    const mac = this.#crypto.createMac(algorithm, key);
-    key.fill(0);
+    const mac = this.#createMac(secret, algorithm);
     this.#macs.set(keyId, { ...macs, [algorithm]: mac });
     return mac;
   }
+}
+
+/** Whether the AUTH chunk at `offset` holds the HMAC that `mac` gives. */
+function proves(mac: Mac, packet: Uint8Array, offset: number): boolean {
+  const start = offset + AUTH_HEADER_LENGTH;
+  const { length } = mac;
+  for (let index = 0; index < length; index++) {
+    receivedHmac[index] = packet[start + index];
+    packet[start + index] = 0;
+  }
+  mac.compute(packet, offset, packet.length - offset, expectedHmac, 0);
+  // No early exit: the time taken must not tell where the two differ.
+  let difference = 0;
+  for (let index = 0; index < length; index++) {
+    difference |= receivedHmac[index] ^ expectedHmac[index];
+    packet[start + index] = receivedHmac[index];
+  }
+  return difference === 0;
 }

@@ -1,23 +1,32 @@
 import type { Queue } from '@sealane/wire';
 import type { KeyId } from '../packet/numbers.ts';
 import type { SctpEvent } from '../types.ts';
+import type { KeyRing } from './key-ring.ts';
 
 const SACK_INTERVAL = 100;
 
 /** Follows the keys under which the peer's packets come. */
 export class KeyWatch {
   readonly #events: Queue<SctpEvent>;
+  readonly #keys: KeyRing;
   readonly #seen = new Set<KeyId>();
   #nextSackAt = Number.NEGATIVE_INFINITY;
 
-  constructor(events: Queue<SctpEvent>) {
+  constructor(events: Queue<SctpEvent>, keys: KeyRing) {
+    this.#keys = keys;
     this.#events = events;
   }
 
   noteVerified(keyId: KeyId): void {
     if (this.#seen.has(keyId)) return;
     this.#seen.add(keyId);
+    if (this.#keys.mistakenSecret(keyId)) this.#keys.forgetMistaken();
     this.#events.push({ type: 'peer-used-key', keyId });
+  }
+
+  noteMistaken(keyId: KeyId): void {
+    this.#keys.forgetMistaken();
+    this.#events.push({ type: 'peer-mistook-key', keyId });
   }
 
   forget(keyId: KeyId): void {

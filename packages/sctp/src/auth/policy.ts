@@ -20,6 +20,7 @@ export interface AuthenticationPolicy {
   /** We also authenticate what we send although the peer has not asked for it. */
   readonly everything: boolean;
   readonly hmacs: readonly HmacAlgorithm[];
+  readonly sha1AsLastResort: boolean;
   readonly distrustEmptyKey: boolean;
 }
 
@@ -32,12 +33,18 @@ function canBeListed(type: number): boolean {
 const ALL_CHUNK_TYPES = Array.from({ length: 256 }, (_, type) => type).filter(canBeListed);
 
 export function resolvePolicy(options: AuthenticationOptions): AuthenticationPolicy {
-  const { chunkTypes, hmacs, distrustEmptyKey = false } = options;
+  const { chunkTypes, hmacs, sha1AsLastResort = false, distrustEmptyKey = false } = options;
   if (hmacs.length === 0 || hmacs.some((name) => !Object.hasOwn(HMAC_IDENTIFIERS, name))) {
     throw invalidArgument("authentication.hmacs must list 'sha256', 'sha1' or both");
   }
   if (chunkTypes === 'all') {
-    return { chunkTypes: ALL_CHUNK_TYPES, everything: true, hmacs, distrustEmptyKey };
+    return {
+      chunkTypes: ALL_CHUNK_TYPES,
+      everything: true,
+      hmacs,
+      sha1AsLastResort,
+      distrustEmptyKey,
+    };
   }
   if (distrustEmptyKey) {
     throw invalidArgument(
@@ -49,7 +56,13 @@ export function resolvePolicy(options: AuthenticationOptions): AuthenticationPol
       throw invalidArgument(`chunk type ${type} cannot be authenticated (RFC 4895 §3.2)`);
     }
   }
-  return { chunkTypes: [...new Set(chunkTypes)], everything: false, hmacs, distrustEmptyKey };
+  return {
+    chunkTypes: [...new Set(chunkTypes)],
+    everything: false,
+    hmacs,
+    sha1AsLastResort,
+    distrustEmptyKey,
+  };
 }
 
 /** Our RANDOM, CHUNKS and HMAC-ALGO. */
@@ -84,6 +97,15 @@ export function readPeerAuthentication(
 export function hmacNamed(identifier: number): HmacAlgorithm | undefined {
   if (identifier === HMAC_IDENTIFIERS.sha256) return 'sha256';
   return identifier === HMAC_IDENTIFIERS.sha1 ? 'sha1' : undefined;
+}
+
+/** The policy for a peer that lists these algorithms. */
+export function policyFor(
+  policy: AuthenticationPolicy,
+  peerHmacs: readonly HmacAlgorithm[],
+): AuthenticationPolicy {
+  if (!policy.sha1AsLastResort || chooseHmac(policy, peerHmacs)) return policy;
+  return { ...policy, hmacs: [...policy.hmacs, 'sha1'] };
 }
 
 /** RFC 4895 §6.1: we send with the first of the peer's algorithms that we allow. */

@@ -3,7 +3,7 @@ import { EMPTY_BYTES, SealaneError } from '@sealane/wire';
 import { type AuthenticationTerms, Authenticator } from '../auth/authenticator.ts';
 import type { KeyRing } from '../auth/key-ring.ts';
 import { joinKeyVectors } from '../auth/key-vectors.ts';
-import { chooseHmac, RANDOM_LENGTH } from '../auth/policy.ts';
+import { chooseHmac, policyFor, RANDOM_LENGTH } from '../auth/policy.ts';
 import { Abort, protocolViolation } from '../errors.ts';
 import { readAddresses } from '../packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
@@ -57,8 +57,9 @@ export function negotiate(settings: Settings, local: Identity, peer: Init): Term
   const { initiateTag, receiveWindow, outboundStreams, inboundStreams, initialTsn } = peer;
   const capabilities = capabilitiesOf(peer);
   const interleaving = settings.interleaving && capabilities.interleaving;
-  const policy = settings.authentication;
   const peerAuth = capabilities.authentication;
+  const policy =
+    settings.authentication && policyFor(settings.authentication, peerAuth?.hmacs ?? []);
   const sendHmac = policy && peerAuth && chooseHmac(policy, peerAuth.hmacs);
   const addressReconfiguration =
     !!sendHmac && settings.addressReconfiguration && capabilities.addressReconfiguration;
@@ -102,6 +103,7 @@ function authenticationShortfall(settings: Settings, peer: PeerCapabilities): st
   if (!peer.authentication) {
     return policy.chunkTypes.length > 0 ? 'SCTP-AUTH is required' : undefined;
   }
-  if (chooseHmac(policy, peer.authentication.hmacs)) return undefined;
+  const { hmacs } = peer.authentication;
+  if (chooseHmac(policyFor(policy, hmacs), hmacs)) return undefined;
   return `SCTP-AUTH with ${policy.hmacs.join(' or ')} is required`;
 }
