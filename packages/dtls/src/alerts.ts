@@ -64,17 +64,25 @@ export function encodeAlert(name: AlertName): Uint8Array {
 }
 
 /** DTLS 1.3 goes by the description alone; before it, the level decides. */
-export function classifyAlert(alert: Uint8Array, isDtls13: boolean): 'close' | 'warning' | 'fatal' {
+export function classifyAlert(
+  alert: Uint8Array,
+  isDtls13: boolean,
+): 'close' | 'refusal' | 'warning' | 'fatal' {
   const [level, description] = alert;
   if (description === DESCRIPTIONS.close_notify) return 'close';
   const isWarning = isDtls13 ? description === DESCRIPTIONS.user_canceled : level === WARNING;
-  return isWarning ? 'warning' : 'fatal';
+  if (!isWarning) return 'fatal';
+  return description === DESCRIPTIONS.no_renegotiation ? 'refusal' : 'warning';
+}
+
+export function alertName(description: number): AlertName | undefined {
+  const names = Object.keys(DESCRIPTIONS) as AlertName[];
+  return names.find((candidate) => DESCRIPTIONS[candidate] === description);
 }
 
 export function receivedAlertError(alert: Uint8Array): SealaneError {
   const description = alert[1];
-  const names = Object.keys(DESCRIPTIONS) as AlertName[];
-  const name = names.find((candidate) => DESCRIPTIONS[candidate] === description);
+  const name = alertName(description);
   const advice = name && ADVICE[name] ? ` (${ADVICE[name]})` : '';
   return new SealaneError(
     'ERR_DTLS_ALERT',

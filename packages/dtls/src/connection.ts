@@ -9,7 +9,14 @@ import { ContentType, measureDatagramRecord, measureRecord } from './record/fram
 import { type DiscardCause, RecordReader } from './record/reader.ts';
 import { RecordWriter } from './record/writer.ts';
 import { resolveSettings, type Settings } from './settings.ts';
-import type { DtlsEvent, DtlsOptions, DtlsSecurity, DtlsStats, OpenResult } from './types.ts';
+import type {
+  Credentials,
+  DtlsEvent,
+  DtlsOptions,
+  DtlsSecurity,
+  DtlsStats,
+  OpenResult,
+} from './types.ts';
 
 /**
  * One DTLS 1.3 or 1.2 connection. A client calls `start`; both sides answer `verify-certificate`;
@@ -20,6 +27,8 @@ import type { DtlsEvent, DtlsOptions, DtlsSecurity, DtlsStats, OpenResult } from
  */
 export class DtlsConnection implements Machine<DtlsEvent> {
   readonly #settings: Settings;
+  /** Kept only where a renegotiation will need them. */
+  readonly #options: DtlsOptions | undefined;
   readonly #events = new Queue<DtlsEvent>();
   readonly #reader: RecordReader;
   readonly #writer: RecordWriter;
@@ -37,6 +46,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     const reader = new RecordReader(!settings.overSctp);
     const writer = new RecordWriter(settings.recordLimit);
     this.#settings = settings;
+    this.#options = options.rfc6083 && options;
     this.#reader = reader;
     this.#writer = writer;
     this.#amplification = new AmplificationLimit(settings.verifyAddress);
@@ -73,6 +83,11 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     return this.#state === 'open' && this.#handshake.session ? this.#writer.recordsUntilLimit : 0;
   }
 
+  /** Only in RFC 6083, and only with a peer that has RFC 5746. */
+  get canRenegotiate(): boolean {
+    return this.#state === 'open' && this.#handshake.binding !== undefined;
+  }
+
   /** Sends a client's hello. A server needs no start. */
   start(now: number): void {
     this.#handshake.start(now);
@@ -81,13 +96,19 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   /** Does nothing if the connection has closed meanwhile. */
   acceptCertificate(now: number): void {
     if (this.#state === 'closed') return;
-    try {
-      this.#handshake.acceptCertificate(now);
-    } catch (error) {
-      if (!(error instanceof ProtocolError || error instanceof DecodeError)) throw error;
-      this.#fail(error);
-    }
+    this.#step(() => this.#handshake.acceptCertificate(now));
     this.#retryEarlyRecords(now);
+  }
+
+  /**
+   * A client sends its hello. A server answers the hello that waits, or else asks for one. The
+   * caller seals nothing from here until `connected` or `renegotiation-refused`.
+   */
+  renegotiate(credentials: Credentials): void {
+    this.#requireOpen();
+    const options = this.#options;
+    if (!options) throw new SealaneError('ERR_DTLS_STATE', 'only RFC 6083 can renegotiate');
+    this.#step(() => this.#handshake.renegotiate(resolveSettings({ ...options, credentials })));
   }
 
   rejectCertificate(error: SealaneError, _now: number): void {
@@ -118,7 +139,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     const outcome = isWhole ? this.#dispatch(record, 0, length, now) : 'malformed';
     if (typeof outcome !== 'string' || outcome === 'handled' || outcome === 'early') return outcome;
     this.#discard(outcome);
-    return 'invalid';
+    return outcome === 'renegotiation' ? 'handled' : 'invalid';
   }
 
   /** Seals in place the text that stands at `offset + sealPrefix`. Returns the record's length. */
@@ -213,6 +234,16 @@ export class DtlsConnection implements Machine<DtlsEvent> {
       keyUpdatesReceived: keyUpdates?.received ?? 0,
       discarded: { ...this.#discarded },
     };
+  }
+
+  /** Runs a step of the handshake that works on what the peer sent earlier. */
+  #step(step: () => void): void {
+    try {
+      step();
+    } catch (error) {
+      if (!(error instanceof ProtocolError || error instanceof DecodeError)) throw error;
+      this.#fail(error);
+    }
   }
 
   #dispatch(bytes: Uint8Array, offset: number, length: number, now: number): Outcome {

@@ -34,7 +34,7 @@ export class Dispatcher {
   }
 
   dispatch(bytes: Uint8Array, offset: number, length: number, now: number): Outcome {
-    if (this.#handshake.session) {
+    if (this.#handshake.isSettled) {
       const outcome = this.#open(bytes, offset, length, now);
       return outcome === 'early' ? 'unexpected' : outcome;
     }
@@ -70,7 +70,7 @@ export class Dispatcher {
     switch (type) {
       case ContentType.applicationData:
         if (!protection.carriesData) return 'unexpected';
-        if (!this.#handshake.session) return 'early';
+        if (!this.#handshake.vouchesFor(protection)) return 'early';
         return this.#followsClosure() ? 'unexpected' : content;
       case ContentType.handshake:
         return this.#handleHandshake(content, now);
@@ -90,16 +90,18 @@ export class Dispatcher {
 
   #handleHandshake(content: Uint8Array, now: number): Outcome {
     const outcome = this.#handshake.handleRecord(content, now);
-    if (outcome !== 'renegotiation' || !this.#settings.overSctp) return outcome;
+    const { overSctp, rfc6083 } = this.#settings;
+    if (outcome !== 'renegotiation' || !overSctp || rfc6083) return outcome;
     throw new ProtocolError('unexpected_message', 'DTLS over SCTP forbids renegotiation');
   }
 
   #handleAlert(alert: Uint8Array): Outcome {
     const { protection, sequenceNumber } = this.#reader;
     const kind = classifyAlert(alert, protection.version === '1.3');
-    if (kind === 'warning') return 'handled';
+    if (kind === 'refusal') this.#handshake.handleRefusal();
+    if (kind === 'refusal' || kind === 'warning') return 'handled';
     if (kind === 'fatal' || !protection.carriesData) throw receivedAlertError(alert);
-    if (!this.#handshake.session) {
+    if (!this.#handshake.vouchesFor(protection)) {
       // A peer that finishes first may have sent data and closed. Any other has given up.
       const peerFinishesFirst =
         (protection.version === '1.3') === (this.#settings.role === 'server');

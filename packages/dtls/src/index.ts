@@ -1,5 +1,6 @@
 export { DtlsConnection } from './connection.ts';
 export {
+  ContentType,
   isClientHello,
   MAX_PLAINTEXT_LENGTH,
   MAX_RECORD_LENGTH,

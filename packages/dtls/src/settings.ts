@@ -2,7 +2,7 @@ import type { CryptoProvider } from '@sealane/crypto';
 import { copyBytes, SealaneError } from '@sealane/wire';
 import { CIPHER_SUITES, type CipherSuite, GROUPS, type Group } from './algorithms.ts';
 import { MAX_CONNECTION_ID_LENGTH } from './record/framing.ts';
-import type { Credentials, DtlsOptions, DtlsRole, DtlsVersion } from './types.ts';
+import type { Credentials, DtlsOptions, DtlsRole, DtlsVersion, Rfc6083Profile } from './types.ts';
 
 /** The options, checked and with their defaults. */
 export interface Settings {
@@ -10,6 +10,7 @@ export interface Settings {
   readonly role: DtlsRole;
   readonly credentials: Credentials;
   readonly overSctp: boolean;
+  readonly rfc6083: Rfc6083Profile | undefined;
   /** Newest first, and only those left with a cipher suite and a group. */
   readonly versions: readonly DtlsVersion[];
   readonly cipherSuites: readonly CipherSuite[];
@@ -37,9 +38,10 @@ const FORGERY_LIMIT = 2 ** 36;
 const ALL_VERSIONS: readonly DtlsVersion[] = ['1.3', '1.2'];
 
 export function resolveSettings(options: DtlsOptions): Settings {
-  const { crypto, role, credentials, connectionId, keyLimits, alpn = [] } = options;
+  const { crypto, role, credentials, rfc6083, keyLimits, alpn = [] } = options;
   const { maxDatagramSize = DEFAULT_DATAGRAM_SIZE } = options;
   const overSctp = options.carrier === 'sctp';
+  const connectionId = rfc6083 ? undefined : options.connectionId;
 
   check(credentials.chain.length > 0, 'credentials.chain needs a certificate');
   check(
@@ -49,7 +51,8 @@ export function resolveSettings(options: DtlsOptions): Settings {
     `maxDatagramSize must be from ${MIN_DATAGRAM_SIZE} to ${MAX_DATAGRAM_SIZE}`,
   );
   const connectionIdLength = connectionId?.length ?? 0;
-  check(!overSctp || connectionIdLength > 0, 'a connectionId is required over SCTP');
+  check(overSctp || !rfc6083, 'rfc6083 needs SCTP as its carrier');
+  check(!overSctp || rfc6083 || connectionIdLength > 0, 'a connectionId is required over SCTP');
   check(
     connectionIdLength <= MAX_CONNECTION_ID_LENGTH,
     `connectionId can have ${MAX_CONNECTION_ID_LENGTH} bytes at most`,
@@ -67,6 +70,7 @@ export function resolveSettings(options: DtlsOptions): Settings {
     role,
     credentials,
     overSctp,
+    rfc6083,
     ...resolveAlgorithms(options),
     serverName: resolveServerName(options.serverName),
     alpn,
@@ -87,7 +91,9 @@ export function isHostName(name: string): boolean {
 function resolveAlgorithms(
   options: DtlsOptions,
 ): Pick<Settings, 'versions' | 'cipherSuites' | 'groups'> {
-  const wanted = options.versions ?? ALL_VERSIONS;
+  const wanted: readonly DtlsVersion[] = options.rfc6083
+    ? ['1.2']
+    : (options.versions ?? ALL_VERSIONS);
   check(
     wanted.every((version) => ALL_VERSIONS.includes(version)),
     `versions can hold ${ALL_VERSIONS.join(' and ')}`,

@@ -21,16 +21,26 @@ export interface Credentials {
   readonly key: SigningKey;
 }
 
-/** Every list is in order of preference. Both sides always authenticate. */
+/** DTLS as RFC 6083 has it: version 1.2, no Connection IDs, and secure renegotiation. */
+export interface Rfc6083Profile {
+  /** This side offered the newer DTLS over SCTP too. Two such sides refuse each other here. */
+  readonly isFallback: boolean;
+  /** A server takes clients without a certificate, and gives no `verify-certificate` for them. */
+  readonly allowAnonymous: boolean;
+}
+
+/** Every list is in order of preference. Outside RFC 6083, both sides always authenticate. */
 export interface DtlsOptions {
   readonly crypto: CryptoProvider;
   readonly role: DtlsRole;
   readonly credentials: Credentials;
   /**
    * Over `'sctp'` there is no retransmission, timer, replay window or cookie, and the peer must
-   * agree to Connection IDs and, on DTLS 1.2, to the extended master secret.
+   * agree to the extended master secret on DTLS 1.2 and, outside RFC 6083, to Connection IDs.
    */
   readonly carrier: 'datagram' | 'sctp';
+  /** Only over `'sctp'`. It overrides `versions` and `connectionId`. */
+  readonly rfc6083?: Rfc6083Profile | undefined;
   /** Both by default. The newest that the two sides share is used. */
   readonly versions?: readonly DtlsVersion[] | undefined;
   /** A version with none of its suites here is not used. */
@@ -59,8 +69,12 @@ export type DtlsEvent =
   | { readonly type: 'verify-certificate'; readonly chain: readonly Uint8Array[] }
   /** `exportKeyingMaterial` works from now on. The peer may not be authenticated yet. */
   | { readonly type: 'exporter-ready' }
-  /** The peer is authenticated, and our last flight, if any, waits in `pollTransmit`. */
+  /** Ends each handshake: the peer is authenticated, and our last flight waits in `pollTransmit`. */
   | { readonly type: 'connected' }
+  /** RFC 6083 only: a ClientHello or a HelloRequest waits for `renegotiate`. */
+  | { readonly type: 'renegotiation-requested' }
+  /** RFC 6083 only: the peer has declined ours, and the keys stay as they were. */
+  | { readonly type: 'renegotiation-refused' }
   /** A view of the packet given to `handlePacket`: poll before that memory is reused. */
   | { readonly type: 'data'; readonly bytes: Uint8Array }
   /** The peer will send no more. Records that its alert overtook can still be opened. */
@@ -85,7 +99,7 @@ export interface DtlsSecurity {
   readonly version: DtlsVersion;
   readonly cipherSuite: CipherSuiteName;
   readonly group: KeyExchangeGroup;
-  /** The IANA name of the scheme that the peer signed with. */
+  /** The IANA name of the scheme that the peer signed with, or `'anonymous'`. */
   readonly signatureScheme: string;
   readonly serverName?: string | undefined;
   readonly alpn?: string | undefined;

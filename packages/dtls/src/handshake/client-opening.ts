@@ -7,6 +7,7 @@ import {
   decodeServerHello,
   encodeClientHello,
   isMarkedDowngrade,
+  isMarkedFallback,
   type ServerHello,
 } from './messages/hello.ts';
 import { expectMessage, type HandshakeMessage, HandshakeType } from './messages/message.ts';
@@ -26,7 +27,7 @@ export class ClientOpening implements HandshakeMachine {
 
   constructor(host: HandshakeHost) {
     this.#host = host;
-    this.#offer = createOffer(host.settings);
+    this.#offer = createOffer(host.settings, host.binding);
     this.#sentHello = this.#sendHello(this.#offer.hello.legacyCookie);
   }
 
@@ -73,6 +74,11 @@ export class ClientOpening implements HandshakeMachine {
     if (this.#host.settings.versions.includes('1.3') && isMarkedDowngrade(hello.random)) {
       const reason = 'both sides have DTLS 1.3, but something on the path forced a downgrade';
       throw new ProtocolError('illegal_parameter', reason);
+    }
+    if (this.#host.settings.rfc6083?.isFallback && isMarkedFallback(hello.random)) {
+      const reason =
+        'both sides have the newer DTLS over SCTP, but something on the path forced RFC 6083';
+      throw new ProtocolError('inappropriate_fallback', reason);
     }
     const hellos = [this.#sentHello, message];
     this.#host.continueWith(new Client12(this.#host, this.#offer.hello, hello, hellos));

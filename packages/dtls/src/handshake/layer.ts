@@ -9,11 +9,13 @@ import { ClientOpening } from './client-opening.ts';
 import type { Exporter } from './exporter.ts';
 import { decodeAck } from './flights/acks.ts';
 import { type Awaited, CHANGE_CIPHER_SPEC } from './flights/flight.ts';
-import { decodeFragments } from './flights/fragment.ts';
+import { decodeFragments, type Fragment } from './flights/fragment.ts';
 import { Messenger } from './flights/messenger.ts';
 import type { HandshakeHost, HandshakeMachine, Session } from './machine.ts';
 import { type HandshakeMessage, HandshakeType } from './messages/message.ts';
 import { ServerOpening } from './server-opening.ts';
+import { Renegotiation } from './v12/renegotiation.ts';
+import type { Binding } from './v12/secure-renegotiation.ts';
 
 /** For the whole handshake, and for the ACK of a later flight. A flight goes eight times in it. */
 const PATIENCE = 60_000;
@@ -23,12 +25,20 @@ const PATIENCE = 60_000;
  */
 const LINGER = 240_000;
 
+/** What either side may send first in a handshake. */
+const OPENING_TYPES: readonly number[] = [
+  HandshakeType.HelloRequest,
+  HandshakeType.ClientHello,
+  HandshakeType.HelloVerifyRequest,
+  HandshakeType.ServerHello,
+];
+
 type Phase =
   /** Only a client, before `start`. */
   | { readonly name: 'idle' }
   | { readonly name: 'negotiating'; readonly machine: HandshakeMachine }
   | { readonly name: 'verifying'; readonly machine: HandshakeMachine; readonly resume: () => void }
-  | { readonly name: 'established'; readonly machine: Session }
+  | { readonly name: 'established'; readonly machine: HandshakeMachine }
   | { readonly name: 'stopped' };
 
 /**
@@ -36,7 +46,7 @@ type Phase =
  * take the peer's bytes throw a ProtocolError or a DecodeError when the connection has to end.
  */
 export class HandshakeLayer implements HandshakeHost {
-  readonly settings: Settings;
+  settings: Settings;
   readonly #reader: RecordReader;
   readonly #writer: RecordWriter;
   readonly #amplification: AmplificationLimit;
@@ -72,6 +82,15 @@ export class HandshakeLayer implements HandshakeHost {
     return this.#session;
   }
 
+  get binding(): Binding | undefined {
+    return this.#session?.binding;
+  }
+
+  /** No handshake is under way, neither the first nor a later one. */
+  get isSettled(): boolean {
+    return this.#phase.name === 'established';
+  }
+
   get exporter(): Exporter | undefined {
     return this.#exporter;
   }
@@ -94,14 +113,39 @@ export class HandshakeLayer implements HandshakeHost {
     this.continueWith(new ClientOpening(this));
   }
 
+  /** Whether these keys come from a handshake that has finished. */
+  vouchesFor({ epoch }: RecordProtection): boolean {
+    return this.isSettled || epoch === this.binding?.epoch;
+  }
+
+  renegotiate(settings: Settings): void {
+    const phase = this.#phase;
+    if (phase.name !== 'established' || !(phase.machine instanceof Renegotiation)) {
+      throw new SealaneError('ERR_DTLS_STATE', 'this connection cannot renegotiate now');
+    }
+    this.settings = settings;
+    phase.machine.begin();
+  }
+
+  /** A no_renegotiation alert counts only as the answer to a hello. */
+  handleRefusal(): void {
+    const phase = this.#phase;
+    if (!this.binding || !('machine' in phase)) return;
+    if (phase.machine instanceof ClientOpening) {
+      this.#phase = { name: 'established', machine: new Renegotiation(this) };
+    }
+    if (this.isSettled) this.emit({ type: 'renegotiation-refused' });
+  }
+
   acceptCertificate(now: number): void {
     if (this.#phase.name !== 'verifying') {
       throw new SealaneError('ERR_DTLS_STATE', 'no certificate waits for a verdict');
     }
     const { machine, resume } = this.#phase;
+    const session = this.#session;
     this.continueWith(machine);
     resume();
-    this.#deliverMessages(now, false);
+    this.#deliverMessages(now, session);
   }
 
   /** Takes the handshake record that the reader has just opened. */
@@ -113,8 +157,9 @@ export class HandshakeLayer implements HandshakeHost {
     const { protection, sequenceNumber } = this.#reader;
     let isKept: boolean;
     try {
-      const fragments = decodeFragments(content);
-      if (protection.version === '1.2' && this.#session && fragments.some(beginsHandshake)) {
+      let fragments = decodeFragments(content);
+      if (this.binding) fragments = this.#admitRenegotiation(fragments);
+      else if (protection.version === '1.2' && this.#session && fragments.some(beginsHandshake)) {
         return 'renegotiation';
       }
       isKept = this.#messenger.receive(fragments, protection, sequenceNumber, now);
@@ -125,7 +170,7 @@ export class HandshakeLayer implements HandshakeHost {
       throw error;
     }
     this.#startedAt = Math.min(this.#startedAt, now);
-    this.#deliverMessages(now, this.#session !== undefined);
+    this.#deliverMessages(now, this.#session);
     return isKept ? 'handled' : 'unexpected';
   }
 
@@ -137,7 +182,8 @@ export class HandshakeLayer implements HandshakeHost {
   /** It has no message_seq, so only the machine can tell whether it is due. */
   handleChangeCipherSpec(content: Uint8Array): 'handled' | 'early' | 'unexpected' {
     const phase = this.#phase;
-    if (phase.name !== 'negotiating' || this.#reader.epoch > 0) return 'unexpected';
+    const hasChanged = this.#reader.epoch > (this.binding?.epoch ?? 0);
+    if (phase.name !== 'negotiating' || hasChanged) return 'unexpected';
     if (!equalBytes(content, CHANGE_CIPHER_SPEC)) return 'unexpected';
     return phase.machine.handleChangeCipherSpec?.() ? 'handled' : 'early';
   }
@@ -153,7 +199,7 @@ export class HandshakeLayer implements HandshakeHost {
   prepareTransmit(mayUpdateKeys: boolean): void {
     if (this.#phase.name !== 'established' || this.#messenger.outbox.awaited) return;
     this.#writer.dropEarlierEpochs();
-    const { keyUpdates } = this.#phase.machine;
+    const keyUpdates = this.#session?.keyUpdates;
     if (!keyUpdates || !mayUpdateKeys) return;
     // Over SCTP the association has to drain first, so the caller chooses the moment.
     if (!this.settings.overSctp && this.#writer.isKeyWorn) keyUpdates.request(false);
@@ -200,14 +246,14 @@ export class HandshakeLayer implements HandshakeHost {
   }
 
   sendFlight(awaited: Awaited): void {
-    if (this.#session) this.#messenger.outbox.send(awaited);
+    if (this.#session?.keyUpdates) this.#messenger.outbox.send(awaited);
     else this.#messenger.answer(awaited);
   }
 
   installReadKeys(protection: RecordProtection): void {
     this.#reader.install(protection);
     // A KeyUpdate binds no later message: the peer keeps its old keys until it has our ACK.
-    if (!this.#session) this.#messenger.inbox.expectEpoch(protection.epoch);
+    if (!this.#session?.keyUpdates) this.#messenger.inbox.expectEpoch(protection.epoch);
   }
 
   installWriteKeys(protection: RecordProtection): void {
@@ -223,6 +269,7 @@ export class HandshakeLayer implements HandshakeHost {
   }
 
   offerExporter(exporter: Exporter): void {
+    this.#exporter?.destroy();
     this.#exporter = exporter;
     this.emit({ type: 'exporter-ready' });
   }
@@ -239,7 +286,9 @@ export class HandshakeLayer implements HandshakeHost {
   }
 
   establish(session: Session): void {
-    this.#phase = { name: 'established', machine: session };
+    const machine = session.binding ? new Renegotiation(this) : session;
+    if (session.binding) this.#messenger.outbox.restartNumbering();
+    this.#phase = { name: 'established', machine };
     this.#session = session;
     this.#messenger.outbox.end('answer');
     this.emit({ type: 'connected' });
@@ -249,7 +298,19 @@ export class HandshakeLayer implements HandshakeHost {
     this.#events.push(event);
   }
 
-  #deliverMessages(now: number, wasEstablished: boolean): void {
+  #admitRenegotiation(fragments: Fragment[]): Fragment[] {
+    // RFC 5246 §7.4.1.1: a client ignores a HelloRequest while it negotiates.
+    const admitted = fragments.filter(
+      ({ type }) => type !== HandshakeType.HelloRequest || this.isSettled,
+    );
+    const [first] = admitted;
+    if (first && OPENING_TYPES.includes(first.type)) {
+      this.#messenger.inbox.beginHandshakeAt(first.messageSeq);
+    }
+    return admitted;
+  }
+
+  #deliverMessages(now: number, sessionBefore: Session | undefined): void {
     const { inbox } = this.#messenger;
     const { epoch } = this.#reader;
     while (this.#phase.name === 'negotiating' || this.#phase.name === 'established') {
@@ -259,6 +320,7 @@ export class HandshakeLayer implements HandshakeHost {
     }
     if (this.#session?.keyUpdates) inbox.acknowledgeIfComplete();
     if (!this.#session) return;
+    const wasEstablished = this.#session === sessionBefore;
     if (this.settings.overSctp) {
       if (!wasEstablished) this.#reader.dropPreviousEpoch();
     } else if (!wasEstablished || this.#reader.epoch !== epoch) {

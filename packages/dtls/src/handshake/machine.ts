@@ -4,6 +4,7 @@ import type { DtlsEvent, DtlsRole, DtlsSecurity } from '../types.ts';
 import type { Exporter } from './exporter.ts';
 import type { Awaited } from './flights/flight.ts';
 import type { HandshakeMessage } from './messages/message.ts';
+import type { Binding } from './v12/secure-renegotiation.ts';
 
 /** One stage of a connection's handshake protocol. It throws a ProtocolError to end it. */
 export interface HandshakeMachine {
@@ -20,6 +21,8 @@ export interface Session extends HandshakeMachine {
   readonly security: DtlsSecurity;
   /** Only DTLS 1.3 has them. */
   readonly keyUpdates?: KeyUpdates;
+  /** Only where it can be renegotiated. */
+  readonly binding?: Binding | undefined;
 }
 
 export interface KeyUpdates {
@@ -35,6 +38,8 @@ export interface KeyUpdates {
 /** What a machine can do to its connection. */
 export interface HandshakeHost {
   readonly settings: Settings;
+  /** In a renegotiation, that of the handshake before. */
+  readonly binding: Binding | undefined;
   /** Adds to the next flight, under the write keys last installed. */
   addMessage(type: number, body: Uint8Array): HandshakeMessage;
   addChangeCipherSpec(): void;

@@ -87,7 +87,7 @@ export function checkKeyShare<Result extends Uint8Array | KeyShareAnswer>(
 export function agreeConnectionIds(settings: Settings, extensions: Extensions): ConnectionIds {
   const own = settings.connectionId;
   const peer = own && extensions.get(CONNECTION_ID);
-  if (settings.overSctp && !peer?.length) {
+  if (settings.overSctp && !settings.rfc6083 && !peer?.length) {
     const reason = 'the peer has no Connection ID, which DTLS over SCTP requires';
     throw new ProtocolError('handshake_failure', reason);
   }
@@ -158,14 +158,14 @@ export function createServerHello(
 export function describeSecurity(
   suite: CipherSuite,
   group: Group,
-  peer: ProvenPeer,
+  peer: ProvenPeer | undefined,
   terms: ApplicationTerms,
 ): DtlsSecurity {
   return {
     version: suite.version,
     cipherSuite: suite.name,
     group: group.name,
-    signatureScheme: peer.scheme.name,
+    signatureScheme: peer?.scheme.name ?? 'anonymous',
     ...terms,
   };
 }
@@ -184,7 +184,8 @@ function selectAlpn({ alpn }: Settings, offer: Extensions): string | undefined {
 /** Returns whether the peer gave one. */
 function applyRecordSizeLimit(host: HandshakeHost, extensions: Extensions): boolean {
   const limit = extensions.get(RECORD_SIZE_LIMIT);
-  if (limit === undefined) return false;
+  // RFC 6083 §3.2 fixes the size of a record.
+  if (limit === undefined || host.settings.rfc6083) return false;
   if (limit < MIN_RECORD_SIZE_LIMIT) {
     throw new ProtocolError('illegal_parameter', `a record_size_limit of ${limit} is too low`);
   }

@@ -20,6 +20,7 @@ import {
 } from './messages/extensions.ts';
 import { type ClientHello, NO_COMPRESSION, RANDOM_LENGTH } from './messages/hello.ts';
 import { ownRecordSizeLimit } from './negotiation.ts';
+import { type Binding, renegotiationInfo } from './v12/secure-renegotiation.ts';
 
 export interface OfferedShare {
   readonly group: Group;
@@ -32,7 +33,7 @@ export interface Offer {
   readonly shares: readonly OfferedShare[];
 }
 
-export function createOffer(settings: Settings): Offer {
+export function createOffer(settings: Settings, previous?: Binding): Offer {
   const { versions, groups, alpn, srtpProfiles } = settings;
   const extensions = new Extensions()
     .set(SERVER_NAME, settings.serverName)
@@ -40,13 +41,13 @@ export function createOffer(settings: Settings): Offer {
     .set(SIGNATURE_ALGORITHMS, codesOf(SIGNATURE_SCHEMES))
     .set(USE_SRTP, srtpProfiles.length > 0 ? srtpProfiles : undefined)
     .set(ALPN, alpn.length > 0 ? alpn : undefined)
-    .set(RECORD_SIZE_LIMIT, ownRecordSizeLimit(versions[0]))
+    .set(RECORD_SIZE_LIMIT, settings.rfc6083 ? undefined : ownRecordSizeLimit(versions[0]))
     .set(CONNECTION_ID, settings.connectionId);
   if (versions.includes('1.2')) {
     extensions
       .set(EC_POINT_FORMATS, Uint8Array.of(UNCOMPRESSED_POINTS))
       .set(EXTENDED_MASTER_SECRET, true)
-      .set(RENEGOTIATION_INFO, EMPTY_BYTES);
+      .set(RENEGOTIATION_INFO, renegotiationInfo('client', previous));
   }
   const hello: ClientHello = {
     legacyVersion: VERSION_CODES['1.2'],

@@ -1,7 +1,6 @@
 import { fullHeaderEpoch, isUnifiedHeader, MAX_PLAINTEXT_LENGTH, UnifiedFlag } from './framing.ts';
 import { PLAINTEXT } from './plaintext.ts';
 import type { OpenedRecord, RecordProtection } from './protection.ts';
-import { FIRST_PROTECTED_EPOCH } from './protection12.ts';
 import { HANDSHAKE_EPOCH } from './protection13.ts';
 import { ReplayWindow } from './replay-window.ts';
 
@@ -56,7 +55,7 @@ export class RecordReader implements OpenedRecord {
   /** Decrypts in place, and describes the record in this object's fields. `accept` follows. */
   open(buffer: Uint8Array, offset: number, length: number): 'opened' | 'early' | DiscardCause {
     const epoch = this.#find(buffer, offset);
-    if (!epoch) return isFromHandshakeKeys(buffer, offset) ? 'early' : 'unexpected';
+    if (!epoch) return isFromHandshakeKeys(buffer, offset, this.epoch) ? 'early' : 'unexpected';
     this.#opened = epoch;
     if (!epoch.protection.open(buffer, offset, length, epoch.expected, this)) {
       if (epoch === this.#plaintext) return 'malformed';
@@ -78,7 +77,8 @@ export class RecordReader implements OpenedRecord {
 
   /** False if it has to stay: RFC 9147 §8 keeps an updated key until the new one has been used. */
   dropPreviousEpoch(): boolean {
-    if (this.#previous.protection.carriesData && this.#current.expected === 0) return false;
+    const { carriesData, version } = this.#previous.protection;
+    if (carriesData && version === '1.3' && this.#current.expected === 0) return false;
     this.#previous.protection.destroy();
     this.#previous = this.#plaintext;
     return true;
@@ -102,8 +102,8 @@ function createEpoch(protection: RecordProtection, window: ReplayWindow | undefi
 }
 
 /** Whether the header names an epoch whose keys a handshake brings. */
-function isFromHandshakeKeys(buffer: Uint8Array, offset: number): boolean {
+function isFromHandshakeKeys(buffer: Uint8Array, offset: number, epoch: number): boolean {
   return isUnifiedHeader(buffer[offset])
     ? (buffer[offset] & UnifiedFlag.epoch) >= HANDSHAKE_EPOCH
-    : fullHeaderEpoch(buffer, offset) === FIRST_PROTECTED_EPOCH;
+    : fullHeaderEpoch(buffer, offset) === epoch + 1;
 }

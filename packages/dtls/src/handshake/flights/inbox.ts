@@ -64,6 +64,14 @@ export class Inbox {
     return this.#reassembler.take();
   }
 
+  /**
+   * RFC 6347 §4.2.2 numbers each handshake from 0, but OpenSSL goes on counting past a hello that
+   * was refused or crossed. So a renegotiation begins at whatever number the peer gives it.
+   */
+  beginHandshakeAt(messageSeq: number): void {
+    this.#reassembler.renumber(messageSeq);
+  }
+
   /** RFC 9846 §5.1: whatever the peer sends next must come under its new keys. */
   expectEpoch(epoch: number): void {
     const mayBeForged = this.#lowestEpoch === 0 && !this.#overSctp;

@@ -57,6 +57,11 @@ export class Outbox {
     return message;
   }
 
+  /** RFC 6347 §4.2.2: for the next handshake. */
+  restartNumbering(): void {
+    this.#nextMessageSeq = 0;
+  }
+
   addChangeCipherSpec(): void {
     this.#nextFlight().addChangeCipherSpec();
   }

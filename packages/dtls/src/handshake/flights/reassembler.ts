@@ -77,6 +77,11 @@ export class Reassembler {
     return next.message;
   }
 
+  /** Takes this number for the next, unless a message has begun. */
+  renumber(messageSeq: number): void {
+    if (this.isEmpty) this.#nextMessageSeq = messageSeq;
+  }
+
   clear(): void {
     this.#partials = [];
   }

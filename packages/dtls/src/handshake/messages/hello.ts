@@ -18,6 +18,11 @@ export const HELLO_RETRY_RANDOM = Uint8Array.from([
 
 const DOWNGRADED_TO_1_2 = encodeAscii('DOWNGRD\x01');
 const DOWNGRADED_FURTHER = encodeAscii('DOWNGRD\x00');
+/**
+ * Our own, after the pattern of those two. SCTP's adaptation indication is not authenticated, but
+ * the server signs its random. To any other implementation these are eight random bytes.
+ */
+const FELL_BACK_TO_RFC_6083 = encodeAscii('DOWN6083');
 const SENTINEL_OFFSET = RANDOM_LENGTH - DOWNGRADED_TO_1_2.length;
 
 export interface ClientHello {
@@ -89,6 +94,14 @@ export function markDowngrade(serverRandom: Uint8Array): void {
 export function isMarkedDowngrade(serverRandom: Uint8Array): boolean {
   const end = serverRandom.subarray(SENTINEL_OFFSET);
   return equalBytes(end, DOWNGRADED_TO_1_2) || equalBytes(end, DOWNGRADED_FURTHER);
+}
+
+export function markFallback(serverRandom: Uint8Array): void {
+  serverRandom.set(FELL_BACK_TO_RFC_6083, SENTINEL_OFFSET);
+}
+
+export function isMarkedFallback(serverRandom: Uint8Array): boolean {
+  return equalBytes(serverRandom.subarray(SENTINEL_OFFSET), FELL_BACK_TO_RFC_6083);
 }
 
 /** Gives the cookie. */

@@ -1,5 +1,6 @@
 import { ProtocolError } from '../../alerts.ts';
 import type { CipherSuite, Group, SignatureScheme } from '../../algorithms.ts';
+import type { DtlsSecurity } from '../../types.ts';
 import {
   checkSignature,
   expectCertificateRequest,
@@ -57,13 +58,13 @@ interface Signed {
 }
 
 interface Requested extends Signed {
-  /** The one that we will sign with. */
-  readonly scheme: SignatureScheme;
+  /** The one that we will sign with, if the server wants our certificate. */
+  readonly scheme: SignatureScheme | undefined;
 }
 
 interface Keyed {
   readonly secret: MasterSecret;
-  readonly session: Session12;
+  readonly security: DtlsSecurity;
 }
 
 /** Named for what comes next. */
@@ -73,7 +74,7 @@ type State =
   | ({ readonly awaiting: 'CertificateRequest' } & Signed)
   | ({ readonly awaiting: 'ServerHelloDone' } & Requested)
   | { readonly awaiting: 'verdict' }
-  | ({ readonly awaiting: 'ChangeCipherSpec' } & Keyed)
+  | ({ readonly awaiting: 'ChangeCipherSpec'; readonly hadTicket?: true } & Keyed)
   | ({ readonly awaiting: 'Finished' } & Keyed);
 
 /** The client of a full ECDHE handshake (RFC 5246 §7.3, RFC 8422), after the ServerHello. */
@@ -100,12 +101,7 @@ export class Client12 implements HandshakeMachine {
     const randoms = { client: offer.random, server: answer.random };
     this.#host = host;
     this.#suite = checkCipherSuite(settings, answer, '1.2');
-    this.#terms = agreeTerms(
-      settings,
-      extensions,
-      randoms,
-      acceptApplicationTerms(host, extensions),
-    );
+    this.#terms = agreeTerms(host, answer, randoms, acceptApplicationTerms(host, extensions));
     this.#transcript = new Transcript(settings.crypto, this.#suite);
     for (const message of messages) this.#transcript.add(message);
   }
@@ -114,7 +110,7 @@ export class Client12 implements HandshakeMachine {
     const state = this.#state;
     if (state.awaiting === 'Finished') {
       state.secret.readFinished(message, this.#transcript);
-      this.#host.establish(state.session);
+      this.#host.establish(new Session12(state.security, state.secret.binding(false)));
     } else {
       this.#transcript.add(message);
       this.#state = this.#next(state, message);
@@ -139,14 +135,26 @@ export class Client12 implements HandshakeMachine {
           ...this.#readKeyExchange(state.certificate, message),
         };
       case 'CertificateRequest':
+        // RFC 6083 leaves it to the server whether it wants to know its client.
+        if (this.#host.settings.rfc6083 && message.type === HandshakeType.ServerHelloDone) {
+          return this.#next({ ...state, awaiting: 'ServerHelloDone', scheme: undefined }, message);
+        }
         return { ...state, awaiting: 'ServerHelloDone', scheme: this.#readRequest(message) };
       case 'ServerHelloDone':
         decodeWhole(expectMessage(message, HandshakeType.ServerHelloDone), () => undefined);
         this.#host.verifyCertificate(state.peer.chain, () => this.#sendFlight(state));
         return { awaiting: 'verdict' };
       default:
+        // We resume no session, so a ticket (RFC 5077 §3.3) only joins the transcript.
+        if (state.awaiting === 'ChangeCipherSpec' && !state.hadTicket && this.#isTicket(message)) {
+          return { ...state, hadTicket: true };
+        }
         throw unexpectedMessage(message, 'ChangeCipherSpec');
     }
+  }
+
+  #isTicket({ type }: HandshakeMessage): boolean {
+    return type === HandshakeType.NewSessionTicket && this.#host.settings.rfc6083 !== undefined;
   }
 
   #readCertificate(message: HandshakeMessage): PeerCertificate {
@@ -185,15 +193,17 @@ export class Client12 implements HandshakeMachine {
     const { crypto, credentials } = host.settings;
     const share = checkKeyShare(crypto.answerKeyExchange(group.name, serverShare));
 
-    this.#add(HandshakeType.Certificate, encodeCertificate(credentials.chain, '1.2'));
+    if (scheme) this.#add(HandshakeType.Certificate, encodeCertificate(credentials.chain, '1.2'));
     this.#add(HandshakeType.ClientKeyExchange, encodeClientKeyExchange(share.publicKey));
     const secret = new MasterSecret(host, this.#suite, this.#terms, transcript, share.secret);
-    this.#add(HandshakeType.CertificateVerify, sign(credentials.key, scheme, transcript.bytes()));
+    if (scheme) {
+      this.#add(HandshakeType.CertificateVerify, sign(credentials.key, scheme, transcript.bytes()));
+    }
     secret.addFinished(transcript);
     host.sendFlight('answer');
 
     const security = describeSecurity(this.#suite, group, peer, this.#terms.application);
-    this.#state = { awaiting: 'ChangeCipherSpec', secret, session: new Session12(security) };
+    this.#state = { awaiting: 'ChangeCipherSpec', secret, security };
   }
 
   #add(type: number, body: Uint8Array): void {

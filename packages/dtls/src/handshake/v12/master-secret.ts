@@ -1,4 +1,4 @@
-import { SealaneError } from '@sealane/wire';
+import { EMPTY_BYTES, SealaneError } from '@sealane/wire';
 import type { CipherSuite } from '../../algorithms.ts';
 import type { RecordProtection } from '../../record/protection.ts';
 import { FIRST_PROTECTED_EPOCH } from '../../record/protection12.ts';
@@ -11,7 +11,11 @@ import { type HandshakeMessage, HandshakeType } from '../messages/message.ts';
 import type { ConnectionIds } from '../negotiation.ts';
 import type { Transcript } from '../transcript.ts';
 import { KeySchedule12 } from './key-schedule.ts';
+import type { Binding } from './secure-renegotiation.ts';
 import type { Terms12 } from './terms.ts';
+
+/** RFC 6347 §4.1: an epoch may not wrap. */
+const LAST_EPOCH = 0xffff;
 
 /** The master secret and what both roles do with it. It outlives the handshake as the exporter. */
 export class MasterSecret implements Exporter {
@@ -20,6 +24,9 @@ export class MasterSecret implements Exporter {
   readonly #connectionIds: ConnectionIds;
   readonly #secret: Uint8Array;
   readonly #isExtended: boolean;
+  readonly #epoch: number;
+  /** Kept only where a renegotiation may follow. */
+  readonly #verifyData: Record<DtlsRole, Uint8Array> | undefined;
 
   /** The transcript ends with the ClientKeyExchange. */
   constructor(
@@ -34,6 +41,10 @@ export class MasterSecret implements Exporter {
     this.#schedule = new KeySchedule12(host.settings.crypto, suite, terms.randoms);
     this.#connectionIds = terms.connectionIds;
     this.#isExtended = terms.extendedMasterSecret;
+    this.#epoch = host.binding ? host.binding.epoch + 1 : FIRST_PROTECTED_EPOCH;
+    if (host.settings.rfc6083 && terms.secureRenegotiation && this.#epoch < LAST_EPOCH) {
+      this.#verifyData = { client: EMPTY_BYTES, server: EMPTY_BYTES };
+    }
     this.#secret = this.#schedule.masterSecret(preMasterSecret, sessionHash);
     preMasterSecret.fill(0);
     logSecret(host.settings, 'CLIENT_RANDOM', terms.randoms.client, this.#secret);
@@ -46,8 +57,7 @@ export class MasterSecret implements Exporter {
     const { role } = host.settings;
     host.addChangeCipherSpec();
     host.installWriteKeys(this.#protection(role, this.#connectionIds.peer));
-    const verifyData = this.#schedule.verifyData(this.#secret, role, transcript.hash());
-    transcript.add(host.addMessage(HandshakeType.Finished, verifyData));
+    transcript.add(host.addMessage(HandshakeType.Finished, this.#finished(role, transcript)));
   }
 
   installReadKeys(): void {
@@ -57,8 +67,14 @@ export class MasterSecret implements Exporter {
 
   readFinished(message: HandshakeMessage, transcript: Transcript): void {
     const sender = peerOf(this.#host.settings.role);
-    checkFinished(message, this.#schedule.verifyData(this.#secret, sender, transcript.hash()));
+    checkFinished(message, this.#finished(sender, transcript));
     transcript.add(message);
+  }
+
+  /** Once both Finished messages are known. Undefined if no renegotiation may follow. */
+  binding(isPeerAnonymous: boolean): Binding | undefined {
+    const verifyData = this.#verifyData;
+    return verifyData && { epoch: this.#epoch, verifyData, isPeerAnonymous };
   }
 
   export(label: string, length: number, context: Uint8Array | undefined): Uint8Array {
@@ -74,7 +90,13 @@ export class MasterSecret implements Exporter {
     this.#secret.fill(0);
   }
 
+  #finished(sender: DtlsRole, transcript: Transcript): Uint8Array {
+    const verifyData = this.#schedule.verifyData(this.#secret, sender, transcript.hash());
+    if (this.#verifyData) this.#verifyData[sender] = verifyData;
+    return verifyData;
+  }
+
   #protection(sender: DtlsRole, connectionId: Uint8Array): RecordProtection {
-    return this.#schedule.protection(this.#secret, sender, FIRST_PROTECTED_EPOCH, connectionId);
+    return this.#schedule.protection(this.#secret, sender, this.#epoch, connectionId);
   }
 }

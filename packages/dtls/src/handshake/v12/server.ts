@@ -13,6 +13,7 @@ import {
 import type { HandshakeHost, HandshakeMachine } from '../machine.ts';
 import {
   ClientCertificateType,
+  decodeCertificate,
   encodeCertificate,
   encodeCertificateRequest12,
 } from '../messages/certificate.ts';
@@ -33,6 +34,7 @@ import {
   encodeHelloVerifyRequest,
   encodeServerHello,
   markDowngrade,
+  markFallback,
   NO_COMPRESSION,
   RANDOM_LENGTH,
 } from '../messages/hello.ts';
@@ -54,11 +56,10 @@ import {
 } from '../negotiation.ts';
 import { Transcript } from '../transcript.ts';
 import { MasterSecret } from './master-secret.ts';
+import { renegotiationInfo } from './secure-renegotiation.ts';
 import { Session12 } from './session.ts';
 import { agreeTerms, keyExchangeContent, type Terms12 } from './terms.ts';
 
-/** RFC 5746 §3.3: a cipher suite that stands for an empty renegotiation_info. */
-const EMPTY_RENEGOTIATION_INFO_SCSV = 0x00ff;
 /** RFC 8422 §4 leaves the curve to us if the client lists none. P-256 is the likeliest to work. */
 const ASSUMED_GROUPS = [0x0017];
 
@@ -71,7 +72,7 @@ interface Keyed extends Answered {
   readonly secret: MasterSecret;
 }
 
-/** Named for what comes next. */
+/** Named for what comes next. A client without a certificate leaves that and `peer` undefined. */
 type State =
   | { readonly awaiting: 'ClientHello' }
   | { readonly awaiting: 'second hello'; readonly first: ClientHello; readonly cookie: Uint8Array }
@@ -79,11 +80,11 @@ type State =
   | ({
       readonly awaiting: 'ClientKeyExchange';
       readonly share: KeyShare;
-      readonly certificate: PeerCertificate;
+      readonly certificate: PeerCertificate | undefined;
     } & Answered)
   | ({ readonly awaiting: 'CertificateVerify'; readonly certificate: PeerCertificate } & Keyed)
-  | ({ readonly awaiting: 'ChangeCipherSpec'; readonly peer: ProvenPeer } & Keyed)
-  | ({ readonly awaiting: 'Finished'; readonly peer: ProvenPeer } & Keyed)
+  | ({ readonly awaiting: 'ChangeCipherSpec'; readonly peer: ProvenPeer | undefined } & Keyed)
+  | ({ readonly awaiting: 'Finished'; readonly peer: ProvenPeer | undefined } & Keyed)
   | { readonly awaiting: 'verdict' };
 
 /** The server of a full ECDHE handshake (RFC 5246 §7.3, RFC 8422). It always asks for a certificate. */
@@ -130,13 +131,15 @@ export class Server12 implements HandshakeMachine {
         return this.#answer(hello, message);
       }
       case 'Certificate': {
-        const certificate = readPeerCertificate(settings, message, '1.2');
+        const certificate = this.#readCertificate(message);
         this.#transcript.add(message);
         return { ...state, awaiting: 'ClientKeyExchange', certificate };
       }
       case 'ClientKeyExchange': {
         const { terms, group, share, certificate } = state;
         const secret = this.#readKeyExchange(terms, share, message);
+        if (!certificate)
+          return { awaiting: 'ChangeCipherSpec', terms, group, secret, peer: undefined };
         return { awaiting: 'CertificateVerify', terms, group, certificate, secret };
       }
       case 'CertificateVerify': {
@@ -149,7 +152,8 @@ export class Server12 implements HandshakeMachine {
         throw unexpectedMessage(message, 'ChangeCipherSpec');
       case 'Finished':
         state.secret.readFinished(message, this.#transcript);
-        this.#host.verifyCertificate(state.peer.chain, () => this.#finish(state, state.peer));
+        if (!state.peer) this.#finish(state, undefined);
+        else this.#host.verifyCertificate(state.peer.chain, () => this.#finish(state, state.peer));
         return { awaiting: 'verdict' };
       case 'verdict':
         throw unexpectedMessage(message, 'none');
@@ -192,14 +196,12 @@ export class Server12 implements HandshakeMachine {
     const offer = hello.extensions;
     const randoms = { client: hello.random, server: settings.crypto.randomBytes(RANDOM_LENGTH) };
     if (settings.versions.includes('1.3')) markDowngrade(randoms.server);
+    if (settings.rfc6083?.isFallback) markFallback(randoms.server);
     const { terms: application, answer } = answerApplicationTerms(this.#host, offer, '1.2');
-    const terms = agreeTerms(settings, offer, randoms, application);
+    const terms = agreeTerms(this.#host, hello, randoms, application);
 
-    if (
-      offer.get(RENEGOTIATION_INFO) ||
-      hello.cipherSuites.includes(EMPTY_RENEGOTIATION_INFO_SCSV)
-    ) {
-      answer.set(RENEGOTIATION_INFO, EMPTY_BYTES);
+    if (terms.secureRenegotiation) {
+      answer.set(RENEGOTIATION_INFO, renegotiationInfo('server', this.#host.binding));
     }
     if (offer.get(EC_POINT_FORMATS))
       answer.set(EC_POINT_FORMATS, Uint8Array.of(UNCOMPRESSED_POINTS));
@@ -210,6 +212,19 @@ export class Server12 implements HandshakeMachine {
     return terms;
   }
 
+  #readCertificate(message: HandshakeMessage): PeerCertificate | undefined {
+    const { settings, binding } = this.#host;
+    const body = expectMessage(message, HandshakeType.Certificate);
+    if (!settings.rfc6083 || decodeCertificate(body, '1.2').length > 0) {
+      return readPeerCertificate(settings, message, '1.2');
+    }
+    if (binding ? binding.isPeerAnonymous : settings.rfc6083.allowAnonymous) return undefined;
+    const reason = binding
+      ? 'the client had a certificate, and renegotiates without one'
+      : 'the client sent no certificate: give it one, or set rfc6083AllowAnonymous';
+    throw new ProtocolError('handshake_failure', reason);
+  }
+
   #readKeyExchange(terms: Terms12, share: KeyShare, message: HandshakeMessage): MasterSecret {
     const body = expectMessage(message, HandshakeType.ClientKeyExchange);
     const preMasterSecret = checkKeyShare(share.finish(decodeClientKeyExchange(body)));
@@ -217,11 +232,11 @@ export class Server12 implements HandshakeMachine {
     return new MasterSecret(this.#host, this.#suite, terms, this.#transcript, preMasterSecret);
   }
 
-  #finish({ secret, group, terms }: Keyed, peer: ProvenPeer): void {
+  #finish({ secret, group, terms }: Keyed, peer: ProvenPeer | undefined): void {
     secret.addFinished(this.#transcript);
     this.#host.sendFlight('nothing');
     const security = describeSecurity(this.#suite, group, peer, terms.application);
-    this.#host.establish(new Session12(security));
+    this.#host.establish(new Session12(security, secret.binding(!peer)));
   }
 
   #add(type: number, body: Uint8Array): void {
