@@ -25,6 +25,19 @@ export function unprotectedData(detail: string): SealaneError {
   return new SealaneError('ERR_DTLS_SCTP_UNPROTECTED', `protocol violation: ${detail}`);
 }
 
+export function uncleanShutdown(
+  message = 'the peer shut SCTP down without closing DTLS, so its data may be cut short',
+): SealaneError {
+  return new SealaneError('ERR_DTLS_SCTP_UNCLEAN_SHUTDOWN', message);
+}
+
+export function connectTimedOut(hasAnswered: boolean, advice?: string): SealaneError {
+  const cause = hasAnswered
+    ? `the peer answered, but did not finish the handshake${advice ? `: ${advice}` : ''}`
+    : 'nothing answered: check the address, the UDP port and any firewall between';
+  return new SealaneError('ERR_CONNECT_TIMEOUT', `could not connect in time: ${cause}`);
+}
+
 export function streamRefused(streamId: number, streamCount: number): SealaneError {
   return new SealaneError(
     'ERR_SCTP_INVALID_STREAM',

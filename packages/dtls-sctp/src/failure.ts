@@ -1,6 +1,7 @@
 import type { Association } from '@sealane/sctp';
-import type { SealaneError } from '@sealane/wire';
+import { SealaneError } from '@sealane/wire';
 import type { Emit } from './events.ts';
+import { LABEL_MISMATCH } from './rfc6083/errors.ts';
 import type { ProtocolLane } from './send/protocol-lane.ts';
 
 const ALERT_PATIENCE = 2000;
@@ -13,6 +14,13 @@ export class Failure {
   constructor(error: SealaneError, now: number) {
     this.error = error;
     this.abortAt = now + ALERT_PATIENCE;
+  }
+
+  /** An ABORT is not encrypted, so it gives the code and none of the names in the message. */
+  get notice(): SealaneError {
+    const { code } = this.error;
+    // That one names nobody, and no alert can bring its advice.
+    return code === LABEL_MISMATCH ? this.error : new SealaneError(code, code);
   }
 
   /** Sends the alert and drops whatever still arrives. Returns true when it is time to abort. */

@@ -1,4 +1,4 @@
-import type { DtlsSecurity } from '@sealane/dtls';
+import { type DtlsSecurity, MAX_PLAINTEXT_LENGTH } from '@sealane/dtls';
 import type { Association, SctpEvent, SctpStats, StreamRequest } from '@sealane/sctp';
 import {
   BytesSource,
@@ -11,23 +11,21 @@ import {
   type Route,
   SealaneError,
 } from '@sealane/wire';
-import type { Connection } from './connections/connection.ts';
 import { ConnectionFactory } from './connections/connection-factory.ts';
-import { HelloGate } from './connections/hello-gate.ts';
-import { KeyRing } from './connections/key-ring.ts';
-import { ParallelConnections } from './connections/parallel-connections.ts';
-import { Rekeying } from './connections/rekeying.ts';
-import { DEFAULT_CONTROL_PPID, readControlMessage } from './control-message.ts';
+import { DEFAULT_CONTROL_PPID } from './control-message.ts';
+import { DraftProtection } from './draft-protection.ts';
 import { streamRefused, streamZeroReset } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
 import { Failure } from './failure.ts';
+import { modeFor } from './mandatory-options.ts';
 import type { DtlsSctpMode, DtlsSctpOptions, LocalCredentials, VerifiedPeer } from './options.ts';
-import { MessageOpener } from './receive/message-opener.ts';
+import type { Protection, SessionParts } from './protection.ts';
+import { messageTooLarge } from './rfc6083/errors.ts';
+import { Rfc6083Protection } from './rfc6083/protection.ts';
 import { MessageSealer } from './send/message-sealer.ts';
 import { ProtocolLane } from './send/protocol-lane.ts';
-import { Shutdown } from './shutdown.ts';
 
-const DEFAULT_MAX_PARTIAL_RECORD_BYTES = 32 * 2 ** 20;
+const DEFAULT_HANDSHAKE_TIMEOUT = 30_000;
 
 export interface DtlsSctpStats {
   readonly sctp: SctpStats;
@@ -45,69 +43,66 @@ type State =
   | { readonly kind: 'closed' };
 
 /**
- * One association protected as draft-ietf-tsvwg-dtls-over-sctp-bis-04 says. Commands only note what
- * is wanted; `advance` then takes SCTP's events and lets each procedure take its next step.
+ * One protected association. Commands only note what is wanted; `advance` then takes SCTP's events
+ * and lets the procedures of the mode take their next step.
  */
 export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport {
-  /** In the association. A rekey's DTLS client is whichever side starts it. */
+  /** In the association. In the draft, a rekey's DTLS client is whichever side starts it. */
   readonly role: 'client' | 'server';
-  readonly mode: DtlsSctpMode = 'dtls-sctp';
-  readonly maxMessageSize: number = Number.POSITIVE_INFINITY;
-  readonly isPeerAnonymous: boolean = false;
   readonly #association: Association;
-  readonly #isMultihomed: boolean;
-  readonly #controlPpid: number;
+  readonly #parts: SessionParts;
   readonly #events = new Queue<DtlsSctpEvent>();
   readonly #streamsBeingReset = new Set<number>();
-  readonly #factory: ConnectionFactory;
-  readonly #lane: ProtocolLane;
-  readonly #sealer: MessageSealer;
-  readonly #opener: MessageOpener;
-  readonly #connections: ParallelConnections;
-  readonly #rekeying: Rekeying;
-  readonly #shutdown: Shutdown;
+  #protection: Protection;
   #state: State = { kind: 'running' };
+  /** A message will never be delivered, so the close cannot count as clean. */
+  #loss: SealaneError | undefined;
 
   constructor(
     association: Association,
     options: DtlsSctpOptions,
-    side: { role: 'client' | 'server'; serverName?: string | undefined },
+    { role, serverName }: { role: 'client' | 'server'; serverName?: string | undefined },
     now: number,
   ) {
-    const emit = (event: DtlsSctpEvent): void => this.#events.push(event);
-    this.role = side.role;
-    this.#association = association;
-    this.#isMultihomed = options.sctp?.localAddresses !== undefined;
-    this.#controlPpid = options.controlPpid ?? DEFAULT_CONTROL_PPID;
-    this.#factory = new ConnectionFactory(options, side.role, side.serverName);
-    this.#sealer = new MessageSealer(association, () => this.#sealingConnection());
-    this.#lane = new ProtocolLane(
+    const sealer = new MessageSealer(association, () =>
+      this.#state.kind === 'running' ? this.#protection.sealing : undefined,
+    );
+    const lane = new ProtocolLane(
       association,
-      this.#controlPpid,
-      (streamId) => this.#sealer.isInMidMessage(streamId) || this.#streamsBeingReset.has(streamId),
+      options.controlPpid ?? DEFAULT_CONTROL_PPID,
+      (streamId) => sealer.isInMidMessage(streamId) || this.#streamsBeingReset.has(streamId),
     );
-    const parts = { association, lane: this.#lane, sealer: this.#sealer };
-    this.#rekeying = new Rekeying({ ...parts, emit }, options, now);
-    this.#connections = new ParallelConnections(side.role, {
-      factory: this.#factory,
-      keys: new KeyRing(association),
-      lane: this.#lane,
-      hellos: new HelloGate(options.rekey?.maxPerSecond),
-      observer: this.#rekeying,
-      emit,
-    });
-    this.#opener = new MessageOpener({
-      controlPpid: this.#controlPpid,
-      maxPartialRecordBytes: options.maxPartialRecordBytes ?? DEFAULT_MAX_PARTIAL_RECORD_BYTES,
-      emit,
-      open: (record, underEmptyKey, now) => this.#connections.open(record, underEmptyKey, now),
-      onControlMessage: (bytes, protectedBy) => this.#handleControlMessage(bytes, protectedBy),
-      releaseWindow: (cost) => association.release(cost),
-    });
-    this.#shutdown = new Shutdown(
-      { ...parts, connections: this.#connections, opener: this.#opener, emit },
-      options.allowHalfOpen ?? false,
-    );
+    this.role = role;
+    this.#association = association;
+    this.#parts = {
+      role,
+      options,
+      association,
+      factory: new ConnectionFactory(options, role, serverName),
+      sealer,
+      lane,
+      emit: (event) => this.#events.push(event),
+      connectBy: now + (options.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT),
+    };
+    this.#protection =
+      modeFor(options, association.peer) === 'rfc6083'
+        ? new Rfc6083Protection(this.#parts)
+        : new DraftProtection(this.#parts);
+  }
+
+  /** This and the next two are final from `connected` on. */
+  get mode(): DtlsSctpMode {
+    return this.#protection.mode;
+  }
+
+  get maxMessageSize(): number {
+    return this.mode === 'rfc6083' ? MAX_PLAINTEXT_LENGTH : Number.POSITIVE_INFINITY;
+  }
+
+  /** An RFC 6083 client that was let in without a certificate. */
+  get isPeerAnonymous(): boolean {
+    const { current } = this.#protection;
+    return current !== undefined && !current.peer;
   }
 
   get streamCount(): number {
@@ -123,26 +118,30 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   get security(): DtlsSecurity | undefined {
-    return this.#connections.current?.dtls.security;
+    return this.#protection.current?.dtls.security;
   }
 
   get canChangeAddresses(): boolean {
-    return this.#isMultihomed && this.#association.peer?.addressReconfiguration === true;
+    return (
+      this.#parts.options.sctp?.localAddresses !== undefined &&
+      this.#association.peer?.addressReconfiguration === true
+    );
   }
 
   /** True until a handshake that began after the last `rekey` has completed. */
   get rekeyRequested(): boolean {
-    return this.#rekeying.requested;
+    return this.#protection.rekeyRequested;
   }
 
   stats(): DtlsSctpStats {
+    const { rekeys, connections, recordsOpened } = this.#protection.stats();
     return {
       sctp: this.#association.stats(),
-      rekeys: this.#rekeying.completed,
-      keyId: this.#connections.current?.keyId ?? 0,
-      connections: this.#state.kind === 'closed' ? 0 : this.#connections.all.length,
-      recordsSealed: this.#sealer.recordsSealed,
-      recordsOpened: this.#opener.recordsOpened,
+      rekeys,
+      keyId: this.#protection.current?.keyId ?? 0,
+      connections: this.#state.kind === 'closed' ? 0 : connections,
+      recordsSealed: this.#parts.sealer.recordsSealed,
+      recordsOpened,
     };
   }
 
@@ -172,24 +171,19 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     const state = this.#state;
     if (state.kind === 'closed') return NEVER;
     const ownDeadline =
-      state.kind === 'failing'
-        ? state.failure.abortAt
-        : Math.min(this.#rekeying.nextDeadline(), this.#connections.nextDeadline());
+      state.kind === 'failing' ? state.failure.abortAt : this.#protection.nextDeadline();
     return Math.min(this.#association.nextDeadline(), ownDeadline);
   }
 
   /** Takes empty messages too. */
   send(options: MessageOptions, payload: Uint8Array | MessageSource, now: number): void {
     if (this.#state.kind === 'failing') throw this.#state.failure.error;
-    if (this.#state.kind === 'closed' || !this.#shutdown.acceptsMessages) {
+    if (this.#state.kind === 'closed' || !this.#protection.acceptsMessages) {
       throw new SealaneError('ERR_CLOSED', 'the association is shutting down or closed');
     }
-    if (options.ppid === this.#controlPpid) {
-      const message = `PPID ${options.ppid} is that of DTLS/SCTP's control messages: use another`;
-      throw new SealaneError('ERR_INVALID_ARGUMENT', message);
-    }
+    this.#protection.checkMessage(options, payload);
     const source = payload instanceof Uint8Array ? new BytesSource(payload) : payload;
-    this.#sealer.send(options, source, now);
+    this.#parts.sealer.send(options, source, now);
   }
 
   resume(streamId: number): void {
@@ -197,7 +191,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   release(cost: number): void {
-    this.#opener.release(cost);
+    this.#protection.release(cost);
   }
 
   resetStream(streamId: number, now: number): void {
@@ -236,34 +230,34 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     this.#judge(handshakeId, error, now);
   }
 
-  /** Sets up a new connection as soon as there is room for one. */
+  /** Sets up a new connection, or in RFC 6083 renegotiates, as soon as that is possible. */
   rekey(now: number): void {
-    this.#rekeying.request();
+    this.#protection.requestRekey();
     this.advance(now);
   }
 
   /** A DTLS 1.3 KeyUpdate. Prefer `rekey`: this pauses traffic and renews no identity. */
   updateKeys(requestPeer: boolean, now: number): void {
-    if (this.security?.version !== '1.3') {
+    if (!(this.#protection instanceof DraftProtection) || this.security?.version !== '1.3') {
       throw new SealaneError('ERR_INVALID_STATE', 'KeyUpdate needs a DTLS 1.3 connection');
     }
-    this.#rekeying.wantKeyUpdate(requestPeer);
+    this.#protection.wantKeyUpdate(requestPeer);
     this.advance(now);
   }
 
   /** For the next handshake on. */
   setCredentials(credentials: LocalCredentials): void {
-    this.#factory.credentials = credentials;
+    this.#parts.factory.credentials = credentials;
   }
 
   shutdown(now: number): void {
-    this.#shutdown.begin();
+    this.#protection.beginShutdown();
     this.advance(now);
   }
 
   abort(error: SealaneError, now: number): void {
     if (this.#state.kind === 'closed') return;
-    this.#connections.prepareAbort();
+    this.#protection.prepareAbort?.();
     this.#association.abort(error, now);
     for (let event = this.#association.pollEvent(); event; event = this.#association.pollEvent()) {
       if (event.type === 'send-failed') this.#events.push(event);
@@ -286,25 +280,16 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
 
   #takeAssociationEvents(now: number): void {
     for (let event = this.#association.pollEvent(); event; event = this.#association.pollEvent()) {
-      this.#handleAssociationEvent(event, now);
-      this.#retryHeldRecords(now);
+      this.#handleAssociationEvent(event);
+      if (this.#state.kind === 'running') this.#protection.handleEvent(event, now);
     }
   }
 
-  #handleAssociationEvent(event: SctpEvent, now: number): void {
+  #handleAssociationEvent(event: SctpEvent): void {
     switch (event.type) {
       case 'connected':
+        this.#fallBackIfNeeded();
         this.#reportRefusedStream();
-        this.#connections.start(now);
-        break;
-      case 'data':
-        this.#opener.handleData(event, now);
-        break;
-      case 'message-abandoned':
-        this.#opener.handleAbandoned(event.messageId, now);
-        break;
-      case 'incoming-reset':
-        this.#opener.handleReset(event, now);
         break;
       case 'outgoing-reset':
         for (const streamId of event.streamIds) this.#streamsBeingReset.delete(streamId);
@@ -318,61 +303,48 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       case 'address-change':
         this.#events.push(event);
         break;
-      case 'peer-used-key':
-        this.#connections.handlePeerUsedKey(event.keyId);
+      case 'closed':
+        this.#close(this.#protection.outcome(event.error) ?? this.#loss);
         break;
-      case 'peer-shutdown':
-        this.#shutdown.handleSctpShutdown();
-        break;
-      case 'closed': {
-        const error = this.#shutdown.outcome(event.error);
-        this.#close(error && this.#rekeying.explain(error));
-        break;
-      }
     }
+  }
+
+  /** Draft §6.5.1: a client learns its mode from the INIT ACK. Nothing has been sent by then. */
+  #fallBackIfNeeded(): void {
+    const announced = this.#protection;
+    if (modeFor(this.#parts.options, this.#association.peer) === announced.mode) return;
+    this.#protection = new Rfc6083Protection(this.#parts);
+    if (announced.rekeyRequested) this.#protection.requestRekey();
+    if (!announced.acceptsMessages) this.#protection.beginShutdown();
+    announced.destroy();
   }
 
   /** As it connects, SCTP drops what was queued for streams that the peer does not allow. */
   #reportRefusedStream(): void {
-    const streamId = this.#sealer.lastDiscardedOn;
-    if (streamId === undefined) return;
-    const error = streamRefused(streamId, this.streamCount);
-    this.#shutdown.noteLoss(error);
+    const streamId = this.#parts.sealer.lastDiscardedOn;
+    if (streamId !== undefined) this.#reportLoss(streamRefused(streamId, this.streamCount));
+  }
+
+  #reportLoss(error: SealaneError): void {
+    this.#loss ??= error;
     this.#events.push({ type: 'warning', error });
   }
 
   #advanceProcedures(now: number): void {
-    const connections = this.#connections;
-    this.#rekeying.advance(connections, this.#shutdown.allowsRekey, now);
-    this.#retryHeldRecords(now);
-    if (!this.#rekeying.pausesSending) this.#shutdown.advance(now);
-    this.#lane.flush(now);
-    this.#sealer.wakeParkedStreams();
-  }
-
-  #retryHeldRecords(now: number): void {
-    while (this.#state.kind === 'running' && this.#connections.takeProgress()) {
-      this.#opener.retryHeld(now);
+    const { sealer, lane } = this.#parts;
+    if (sealer.tooLargeOn !== undefined) {
+      this.#reportLoss(messageTooLarge(`a message for stream ${sealer.tooLargeOn}`));
+      sealer.tooLargeOn = undefined;
     }
-  }
-
-  #handleControlMessage(bytes: Uint8Array, protectedBy: Connection): void {
-    const message = readControlMessage(bytes);
-    if (message === 'shutdown-request') this.#shutdown.handlePeerFinished();
-    else if (message === 'ready-to-close') {
-      this.#connections.retirement?.handleReadyToClose(protectedBy);
-    } else this.#events.push({ type: 'warning', error: message });
-  }
-
-  #sealingConnection(): Connection | undefined {
-    const paused = this.#state.kind !== 'running' || this.#rekeying.pausesSending;
-    return paused ? undefined : this.#connections.sealing;
+    this.#protection.advance(now);
+    lane.flush(now);
+    sealer.wakeParkedStreams();
   }
 
   #judge(handshakeId: number, verdict: VerifiedPeer | SealaneError, now: number): void {
     if (this.#state.kind !== 'running') return;
     try {
-      this.#connections.handleVerdict(handshakeId, verdict, now);
+      this.#protection.handleVerdict(handshakeId, verdict, now);
     } catch (error) {
       this.#fail(error, now);
     }
@@ -386,16 +358,13 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
   }
 
   #advanceFailure(failure: Failure, now: number): void {
-    if (!failure.advance(this.#association, this.#lane, (event) => this.#events.push(event), now))
-      return;
-    // An ABORT is not encrypted, so it gives the code and none of the names in the message.
-    const { code } = failure.error;
-    this.abort(new SealaneError(code, code), now);
+    const { association, lane, emit } = this.#parts;
+    if (failure.advance(association, lane, emit, now)) this.abort(failure.notice, now);
   }
 
   #close(error: SealaneError | undefined): void {
     this.#state = { kind: 'closed' };
-    for (const connection of this.#connections.all) connection.dtls.destroy();
+    this.#protection.destroy();
     this.#events.push({ type: 'closed', error });
   }
 }

@@ -1,7 +1,7 @@
 import type { Association } from '@sealane/sctp';
-import { SealaneError } from '@sealane/wire';
+import type { SealaneError } from '@sealane/wire';
 import type { ParallelConnections } from './connections/parallel-connections.ts';
-import { decryptionFailed } from './errors.ts';
+import { decryptionFailed, uncleanShutdown } from './errors.ts';
 import type { Emit } from './events.ts';
 import type { MessageOpener } from './receive/message-opener.ts';
 import type { MessageSealer } from './send/message-sealer.ts';
@@ -38,7 +38,6 @@ export class Shutdown {
   #stage: Stage = 'open';
   /** By its request or its close_notify, the peer has said that all of its data has arrived. */
   #peerFinished = false;
-  #loss: SealaneError | undefined;
 
   constructor(parts: ShutdownParts, allowHalfOpen: boolean) {
     this.#parts = parts;
@@ -95,14 +94,9 @@ export class Shutdown {
     }
   }
 
-  /** A message will never be delivered, so the close cannot count as clean. */
-  noteLoss(error: SealaneError): void {
-    this.#loss ??= error;
-  }
-
   /** Step 9: what to tell the application, given how SCTP ended. */
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined {
-    const error = this.#procedureError(sctpError) ?? this.#loss;
+    const error = this.#procedureError(sctpError);
     if (error || !this.#parts.opener.isHolding) return error;
     return decryptionFailed('the association closed before the handshake that gives its keys');
   }
@@ -113,10 +107,7 @@ export class Shutdown {
     if (this.#stage === 'closing' && current?.closeNotifyReceived) return undefined;
     if (sctpError) return sctpError;
     if (this.#peerFinished && this.#parts.sealer.drained) return undefined;
-    return new SealaneError(
-      'ERR_DTLS_SCTP_UNCLEAN_SHUTDOWN',
-      'the peer shut SCTP down without closing DTLS, so its data may be cut short',
-    );
+    return uncleanShutdown();
   }
 
   /** Step 8: a peer that has begun to close its connections closes all of them. */

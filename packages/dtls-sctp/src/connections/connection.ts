@@ -1,6 +1,6 @@
-import type { DtlsConnection } from '@sealane/dtls';
-import { type MessagePiece, takeBytes } from '@sealane/wire';
-import type { VerifiedPeer } from '../options.ts';
+import { type DtlsConnection, MAX_RECORD_LENGTH } from '@sealane/dtls';
+import { type MessagePiece, SealaneError, takeBytes } from '@sealane/wire';
+import type { DtlsSctpMode, VerifiedPeer } from '../options.ts';
 import { type LedgerEntry, RecordLedger } from '../send/record-ledger.ts';
 
 /** Draft §4.1: one byte is enough, since at most two connections exist. */
@@ -9,6 +9,8 @@ export const CONNECTION_ID_LENGTH = 1;
 /** Records kept back from user messages, for the control messages and alerts that end a connection. */
 const RESERVED_RECORDS = 16;
 
+const recordBuffer = new Uint8Array(MAX_RECORD_LENGTH);
+
 export interface SealedRecord extends MessagePiece {
   readonly plaintext: MessagePiece;
   readonly ledger: RecordLedger;
@@ -16,6 +18,7 @@ export interface SealedRecord extends MessagePiece {
 }
 
 export interface ConnectionParameters {
+  readonly mode: DtlsSctpMode;
   readonly role: 'client' | 'server';
   /** Counts the association's handshakes. The Connection ID is its low byte. */
   readonly handshakeId: number;
@@ -25,13 +28,17 @@ export interface ConnectionParameters {
   readonly maxRecords: number;
 }
 
-/** One DTLS connection of an association, with the account of what it has protected. */
+/**
+ * One DTLS connection of an association, with the account of what it has protected. In RFC 6083
+ * each renegotiation makes another round the same `dtls`.
+ */
 export class Connection {
   readonly dtls: DtlsConnection;
+  readonly mode: DtlsSctpMode;
   readonly role: 'client' | 'server';
   readonly handshakeId: number;
   readonly keyId: number;
-  readonly ledger = new RecordLedger();
+  readonly ledger: RecordLedger;
   /** Plaintext, both directions together. */
   bytesProtected = 0;
   /** Set once the peer's certificate is accepted. */
@@ -45,6 +52,8 @@ export class Connection {
 
   constructor(dtls: DtlsConnection, parameters: ConnectionParameters) {
     this.dtls = dtls;
+    this.mode = parameters.mode;
+    this.ledger = new RecordLedger(parameters.mode === 'rfc6083');
     this.role = parameters.role;
     this.handshakeId = parameters.handshakeId;
     this.keyId = parameters.keyId;
@@ -108,4 +117,23 @@ export function connectionIdOf(handshakeId: number): number {
 /** Draft §4.9: key 0 is the empty key of the first handshake, and is never used again. */
 export function keyIdAfter(keyId: number): number {
   return keyId === 0xffff ? 1 : keyId + 1;
+}
+
+/** Draft §4.7: the peer keeps its identity from one connection to the next. */
+export function checkIdentity(
+  verdict: VerifiedPeer | SealaneError,
+  current: Connection | undefined,
+): VerifiedPeer | SealaneError {
+  if (verdict instanceof SealaneError || !current) return verdict;
+  if (verdict.identity === current.peer?.identity) return verdict;
+  return new SealaneError(
+    'ERR_DTLS_SCTP_IDENTITY_CHANGED',
+    'the peer presented another identity at a rekey: a replacement certificate must keep the subject and names',
+  );
+}
+
+/** The next record that DTLS itself has to send. */
+export function pollRecord(dtls: DtlsConnection, now: number): Uint8Array | undefined {
+  const length = dtls.pollTransmit(recordBuffer, now);
+  return length > 0 ? recordBuffer.slice(0, length) : undefined;
 }

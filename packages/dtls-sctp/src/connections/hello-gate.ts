@@ -1,8 +1,6 @@
-import { copyBytes, NEVER } from '@sealane/wire';
+import { copyBytes } from '@sealane/wire';
 import { outOfResources } from '../errors.ts';
-
-const DEFAULT_PER_SECOND = 10;
-const BURST = 20;
+import { HandshakeRate } from './handshake-rate.ts';
 
 /** A ClientHello is one record, unless the peer cuts it up. */
 const MAX_WAITING_RECORDS = 16;
@@ -12,14 +10,11 @@ const MAX_WAITING_RECORDS = 16;
  * One that comes too soon waits, and traffic goes on under the old connection meanwhile.
  */
 export class HelloGate {
-  readonly #spacing: number;
+  readonly #rate: HandshakeRate;
   #records: Uint8Array[] = [];
-  /** When the whole burst is available again. */
-  #restedAt = Number.NEGATIVE_INFINITY;
-  #opensAt = NEVER;
 
-  constructor(maxPerSecond: number = DEFAULT_PER_SECOND) {
-    this.#spacing = 1000 / maxPerSecond;
+  constructor(maxPerSecond?: number) {
+    this.#rate = new HandshakeRate(maxPerSecond);
   }
 
   get isWaiting(): boolean {
@@ -35,12 +30,7 @@ export class HelloGate {
 
   /** The waiting records, if the rate allows a handshake now. */
   admit(now: number): readonly Uint8Array[] | undefined {
-    const earliest = this.#restedAt - (BURST - 1) * this.#spacing;
-    if (now < earliest) {
-      this.#opensAt = earliest;
-      return undefined;
-    }
-    this.#restedAt = Math.max(this.#restedAt, now) + this.#spacing;
+    if (!this.#rate.admit(now)) return undefined;
     const records = this.#records;
     this.clear();
     return records;
@@ -48,10 +38,10 @@ export class HelloGate {
 
   clear(): void {
     this.#records = [];
-    this.#opensAt = NEVER;
+    this.#rate.stopWaiting();
   }
 
   nextDeadline(): number {
-    return this.#opensAt;
+    return this.#rate.nextDeadline();
   }
 }

@@ -1,9 +1,9 @@
 import type { Association } from '@sealane/sctp';
 import type { Connection } from './connection.ts';
 
-const EXPORTER_LABEL = 'EXPORTER_DTLS_OVER_SCTP';
-const SECRET_LENGTH = 64;
-const EMPTY_KEY_ID = 0;
+export const EXPORTER_LABEL = 'EXPORTER_DTLS_OVER_SCTP';
+export const SECRET_LENGTH = 64;
+export const EMPTY_KEY_ID = 0;
 
 /**
  * Draft §4.9: gives SCTP-AUTH one key for each connection, and chooses the active one, which

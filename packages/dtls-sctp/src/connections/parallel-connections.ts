@@ -1,16 +1,11 @@
-import {
-  type DtlsEvent,
-  isClientHello,
-  MAX_RECORD_LENGTH,
-  recordConnectionIdOffset,
-} from '@sealane/dtls';
+import { type DtlsEvent, isClientHello, recordConnectionIdOffset } from '@sealane/dtls';
 import { NEVER, SealaneError } from '@sealane/wire';
 import { decryptionFailed, unprotectedData } from '../errors.ts';
 import type { Emit } from '../events.ts';
 import type { VerifiedPeer } from '../options.ts';
 import type { OpenedRecord } from '../receive/message-opener.ts';
 import type { ProtocolLane } from '../send/protocol-lane.ts';
-import type { Connection } from './connection.ts';
+import { type Connection, checkIdentity, pollRecord } from './connection.ts';
 import type { ConnectionFactory } from './connection-factory.ts';
 import type { HelloGate } from './hello-gate.ts';
 import type { KeyRing } from './key-ring.ts';
@@ -43,8 +38,6 @@ export interface ConnectionParts {
 
 /** change_cipher_spec, alert, handshake and ack. */
 const PLAINTEXT_CONTENT_TYPES = [20, 21, 22, 26];
-
-const recordBuffer = new Uint8Array(MAX_RECORD_LENGTH);
 
 /**
  * The DTLS connections of one association, and the passage from each to the next. A failure that
@@ -161,10 +154,9 @@ export class ParallelConnections {
   sendRecords(connection: Connection, now: number): void {
     const { keys, lane } = this.#parts;
     const keyId = connection === this.next ? keys.activeKeyId : connection.keyId;
-    for (;;) {
-      const length = connection.dtls.pollTransmit(recordBuffer, now);
-      if (length === 0) return;
-      lane.sendRecord(recordBuffer.slice(0, length), keyId);
+    const { dtls } = connection;
+    for (let record = pollRecord(dtls, now); record; record = pollRecord(dtls, now)) {
+      lane.sendRecord(record, keyId);
     }
   }
 
@@ -324,17 +316,4 @@ export class ParallelConnections {
     this.#parts.keys.expunge(this.#state.retirement.old);
     this.#state = { kind: 'single', current: this.#state.current };
   }
-}
-
-/** Draft §4.7: the peer keeps its identity from one connection to the next. */
-function checkIdentity(
-  verdict: VerifiedPeer | SealaneError,
-  current: Connection | undefined,
-): VerifiedPeer | SealaneError {
-  if (verdict instanceof SealaneError || !current) return verdict;
-  if (verdict.identity === current.peer?.identity) return verdict;
-  return new SealaneError(
-    'ERR_DTLS_SCTP_IDENTITY_CHANGED',
-    'the peer presented another identity at a rekey: a replacement certificate must keep the subject and names',
-  );
 }

@@ -34,6 +34,8 @@ export class RekeySchedule {
   #retryAt = NEVER;
   #retryDelay = FIRST_RETRY_DELAY;
   #tsnsAtStart = 0;
+  /** After a refusal, what the keys have spent would ask again without end. */
+  #usageCounts = true;
   /** A handshake already under way does not answer a request: it may have the old certificate. */
   #request: 'none' | 'waiting' | 'being-served' = 'none';
 
@@ -60,6 +62,20 @@ export class RekeySchedule {
     this.#retryDelay = Math.min(this.#retryDelay * 2, MAX_RETRY_DELAY);
   }
 
+  /** Starts the time limit, if no trigger of ours has. */
+  expectHandshake(now: number): void {
+    this.#giveUpAt = Math.min(this.#giveUpAt, now + this.#timeout);
+    this.#dueAt = NEVER;
+  }
+
+  /** The keys stay until one of their hard limits. The next try is an interval away. */
+  handshakeRefused(now: number): void {
+    this.#dueAt = now + this.#interval;
+    this.#giveUpAt = NEVER;
+    this.#request = 'none';
+    this.#usageCounts = false;
+  }
+
   handshakeCompleted(validUntil: number, tsnsSent: number, now: number): void {
     const lead = Math.min(EXPIRY_LEAD, (validUntil - now) / 2);
     this.#dueAt = Math.min(
@@ -71,6 +87,7 @@ export class RekeySchedule {
     this.#retryAt = NEVER;
     this.#retryDelay = FIRST_RETRY_DELAY;
     this.#tsnsAtStart = tsnsSent;
+    this.#usageCounts = true;
     if (this.#request === 'being-served') this.#request = 'none';
   }
 
@@ -112,9 +129,9 @@ export class RekeySchedule {
   }
 
   #isTriggered(usage: KeyUsage, tsnsSent: number, now: number): boolean {
+    if (this.requested || now >= this.#dueAt) return true;
+    if (!this.#usageCounts) return false;
     return (
-      this.requested ||
-      now >= this.#dueAt ||
       usage.bytesProtected >= this.#bytes ||
       // Each hard limit triggers at half, which leaves the other half for the rekey.
       usage.ledger.count >= usage.recordsLeft ||

@@ -1,40 +1,28 @@
-import type { Association } from '@sealane/sctp';
 import { NEVER, SealaneError } from '@sealane/wire';
-import type { Emit } from '../events.ts';
-import type { DtlsSctpOptions } from '../options.ts';
-import type { MessageSealer } from '../send/message-sealer.ts';
-import type { ProtocolLane } from '../send/protocol-lane.ts';
+import { connectTimedOut } from '../errors.ts';
+import type { SessionParts } from '../protection.ts';
 import type { Connection } from './connection.ts';
 import { KeyUpdate } from './key-update.ts';
 import type { ConnectionObserver, ParallelConnections } from './parallel-connections.ts';
 import { RekeySchedule } from './rekey-schedule.ts';
 
-const DEFAULT_HANDSHAKE_TIMEOUT = 30_000;
-
 /** A window with less room than about a packet is not advertised. */
 const CLOSED_WINDOW = 1500;
-
-export interface RekeyingParts {
-  readonly association: Association;
-  readonly sealer: MessageSealer;
-  readonly lane: ProtocolLane;
-  readonly emit: Emit;
-}
 
 /** Keeps an association in fresh keys: starts what is due, and ends it when that comes too late. */
 export class Rekeying implements ConnectionObserver {
   completed = 0;
-  readonly #parts: RekeyingParts;
+  readonly #parts: SessionParts;
   readonly #schedule: RekeySchedule;
   readonly #keyUpdate = new KeyUpdate();
   #firstHandshakeDeadline: number;
   /** Why the latest attempt failed, until one succeeds. */
   #lastFailure: SealaneError | undefined;
 
-  constructor(parts: RekeyingParts, options: DtlsSctpOptions, now: number) {
+  constructor(parts: SessionParts) {
     this.#parts = parts;
-    this.#schedule = new RekeySchedule(options.rekey);
-    this.#firstHandshakeDeadline = now + (options.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT);
+    this.#schedule = new RekeySchedule(parts.options.rekey);
+    this.#firstHandshakeDeadline = parts.connectBy;
   }
 
   get requested(): boolean {
@@ -57,7 +45,7 @@ export class Rekeying implements ConnectionObserver {
     const { association, sealer, lane } = this.#parts;
     const { current, sealing } = connections;
     if (!current || !sealing) {
-      if (now >= this.#firstHandshakeDeadline) throw this.#handshakeTimedOut();
+      if (now >= this.#firstHandshakeDeadline) throw connectTimedOut(!!association.peer);
       return;
     }
     const limit = this.#schedule.limitReached(sealing, association.tsnsSent, now);
@@ -133,12 +121,5 @@ export class Rekeying implements ConnectionObserver {
     if (peerReceiveWindow < CLOSED_WINDOW)
       return 'the peer is not reading, so no handshake can pass';
     return undefined;
-  }
-
-  #handshakeTimedOut(): SealaneError {
-    const cause = this.#parts.association.peer
-      ? 'the peer answered, but did not finish the handshake'
-      : 'nothing answered: check the address, the UDP port and any firewall between';
-    return new SealaneError('ERR_CONNECT_TIMEOUT', `could not connect in time: ${cause}`);
   }
 }

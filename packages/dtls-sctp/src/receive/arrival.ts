@@ -7,6 +7,8 @@ import { RecordFramer } from './record-framer.ts';
 export interface IncomingMessage {
   readonly header: Pick<SctpDataEvent, 'streamId' | 'ppid' | 'unordered' | 'messageId'>;
   readonly framer: RecordFramer;
+  /** By the framer, as of the latest part. */
+  heldBytes: number;
   underEmptyKey: boolean;
   /** Of its latest application data. Unset while it has had none. */
   connection: Connection | undefined;
@@ -27,6 +29,7 @@ export function beginMessage(part: IncomingMessage['header']): IncomingMessage {
   return {
     header: { streamId, ppid, unordered, messageId },
     framer: new RecordFramer(),
+    heldBytes: 0,
     underEmptyKey: false,
     connection: undefined,
     hadStaleRecord: false,

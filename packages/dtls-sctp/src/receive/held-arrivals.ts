@@ -2,7 +2,7 @@ import { outOfResources } from '../errors.ts';
 import type { Arrival, IncomingMessage } from './arrival.ts';
 
 /** Stream resets take none of SCTP's window, which bounds the rest. */
-const MAX_ARRIVALS = 1 << 18;
+export const MAX_ARRIVALS = 1 << 18;
 
 /**
  * Records that overtook their handshake, and whatever may not pass them. That is as little as

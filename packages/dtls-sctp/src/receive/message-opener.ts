@@ -7,10 +7,8 @@ import type { Emit } from '../events.ts';
 import { PROTOCOL_PPID } from '../send/protocol-lane.ts';
 import { type Arrival, beginMessage, type IncomingMessage, type ResetEvent } from './arrival.ts';
 import { HeldArrivals } from './held-arrivals.ts';
-import { WindowAccount } from './window-account.ts';
-
-/** About what the objects round a part or an unfinished message take, so that tiny ones count. */
-const BOOKKEEPING_COST = 128;
+import { UnfinishedMessages } from './unfinished-messages.ts';
+import { BOOKKEEPING_COST, WindowAccount } from './window-account.ts';
 
 /** Each retry walks all that is held. A handshake moves on about ten times. */
 const MAX_RETRIES = 256;
@@ -26,8 +24,9 @@ export type OpenedRecord =
 
 export interface OpenerOptions {
   readonly controlPpid: number;
-  readonly maxPartialRecordBytes: number;
+  readonly maxPartialRecordBytes: number | undefined;
   readonly emit: Emit;
+  isAuthenticated(): boolean;
   open(record: Uint8Array, underEmptyKey: boolean, now: number): OpenedRecord;
   onControlMessage(bytes: Uint8Array, protectedBy: Connection): void;
   releaseWindow(cost: number): void;
@@ -42,14 +41,14 @@ export class MessageOpener {
   recordsOpened = 0;
   readonly #options: OpenerOptions;
   readonly #window: WindowAccount;
-  readonly #unfinished = new Map<number, IncomingMessage>();
-  #unfinishedBytes = 0;
+  readonly #unfinished: UnfinishedMessages<IncomingMessage>;
   #held: HeldArrivals | undefined;
   /** Since the last time that nothing was held. */
   #retries = 0;
 
   constructor(options: OpenerOptions) {
     this.#options = options;
+    this.#unfinished = new UnfinishedMessages(options.maxPartialRecordBytes);
     this.#window = new WindowAccount(options.releaseWindow);
   }
 
@@ -59,22 +58,24 @@ export class MessageOpener {
 
   handleData(part: SctpDataEvent, now: number): void {
     this.#window.take(part.cost);
-    const message = this.#forget(part.messageId) ?? beginMessage(part);
+    const message = this.#unfinished.take(part.messageId) ?? beginMessage(part);
     const { framer } = message;
     message.underEmptyKey ||= part.keyId === 0;
 
+    const trusted = this.#options.isAuthenticated();
     framer.push(part.bytes);
-    for (let record = framer.next(); record; record = framer.next()) {
+    for (let record = framer.next(trusted); record; record = framer.next(trusted)) {
       this.#arrive({ kind: 'record', message, record, last: part.last && framer.isEmpty }, now);
     }
-    if (!part.last) this.#remember(message);
+    message.heldBytes = framer.heldBytes;
+    if (!part.last) this.#unfinished.put(part.messageId, message);
     else if (!framer.isEmpty) throw incompleteRecord(part.streamId);
-    this.#window.balance();
+    this.#balanceWindow();
   }
 
   /** Draft §4.1: half a record of an abandoned message is no failure. */
   handleAbandoned(messageId: number, now: number): void {
-    const message = this.#forget(messageId);
+    const message = this.#unfinished.take(messageId);
     if (message) this.#arrive({ kind: 'abandoned', message }, now);
   }
 
@@ -85,7 +86,10 @@ export class MessageOpener {
   /** Offers the held records again, in the order they came. Call when a handshake has moved on. */
   retryHeld(now: number): void {
     const held = this.#held;
-    if (!held) return;
+    if (!held) {
+      this.#balanceWindow();
+      return;
+    }
     if (++this.#retries > MAX_RETRIES) throw outOfResources('its handshake takes too many records');
     this.#held = undefined;
     for (const arrival of held.arrivals) {
@@ -93,29 +97,16 @@ export class MessageOpener {
       this.#arrive(arrival, now);
     }
     if (!this.isHolding) this.#retries = 0;
-    this.#window.balance();
+    this.#balanceWindow();
   }
 
   release(cost: number): void {
     this.#window.refund(cost);
-    this.#window.balance();
+    this.#balanceWindow();
   }
 
-  #remember(message: IncomingMessage): void {
-    this.#unfinished.set(message.header.messageId, message);
-    this.#unfinishedBytes += message.framer.heldBytes + BOOKKEEPING_COST;
-    const limit = this.#options.maxPartialRecordBytes;
-    if (this.#unfinishedBytes > limit) {
-      throw outOfResources(`its unfinished records take more than ${limit} bytes`);
-    }
-  }
-
-  #forget(messageId: number): IncomingMessage | undefined {
-    const message = this.#unfinished.get(messageId);
-    if (!message) return undefined;
-    this.#unfinished.delete(messageId);
-    this.#unfinishedBytes -= message.framer.heldBytes + BOOKKEEPING_COST;
-    return message;
+  #balanceWindow(): void {
+    this.#window.balance(this.#options.isAuthenticated() ? 0 : this.#unfinished.beyondAllowance);
   }
 
   #arrive(arrival: Arrival, now: number): void {

@@ -1,3 +1,6 @@
+/** About what the objects round a part or an unfinished message take, so that tiny ones count. */
+export const BOOKKEEPING_COST = 128;
+
 /**
  * Makes SCTP's receive window reflect what waits above it: plaintext that the application has not
  * read, and records that are held. A record that is not whole yet is not charged, or a window full
@@ -25,11 +28,12 @@ export class WindowAccount {
     this.#charged -= cost;
   }
 
-  /** Gives back to SCTP whatever nothing is charged for. */
-  balance(): void {
-    const surplus = this.#taken - this.#charged;
+  /** Gives back to SCTP whatever nothing is charged for. The adjustment counts for this call only. */
+  balance(adjustment: number): void {
+    const owed = Math.max(0, this.#charged + adjustment);
+    const surplus = this.#taken - owed;
     if (surplus <= 0) return;
-    this.#taken = this.#charged;
+    this.#taken = owed;
     this.#releaseWindow(surplus);
   }
 }

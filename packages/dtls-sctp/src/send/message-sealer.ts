@@ -2,6 +2,7 @@ import type { Association } from '@sealane/sctp';
 import { type MessageOptions, type MessageSource, recycleBytes } from '@sealane/wire';
 import type { Connection, SealedRecord } from '../connections/connection.ts';
 import { MAX_RECORD_SPAN } from './record-ledger.ts';
+import { WholeMessage } from './whole-message.ts';
 
 /**
  * Interleaving can leave a record of every stream half received. Holding what is sealed but not
@@ -20,6 +21,8 @@ export class MessageSealer {
   recordsSealed = 0;
   /** The stream of the latest message that SCTP gave up before its end. */
   lastDiscardedOn: number | undefined;
+  /** RFC 6083: the stream of a message that was dropped for its size, until that is reported. */
+  tooLargeOn: number | undefined;
   readonly #association: Association;
   readonly #sealingConnection: () => Connection | undefined;
   readonly #parkedStreams = new Set<number>();
@@ -37,9 +40,14 @@ export class MessageSealer {
     return this.#unsealedMessages === 0;
   }
 
+  /** Every record that was sealed has been acknowledged or abandoned. */
+  get allSettled(): boolean {
+    return this.#unsettledBytes === 0;
+  }
+
   /** Every user message was acknowledged or abandoned. */
   get drained(): boolean {
-    return this.allSealed && this.#unsettledBytes === 0;
+    return this.allSealed && this.allSettled;
   }
 
   /** Without I-DATA, nothing passes a message that has begun. */
@@ -68,6 +76,7 @@ export class MessageSealer {
       this.#parkedStreams.add(message.streamId);
       return 'wait';
     }
+    if (connection.mode === 'rfc6083') this.#keepWhole(message);
     const piece = message.plaintext.pull(connection.dtls.maxPlaintext, now);
     if (typeof piece === 'string') return piece;
 
@@ -94,6 +103,12 @@ export class MessageSealer {
     if (message.begun) this.#streamsInMidMessage.delete(message.streamId);
   }
 
+  /** Not at `send`: a client may learn its mode only later. */
+  #keepWhole(message: SealedMessage): void {
+    if (message.plaintext instanceof WholeMessage) return;
+    message.plaintext = new WholeMessage(message.plaintext, message);
+  }
+
   #connectionWithRoom(share: number): Connection | undefined {
     if (this.#unsettledBytes >= MAX_UNSETTLED_BYTES * share) return undefined;
     const connection = this.#sealingConnection();
@@ -105,7 +120,7 @@ export class MessageSealer {
 /** A user message as SCTP sees it: a source of records. */
 class SealedMessage implements MessageSource<SealedRecord> {
   readonly streamId: number;
-  readonly plaintext: MessageSource;
+  plaintext: MessageSource;
   /** A record that was not the last has been sealed. */
   begun = false;
   readonly #sealer: MessageSealer;
@@ -123,6 +138,10 @@ class SealedMessage implements MessageSource<SealedRecord> {
   settle(record: SealedRecord, delivered: boolean): void {
     this.#sealer.settle(record, delivered);
     this.plaintext.settle?.(record.plaintext, delivered);
+  }
+
+  handleTooLarge(): void {
+    this.#sealer.tooLargeOn = this.streamId;
   }
 
   discard(): void {

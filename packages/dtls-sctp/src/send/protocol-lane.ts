@@ -8,7 +8,7 @@ import { outOfResources } from '../errors.ts';
 export const PROTOCOL_PPID = 0;
 
 /** A peer can provoke answers and not acknowledge them. A handshake needs about six. */
-const MAX_UNSETTLED_MESSAGES = 128;
+export const MAX_UNSETTLED_MESSAGES = 128;
 
 interface ProtocolMessage {
   readonly ppid: number;
@@ -56,7 +56,8 @@ export class ProtocolLane {
     return this.#closed;
   }
 
-  sendRecord(bytes: Uint8Array, keyId: number): void {
+  /** Without a `keyId`, each transmission has the active key of its moment. */
+  sendRecord(bytes: Uint8Array, keyId: number | undefined): void {
     this.#enqueue<MessagePiece>(PROTOCOL_PPID, () => ({ bytes, last: true, keyId }));
   }
 

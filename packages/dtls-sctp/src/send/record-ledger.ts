@@ -17,6 +17,12 @@ export class RecordLedger {
   readonly #entries = new Queue<LedgerEntry>();
   #count = 0;
   #highestDelivered = 0;
+  readonly #hasFullNumbers: boolean;
+
+  /** With full record numbers, a run of abandoned records leaves the receiver in no doubt. */
+  constructor(hasFullNumbers: boolean) {
+    this.#hasFullNumbers = hasFullNumbers;
+  }
 
   /** Records ever sealed. */
   get count(): number {
@@ -49,7 +55,9 @@ export class RecordLedger {
 
   settle(entry: LedgerEntry, delivered: boolean): void {
     entry.settled = true;
-    if (delivered) this.#highestDelivered = Math.max(this.#highestDelivered, entry.number);
+    if (delivered || this.#hasFullNumbers) {
+      this.#highestDelivered = Math.max(this.#highestDelivered, entry.number);
+    }
     while (this.#entries.at(0)?.settled) this.#entries.shift();
   }
 }

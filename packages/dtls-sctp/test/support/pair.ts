@@ -37,6 +37,7 @@ export interface Message {
   streamId: number;
   ppid: number;
   unordered: boolean;
+  encrypted?: false;
   bytes: Buffer;
 }
 
@@ -144,7 +145,8 @@ export class Side {
       if (event.last) {
         this.#parts.delete(event.messageId);
         const { streamId, ppid, unordered } = event;
-        this.messages.push({ streamId, ppid, unordered, bytes: Buffer.concat(parts) });
+        const mark = 'encrypted' in event && { encrypted: event.encrypted };
+        this.messages.push({ streamId, ppid, unordered, ...mark, bytes: Buffer.concat(parts) });
       }
       if (this.#unreleased === undefined) this.session.release(event.cost);
       else this.#unreleased += event.cost;

@@ -1,0 +1,116 @@
+import { NEVER } from '@sealane/wire';
+import type { Connection } from '../connections/connection.ts';
+import { HandshakeRate } from '../connections/handshake-rate.ts';
+import { RekeySchedule } from '../connections/rekey-schedule.ts';
+import { connectTimedOut } from '../errors.ts';
+import type { SessionParts } from '../protection.ts';
+import { LABEL_ADVICE, rekeyRefused } from './errors.ts';
+import { type HandshakeObserver, Handshakes } from './handshakes.ts';
+
+/** RFC 5246 §7.4.1.1: a client may ignore a HelloRequest. Messages wait this long for its answer. */
+const INVITATION_PATIENCE = 10_000;
+
+/** Decides when to renegotiate (RFC 6083 §4.6): on our schedule, or at the peer's limited rate. */
+export class Renegotiations implements HandshakeObserver {
+  completed = 0;
+  readonly handshakes: Handshakes;
+  readonly #parts: SessionParts;
+  readonly #schedule: RekeySchedule;
+  readonly #rate: HandshakeRate;
+  #invitationEnds = NEVER;
+  /** Stacks number a hello after a refused one in different ways, so none is sent. */
+  #hasRefused = false;
+
+  constructor(parts: SessionParts) {
+    this.handshakes = new Handshakes(parts, this);
+    this.#parts = parts;
+    this.#schedule = new RekeySchedule(parts.options.rekey);
+    this.#rate = new HandshakeRate(parts.options.rekey?.maxPerSecond);
+  }
+
+  get requested(): boolean {
+    return this.#schedule.requested;
+  }
+
+  request(): void {
+    this.#schedule.request();
+  }
+
+  advance(mayBeginOurs: boolean, now: number): void {
+    const { handshakes } = this;
+    const { current, stage, isPeerAsking } = handshakes;
+    if (!current) {
+      this.#checkConnectTime(now);
+      return;
+    }
+    const { tsnsSent } = this.#parts.association;
+    const limit = this.#schedule.limitReached(current, tsnsSent, now);
+    if (limit) throw limit;
+    const isDue = this.#schedule.isDue(current, tsnsSent, now);
+
+    if (stage !== 'inviting' || isPeerAsking) this.#invitationEnds = NEVER;
+    if (!isPeerAsking) this.#rate.stopWaiting();
+    if (stage === 'negotiating' || stage === 'confirming' || current.closeNotifySent) return;
+    if (isPeerAsking) {
+      if (stage === 'inviting' || this.#rate.admit(now)) this.#begin(now);
+    } else if (stage === 'inviting') {
+      this.#awaitHello(now);
+    } else if (isDue && mayBeginOurs) {
+      this.#beginOurs(current, now);
+    }
+  }
+
+  nextDeadline(): number {
+    const { current } = this.handshakes;
+    if (!current) return this.#parts.connectBy;
+    const admission = current.closeNotifySent ? NEVER : this.#rate.nextDeadline();
+    return Math.min(this.#schedule.nextDeadline(), admission, this.#invitationEnds);
+  }
+
+  established(connection: Connection, isFirst: boolean, now: number): void {
+    const { association, emit } = this.#parts;
+    this.#schedule.handshakeCompleted(connection.validUntil, association.tsnsSent, now);
+    if (!isFirst) this.completed++;
+    emit(isFirst ? { type: 'connected' } : { type: 'rekeyed', keyId: connection.keyId });
+  }
+
+  refused(now: number): void {
+    this.#hasRefused = true;
+    const hint = this.#parts.role === 'client' ? ' (s_server needs -client_renegotiation)' : '';
+    this.#goOnWithout(`refuses to renegotiate${hint}`, now);
+  }
+
+  #checkConnectTime(now: number): void {
+    const { association, connectBy } = this.#parts;
+    if (now < connectBy) return;
+    const advice = this.handshakes.isFirstKeyUnproven ? LABEL_ADVICE : undefined;
+    throw connectTimedOut(association.peer !== undefined, advice);
+  }
+
+  #beginOurs(current: Connection, now: number): void {
+    if (this.#hasRefused) this.refused(now);
+    else if (current.dtls.canRenegotiate) this.#begin(now);
+    else this.#goOnWithout('lacks secure renegotiation (RFC 5746)', now);
+  }
+
+  #begin(now: number): void {
+    this.#schedule.handshakeStarted();
+    this.#schedule.expectHandshake(now);
+    this.handshakes.renegotiate(now);
+  }
+
+  #awaitHello(now: number): void {
+    if (!this.handshakes.flights.allSettled) return;
+    this.#invitationEnds = Math.min(this.#invitationEnds, now + INVITATION_PATIENCE);
+    if (now < this.#invitationEnds) return;
+    this.handshakes.withdraw();
+    this.#goOnWithout('ignored our request to renegotiate', now);
+  }
+
+  #goOnWithout(reason: string, now: number): void {
+    this.#invitationEnds = NEVER;
+    this.#schedule.handshakeRefused(now);
+    this.#parts.emit({ type: 'rekey-refused', error: rekeyRefused(reason) });
+    this.handshakes.verifyAgain();
+  }
+}
