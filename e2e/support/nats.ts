@@ -1,10 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import type { TestContext } from 'vitest';
+import { type TestContext, vi } from 'vitest';
 import { findProgram, missingPeer } from './peers.ts';
 
 export interface NatsSettings {
@@ -26,6 +27,27 @@ export async function startNats(context: TestContext, settings: NatsSettings = {
   context.onTestFinished(() => server.close());
   await server.start();
   return server;
+}
+
+/** Starts a JetStream cluster of servers named `server0` and so on, and waits for its leader. */
+export async function startNatsCluster(context: TestContext, size: number) {
+  const probes = Array.from({ length: size }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(probes.map((probe) => once(probe, 'listening')));
+  const addresses = probes.map((probe) => `127.0.0.1:${(probe.address() as AddressInfo).port}`);
+  await Promise.all(probes.map((probe) => once(probe.close(), 'close')));
+  const routes = JSON.stringify(addresses.map((address) => `nats://${address}`));
+  const servers = await Promise.all(
+    addresses.map((address, index) => {
+      const cluster = `cluster { name: test, listen: "${address}", routes: ${routes} }`;
+      return startNats(context, { config: `server_name: server${index}\n${cluster}` });
+    }),
+  );
+  const led = async () => {
+    const reports = await Promise.all(servers.map((server) => server.monitor('jsz')));
+    return reports.every((report) => report.meta_cluster?.leader);
+  };
+  await vi.waitUntil(led, { timeout: 30_000 });
+  return servers;
 }
 
 /** A nats-server on loopback, which keeps its port and its store from one start to the next. */

@@ -1,0 +1,41 @@
+import { jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
+import type { TestContext } from 'vitest';
+import type { BusLog, HistoryLimits, NatsOptions } from '../../packages/gateway/src/bus/bus.ts';
+import type { Timing } from '../../packages/gateway/src/bus/nats/connection/link.ts';
+import { openNatsBus } from '../../packages/gateway/src/bus/nats/nats-bus.ts';
+import { LIMITS, quietLog } from '../../packages/gateway/test/bus/support.ts';
+
+export interface NodeSettings {
+  nats?: Partial<NatsOptions>;
+  limits?: Partial<HistoryLimits>;
+  timing?: Partial<Timing>;
+  log?: BusLog;
+}
+
+/** A bus that outwaits a loaded machine, and is closed with the test. */
+export async function openNode(
+  context: TestContext,
+  { url }: { url: string },
+  settings: NodeSettings = {},
+) {
+  const bus = await openNatsBus(
+    { servers: url, ...settings.nats },
+    { ...LIMITS, ...settings.limits },
+    settings.log ?? quietLog,
+    { tick: 1000, request: 10_000, patience: 30_000, ...settings.timing },
+  );
+  context.onTestFinished(() => bus.close());
+  return bus;
+}
+
+/** A plain client, for what an operator would do. */
+export async function operate(context: TestContext, { url }: { url: string }) {
+  const connection = await connect({
+    servers: url,
+    reconnectTimeWait: 100,
+    maxReconnectAttempts: -1,
+  });
+  context.onTestFinished(() => connection.close());
+  return { connection, streams: (await jetstreamManager(connection, { checkAPI: false })).streams };
+}
