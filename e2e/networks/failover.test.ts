@@ -1,17 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { requireAddon } from '../../packages/native/test/support.ts';
 import { command, makeCertificates } from '../cli/support.ts';
 import { createNamespaces } from './namespaces.ts';
 
 const FIRST = ['10.9.0.1', '10.9.0.2'] as const;
 
 test.for([
-  { backend: 'default', second: ['fd09::1', 'fd09::2'] },
-  { backend: 'default', second: ['10.9.1.1', '10.9.1.2'] },
-  { backend: 'fallback', second: ['fd09::1', 'fd09::2'] },
+  { transport: 'raw', backend: 'default', second: ['fd09::1', 'fd09::2'] },
+  { transport: 'udp', backend: 'default', second: ['fd09::1', 'fd09::2'] },
+  { transport: 'udp', backend: 'default', second: ['10.9.1.1', '10.9.1.2'] },
+  { transport: 'udp', backend: 'fallback', second: ['fd09::1', 'fd09::2'] },
 ] as const)(
-  'a transfer that rekeys moves to $second.1 when its link is cut, and back ($backend back end)',
-  async ({ backend, second }, context) => {
+  'a transfer that rekeys moves to $second.1 when its link is cut, and back ($transport, $backend back end)',
+  async ({ transport, backend, second }, context) => {
+    if (transport === 'raw') requireAddon(context);
     const { near, far } = createNamespaces(context, [FIRST, second]);
     const { server, client } = await makeCertificates();
     const env = backend === 'fallback' ? { ...process.env, SEALANE_NATIVE: '0' } : process.env;
@@ -19,6 +22,8 @@ test.for([
       process.execPath,
       command,
       ...flags.split(' '),
+      '--transport',
+      transport,
       ...security,
     ];
 

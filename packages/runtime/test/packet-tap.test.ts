@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import type { CapturedPacket } from '../src/index.ts';
-import { channelPair, STACKS, withCode } from './support/pairs.ts';
+import { channelPair, dtlsSctpPair, STACKS, withCode } from './support/pairs.ts';
 
 function recorder() {
   const packets: CapturedPacket[] = [];
@@ -51,4 +51,19 @@ test.for(STACKS)('an onPacket that throws is warned of, and loses nothing on %s'
   await near.send('hello');
   expect(await far.receive()).toBe('hello');
   expect(onWarning.mock.calls[0][0]).toMatchObject(withCode('ERR_CALLBACK', 'onPacket.*disk full'));
+});
+
+test.for([
+  { interleaving: undefined, chunk: 'I-DATA', type: 64 },
+  { interleaving: false, chunk: 'DATA', type: 0 },
+])('interleaving: $interleaving puts $chunk on the wire', async ({ interleaving, type }) => {
+  const { onPacket, packets } = recorder();
+  const { client } = await dtlsSctpPair({ client: { interleaving, onPacket } });
+  await client.flush();
+  packets.length = 0;
+  await client.send(new Uint8Array(100_000));
+  await client.flush();
+  const full = packets.filter(({ direction, sctp }) => direction === 'out' && sctp.length > 1000);
+  // After the common header and an AUTH chunk with SHA-256.
+  expect(full.map(({ sctp }) => sctp[12 + 40])).toContain(type);
 });
