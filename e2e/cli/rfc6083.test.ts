@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { makeCertificates, run, sealane } from './support.ts';
+import { makeCertificates, oneLine, run, sealane } from './support.ts';
 
 async function startListener(flags: string[]) {
   const listener = sealane(['listen', '-accept', '127.0.0.1:0', '-v', ...flags]);
@@ -27,6 +27,29 @@ test("two ends with OpenSSL's flags, and keys in their -cert files, do not fall 
   expect(stdout === input).toBe(true);
   expect(stderr).toMatch(/DTLS 1\.2.* mode dtls-sctp, messages of any size/);
   expect(read('keys')).toMatch(/^CLIENT_RANDOM /);
+});
+
+test('connect cuts its input to fit RFC 6083, unless it is to be one message', async () => {
+  const { server, client } = await makeCertificates();
+  const listener = await startListener([...server, '--rfc6083', 'allow', '--sctp-port', '3868']);
+  const flags = [
+    'connect',
+    listener.address,
+    ...client,
+    '--rfc6083',
+    'only',
+    '--sctp-port',
+    '3868',
+  ];
+
+  const refused = await run([...flags, '--one-message'], 'x'.repeat(16_385));
+  expect(refused.stderr).toMatch(oneLine('16384 bytes.*--one-message'));
+  expect(refused.code).toBe(1);
+  expect(await run([...flags, '--one-message'], 'y'.repeat(16_384))).toMatchObject({ code: 0 });
+  expect(await run(flags, 'z'.repeat(100_000))).toMatchObject({ code: 0 });
+
+  await listener.waitFor('stdout', /^y{16384}z{100000}$/);
+  expect(listener.text('stderr')).toContain('mode rfc6083, messages up to 16384 bytes');
 });
 
 test.each([

@@ -53,7 +53,7 @@ export function addRfc6083Flags(
   command: Command,
   optIns: readonly (keyof typeof OPT_INS)[],
 ): Command {
-  const policy = "speak OpenSSL's older protocol; an attacker can force allow (default: never)";
+  const policy = "speak OpenSSL's older, weaker protocol (default: never)";
   command
     .optionsGroup('RFC 6083:')
     .addOption(new Option('--rfc6083 <policy>', policy).choices(['never', 'allow', 'only']))

@@ -1,9 +1,10 @@
 // An echo peer on the kernel's SCTP: plain, or with OpenSSL's DTLS as in RFC 6083.
 //
-//   echo-peer [-l] [-d NAME] [-a] [-n COUNT] [-k] HOST PORT
+//   echo-peer [-l] [-d NAME] [-p] [-a] [-n COUNT] [-k] HOST PORT
 //
 //   -l        listen, instead of connecting
 //   -d NAME   DTLS, with NAME.pem and NAME.key; the other side needs a certificate from ca.pem
+//   -p        send one plain message before the handshake
 //   -a        prefer HMAC-SHA-256, and take no chunk that is not authenticated
 //   -n COUNT  close after this many messages
 //   -k        make that close an abort
@@ -22,7 +23,7 @@
 enum { STREAMS = 16, BUFFER_SIZE = 1 << 20 };
 
 static struct {
-  int listens, authenticates_all, count, aborts;
+  int listens, sends_plain, authenticates_all, count, aborts;
   const char *name;
 } options = {.count = -1};
 
@@ -58,6 +59,7 @@ static int associate(const char *host, const char *port) {
   struct sctp_initmsg init = {.sinit_num_ostreams = STREAMS, .sinit_max_instreams = STREAMS};
   set(sctp, IPPROTO_SCTP, SCTP_INITMSG, &init, sizeof init);
   set(sctp, IPPROTO_SCTP, SCTP_NODELAY, &(int){1}, sizeof(int));
+  if (options.name) set(sctp, IPPROTO_SCTP, SCTP_RECVRCVINFO, &(int){1}, sizeof(int));
   set(sctp, SOL_SOCKET, SO_SNDBUFFORCE, &(int){BUFFER_SIZE}, sizeof(int));
   if (options.authenticates_all) authenticate_all(sctp);
   // Making a BIO sets the options that the INIT must already show.
@@ -144,9 +146,10 @@ static void echo_protected(SSL *ssl) {
 
 int main(int argc, char **argv) {
   setvbuf(stdout, NULL, _IOLBF, 0);
-  for (int flag; (flag = getopt(argc, argv, "ld:an:k")) != -1;) {
+  for (int flag; (flag = getopt(argc, argv, "ld:pan:k")) != -1;) {
     if (flag == 'l') options.listens = 1;
     else if (flag == 'd') options.name = optarg;
+    else if (flag == 'p') options.sends_plain = 1;
     else if (flag == 'a') options.authenticates_all = 1;
     else if (flag == 'n') options.count = atoi(optarg);
     else if (flag == 'k') options.aborts = 1;
@@ -155,6 +158,7 @@ int main(int argc, char **argv) {
   if (argc - optind != 2) return 2;
 
   int sctp = associate(argv[optind], argv[optind + 1]);
+  if (options.sends_plain) require(write(sctp, "plain\n", 6) == 6, "write");
   if (options.name) echo_protected(shake_hands(sctp));
   else echo_plain(sctp);
   if (options.aborts) set(sctp, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));

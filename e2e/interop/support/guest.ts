@@ -15,7 +15,7 @@ export const GUEST_6 = '2001:db8::2';
 export const GUEST_UDP_PORT = 9899;
 const COMMAND_PORT = 7000;
 
-const authority = await createCertificateAuthority();
+export const authority = await createCertificateAuthority();
 const ours = await issueCertificate(authority, { names: ['sealane.example', HOST, HOST_6] });
 const theirs = await issueCertificate(authority, { names: ['linux.example', GUEST, GUEST_6] });
 export const security = { ...ours, ca: authority.cert };

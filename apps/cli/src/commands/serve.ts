@@ -35,7 +35,11 @@ export function addServeCommand(program: Command): void {
     .option('--host <address>', 'listen here (default: HTTP on 127.0.0.1, UDP on every address)')
     .option('--announce <address>', 'an IP address for browsers to use; may be repeated', collect)
     .option('--origin <url>', 'an origin whose pages may connect; may be repeated', collect)
-    .option('--max-peers <n>', 'on both UDP ports together (default: 16384)', integerIn(1, 1_000_000));
+    .option(
+      '--max-peers <n>',
+      'on both UDP ports together (default: 16384)',
+      integerIn(1, 1_000_000),
+    );
 
   addSecurityFlags(command).action(async (flags: ServeFlags) => {
     const interruption = watchForInterruption();

@@ -7,6 +7,7 @@ import { eventually } from '../support/eventually.ts';
 import {
   chunksOf,
   clientSecurity,
+  collect,
   connectTo,
   first,
   hashOf,
@@ -165,6 +166,18 @@ describe.each(['secure', 'plain'])('a tunnel whose %s side listens', (listens) =
 });
 
 describe('a message that a tunnel cannot pass on aborts both sides, by name', () => {
+  test('one that is too large for RFC 6083', async () => {
+    const { join, ending } = await startTunnel('plain', { secure: { rfc6083: 'only' } });
+    const { plainEnd, secureEnd } = await join();
+    await plainEnd.send(chunksOf(16_384), TERMS);
+    await plainEnd.send(chunksOf(16_385), TERMS);
+    for (const end of [plainEnd, secureEnd]) expect((await end.closed).error).toBeDefined();
+    await ending().toMatchObject({ error: withCode('ERR_MESSAGE_TOO_LARGE', '16384') });
+    const messages = secureEnd.messageStreams();
+    expect(await hashOf(await first(messages))).toBe(await hashOf(chunksOf(16_384)));
+    await expect(collect(secureEnd.messageStreams())).rejects.toThrow();
+  });
+
   test.each([
     ['one on a stream that the other side lacks', 4, 1, 'ERR_SCTP_INVALID_STREAM'],
     ['an empty one', 0, 0, 'ERR_SCTP_EMPTY_MESSAGE'],
