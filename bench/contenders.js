@@ -8,6 +8,7 @@ export const NO_OFFLOAD = {
 };
 export const FALLBACK = { ...SEALANE, name: 'sealane without addon', env: { SEALANE_NATIVE: '0' } };
 export const GATEWAY = { name: 'sealane gateway', stack: 'sealane-gateway' };
+export const ROOM_MEMBER = { name: 'sealane in rooms', stack: 'sealane-rooms' };
 export const DTLS_SCTP = { name: 'sealane DTLS over SCTP', stack: 'sealane-dtls-sctp' };
 export const REKEYING = {
   ...DTLS_SCTP,

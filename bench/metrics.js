@@ -20,4 +20,5 @@ export const SETUP_COST = metric('serverCpuPerPeer', 'CPU ms per peer', 'lower')
 export const IDLE_MEMORY = metric('memoryPerPeer', 'KiB per peer', 'lower');
 export const IDLE_MEMORY_COLD = metric('coldMemoryPerPeer', 'KiB per peer, cold', 'lower');
 export const DELIVERY_RATE = metric('deliveriesPerSecond', 'deliveries/s', 'higher');
+export const DELAY = metric('medianDelay', 'µs', 'lower');
 export const DELAY_P99 = metric('p99Delay', 'ms, p99 delay', 'lower');

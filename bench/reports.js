@@ -2,6 +2,7 @@ import { FALLBACK, SEALANE, withChecksums } from './contenders.js';
 import * as metrics from './metrics.js';
 import { BULK } from './rows.js';
 import { crowd, echo } from './trials/echo.js';
+import { hop } from './trials/hop.js';
 import { room } from './trials/room.js';
 import { stream } from './trials/stream.js';
 
@@ -21,6 +22,19 @@ const crowds = {
   ours: crowd(SEALANE, { peers: 10_000 }),
   peer: crowd(SEALANE, { peers: 1000 }),
 };
+
+function natsHop(name, reliable) {
+  const buses = {
+    sides: ['two gateways and NATS', 'one gateway'],
+    ours: hop({ overNats: true, reliable }),
+    peer: hop({ overNats: false, reliable }),
+  };
+  return [
+    { name: `${name}-delay`, metric: metrics.DELAY, also: metrics.DELAY_P99, ...buses },
+    { name: `${name}-rate`, metric: metrics.MESSAGE_RATE, ...buses },
+    { name: `${name}-rooms`, metric: metrics.DELIVERY_RATE, ...buses },
+  ];
+}
 
 /** Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`. */
 export const REPORTS = [
@@ -55,4 +69,6 @@ export const REPORTS = [
     ours: busyEcho({ channels: 10_000, talking: 10 }),
     peer: tenChannels,
   },
+  ...natsHop('nats', true),
+  ...natsHop('nats-unreliable', false),
 ];

@@ -44,6 +44,7 @@ export function createCommands(stack, options) {
     progress: () => ({ messages: traffic.arrived, time: performance.now() }),
     pingPong: (load) => traffic.pingPong(load),
     broadcast: (load) => traffic.broadcast(load),
+    converse: (load) => traffic.converse(load),
     rekeys: () => traffic.links[0].peer?.stats().rekeys ?? 0,
 
     async expectOpen(expected) {

@@ -114,6 +114,30 @@ export class Traffic {
     return describeDelays(delays);
   }
 
+  /** The first half of the links speak, each to one of the second half. An arrival releases the next. */
+  async converse({ duration, inFlight, talking }) {
+    const began = performance.now();
+    const half = this.#flows.length / 2;
+    const pairs = this.#flows.slice(0, talking).map((speaker) => ({ speaker, departures: [] }));
+    const pairOf = new Map(pairs.map((pair, index) => [this.#flows[half + index], pair]));
+    const delays = [];
+    let sent = 0;
+    const speak = ({ speaker, departures }) => {
+      sent++;
+      departures.push(performance.now());
+      this.#send(speaker);
+    };
+
+    while (sent < inFlight) speak(pairs[sent % talking]);
+    await this.#until((listener, now) => {
+      const pair = pairOf.get(listener);
+      delays.push(now - pair.departures.shift());
+      if (now < began + duration) speak(pair);
+      return delays.length === sent;
+    });
+    return { ...describeDelays(delays), seconds: (performance.now() - began) / 1000 };
+  }
+
   #send(flow) {
     return flow.link.send(this.#payload.message(flow.sent++));
   }

@@ -42,8 +42,10 @@ export async function acceptLinks(peer, onLink) {
   }
 }
 
-export async function openLinks(peer, count) {
-  const channels = Array.from({ length: count }, () => peer.openChannel('bench'));
+export async function openLinks(peer, count, labelOf = () => 'bench', options = {}) {
+  const channels = Array.from({ length: count }, (_, index) =>
+    peer.openChannel(labelOf(index), options),
+  );
   await Promise.all(channels.map(({ opened }) => opened));
   return channels.map((channel) => new Link(channel));
 }
