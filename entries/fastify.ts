@@ -6,6 +6,7 @@ export {
   type Gateway,
   type GatewayOptions,
   type Grant,
+  type NatsOptions,
   sealane,
   sealane as default,
   signToken,

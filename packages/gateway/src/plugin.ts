@@ -29,7 +29,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const access = { authenticator: new Authenticator(options.auth, log), limits };
   const metrics = new Metrics();
   const { refused } = metrics;
-  const roster = new Roster(limits, metrics);
+  const roster = new Roster(limits, metrics, log);
 
   const bus = await openBus({ nats: options.nats, history: limits.history }, log);
   const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused });
@@ -46,6 +46,8 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
     roster.stopAdmitting();
     await rooms?.drain();
     await roster.dismiss(linger);
+    // Those who lingered may have published to the last.
+    await rooms?.drain();
   };
 
   // Before the HTTP server closes, which would wait for event streams and WebSockets.

@@ -4,6 +4,8 @@ import type { AuthenticatedCaller } from './access/authenticated-caller.ts';
 import { networkOf } from './access/network.ts';
 import type { Limits } from './limits.ts';
 import type { Metrics, Traffic } from './metrics.ts';
+import { Tally } from './tally.ts';
+import type { FastifyBaseLogger } from 'fastify';
 
 /** How long a connection that the gateway ends has to take what is queued for it. */
 export const CLOSE_GRACE = 2000;
@@ -25,14 +27,16 @@ export function draining(): SealaneError {
 export class Roster {
   readonly #limits: Limits;
   readonly #metrics: Metrics;
+  readonly #log: FastifyBaseLogger;
   readonly #connections = new Map<AuthenticatedCaller, Connection>();
   readonly #byIdentity = new Tally();
   readonly #byNetwork = new Tally();
   #isOpen = true;
 
-  constructor(limits: Limits, metrics: Metrics) {
+  constructor(limits: Limits, metrics: Metrics, log: FastifyBaseLogger) {
     this.#limits = limits;
     this.#metrics = metrics;
+    this.#log = log;
   }
 
   get isOpen(): boolean {
@@ -64,6 +68,8 @@ export class Roster {
     caller.ended.addEventListener('abort', () => {
       const reason: SealaneError = caller.ended.reason;
       this.#metrics.cutOff(reason.code);
+      const peer = { transport: caller.transport, name: caller.name };
+      this.#log.info({ peer, code: reason.code }, 'peer cut off');
       // Other listeners may have a last word to queue.
       queueMicrotask(() => connection.close(reason));
     });
@@ -89,21 +95,6 @@ export class Roster {
     const reason = draining();
     for (const caller of this.#connections.keys()) caller.end(reason);
     await gone;
-  }
-}
-
-/** Counts by key, and keeps no zeros. */
-class Tally {
-  readonly #counts = new Map<string, number>();
-
-  get(key: string): number {
-    return this.#counts.get(key) ?? 0;
-  }
-
-  add(key: string, change: number): void {
-    const count = this.get(key) + change;
-    if (count === 0) this.#counts.delete(key);
-    else this.#counts.set(key, count);
   }
 }
 

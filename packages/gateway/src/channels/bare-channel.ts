@@ -9,13 +9,14 @@ import {
   type SendOptions,
 } from '@sealane/runtime';
 import type { BareMessageRule } from '../options.ts';
-import { CLOSE_GRACE } from '../roster.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
 
 /** Tells a handler, and the rooms, that the peer would not understand a channel. */
 export const BARE_PROTOCOL = 'sealane.bare';
 
+/** For the peer to take what is queued. One that is closed for being slow may never do so. */
+const CLOSE_TIMEOUT = 30_000;
 const DEFAULT_PRIORITY = 256;
 const textDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -105,7 +106,7 @@ export class BareChannel implements Channel {
 
   async close(): Promise<void> {
     this.end();
-    await this.peer.close({ signal: AbortSignal.timeout(CLOSE_GRACE) });
+    await this.peer.close({ signal: AbortSignal.timeout(CLOSE_TIMEOUT) });
   }
 
   stats(): ChannelStats {

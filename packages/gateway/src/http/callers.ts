@@ -36,11 +36,15 @@ export class HttpCallers {
     return verdict;
   }
 
-  /** The requests of one identity share a rate, as do anonymous ones from one address. */
-  callerOf(request: FastifyRequest): AuthenticatedCaller {
+  /** The requests of one identity share their limits, as do anonymous ones from one address. */
+  accountOf(request: FastifyRequest): string {
     const verdict = this.verdictOf(request);
-    const key = verdict.kind === 'anonymous' ? networkOf(request.ip) : principalOf(verdict);
-    return new AuthenticatedCaller(verdict, 'http', this.#access, this.#rates.get(key));
+    return verdict.kind === 'anonymous' ? networkOf(request.ip) : principalOf(verdict);
+  }
+
+  callerOf(request: FastifyRequest): AuthenticatedCaller {
+    const rate = this.#rates.get(this.accountOf(request));
+    return new AuthenticatedCaller(this.verdictOf(request), 'http', this.#access, rate);
   }
 
   /** Counts a request that carries no message as an empty one. */

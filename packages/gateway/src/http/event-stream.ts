@@ -5,6 +5,7 @@ import type { RoomEvent, RoomMessage } from '../bus/bus.ts';
 import type { Traffic } from '../metrics.ts';
 import { formatPosition } from '../rooms/position.ts';
 import { CLOSE_GRACE, type Connection } from '../roster.ts';
+import { badRequest } from './errors.ts';
 
 const HEADERS = {
   'content-type': 'text/event-stream; charset=utf-8',
@@ -12,6 +13,8 @@ const HEADERS = {
   // Otherwise nginx holds events back.
   'x-accel-buffering': 'no',
 };
+
+const READER_LEFT = badRequest('the reader has closed the connection');
 
 const KEEP_ALIVE = ':\n\n';
 const KEEP_ALIVE_INTERVAL = 15_000;
@@ -31,7 +34,7 @@ export class EventStream implements Connection {
   constructor(response: ServerResponse) {
     this.#response = response;
     this.closed = new Promise((resolve) => response.once('close', resolve));
-    void this.closed.then(() => this.#stopping.abort());
+    void this.closed.then(() => this.#stopping.abort(READER_LEFT));
   }
 
   /** Aborts when no more events are wanted. */
@@ -57,7 +60,7 @@ export class EventStream implements Connection {
     clearInterval(timer);
 
     const reason = this.signal.reason ?? failure;
-    if (this.#isInEvent) this.#response.destroy();
+    if (this.#isInEvent || reason === READER_LEFT) this.#response.destroy();
     else if (reason instanceof SealaneError) this.#endWith(reason);
     else this.#response.end();
     return this.signal.aborted ? undefined : failure;

@@ -10,6 +10,7 @@ import { badRequest } from './errors.ts';
 import { EventStream } from './event-stream.ts';
 import { readMessage } from './message-body.ts';
 import * as schemas from './room-schemas.ts';
+import { Uploads } from './uploads.ts';
 
 export interface RoomRoutesOptions {
   readonly callers: HttpCallers;
@@ -50,12 +51,17 @@ export async function roomRoutes(
     const caller = callers.charge(request);
     const refusal = roster.refusalOf(caller, request.ip);
     if (refusal) throw refusal;
-    // A reader that left while it was judged would hold its place for ever.
-    if (request.raw.socket.destroyed) return void reply.hijack();
+    // No 'close' would come to give its place back.
+    if (!reply.raw.socket || reply.raw.socket.destroyed) {
+      throw badRequest('an event stream needs an open connection of its own: do not pipeline it');
+    }
 
     const stream = new EventStream(reply.raw);
+    const { signal } = stream;
     roster.add(caller, request.ip, stream);
-    const events = await rooms.follow(room, caller, { after, signal: stream.signal });
+    const events = await rooms.follow(room, caller, { after, signal }).catch((error) => {
+      throw signal.aborted ? signal.reason : error;
+    });
     reply.hijack();
     const err = await stream.run(events, reply.getHeaders() as OutgoingHttpHeaders);
     if (err instanceof SealaneError) request.log.info({ code: err.code }, 'the event stream ended');
@@ -67,9 +73,13 @@ export async function roomRoutes(
     { method: 'GET', suffix: '/events', schema: schemas.eventsSchema, serve: follow },
     { method: 'GET', suffix: '/members', schema: schemas.membersSchema, serve: listMembers },
   ];
+  const uploads = new Uploads(limits);
   const common = { bodyLimit: limits.maxMessageSize, exposeHeadRoute: false };
 
   app.addHook('onRequest', callers.authenticate);
+  app.addHook('preParsing', async (request, reply, body) =>
+    request.method === 'POST' ? uploads.meter(body, callers.accountOf(request), reply.raw) : body,
+  );
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
 

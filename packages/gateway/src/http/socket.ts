@@ -101,6 +101,7 @@ function createServer(maxPayload: number): WebSocketServer {
   return new WebSocketServer({
     noServer: true,
     clientTracking: false,
+    autoPong: false,
     maxPayload,
     handleProtocols: () => PROTOCOL,
   });
@@ -125,6 +126,11 @@ function closeSocket(socket: WebSocket, reason: SealaneError | undefined): void 
 
 /** Any byte shows life, since a pong may wait behind a long message. */
 function keepAlive(socket: WebSocket, tcp: Socket): void {
+  // Or one that pings and never reads would have pongs queued without end.
+  socket.on('ping', (data) => {
+    if (!tcp.writableNeedDrain) socket.pong(data);
+  });
+
   let readAtPing: number | undefined;
   const timer = setInterval(() => {
     if (tcp.bytesRead === readAtPing && !socket.isPaused) return socket.terminate();

@@ -85,15 +85,11 @@ export class Reception {
   }
 
   async #serve(peer: Peer, caller: AuthenticatedCaller): Promise<void> {
-    const { dispatcher, bareMessages: rules, log } = this.#options;
+    const { dispatcher, log } = this.#options;
     try {
       await Promise.all([
         dispatcher.serveChannels(peer, caller),
-        peer.transport === 'dtls-sctp' &&
-          serveBareMessages(peer, caller, { rules, dispatcher }).catch((error: SealaneError) => {
-            if (peer.state === 'closed' && error.code !== 'ERR_FORBIDDEN') throw error;
-            this.#turnAway(peer, error);
-          }),
+        peer.transport === 'dtls-sctp' && this.#serveBareMessages(peer, caller),
       ]);
       log.debug({ peer: describePeer(peer, caller.name) }, 'peer left');
     } catch (err) {
@@ -102,6 +98,16 @@ export class Reception {
       // Peers vanish all day, but a failure to connect often means a firewall or a wrong address.
       if (!peer.security && code !== 'ERR_ABORTED') log.warn(fields, 'peer failed to connect');
       else log.info(fields, 'peer lost');
+    }
+  }
+
+  async #serveBareMessages(peer: Peer, caller: AuthenticatedCaller): Promise<void> {
+    const { dispatcher, bareMessages: rules } = this.#options;
+    try {
+      await serveBareMessages(peer, caller, { rules, dispatcher });
+    } catch (error) {
+      if (peer.state === 'closed' && error === (await peer.closed).error) throw error;
+      this.#turnAway(peer, error as SealaneError);
     }
   }
 

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { connect } from 'node:net';
 import Fastify from 'fastify';
 import { expect, onTestFinished, test } from 'vitest';
 import { sealane } from '../../src/index.ts';
@@ -97,6 +100,37 @@ test('a refused event stream gives its place back', async () => {
   const api = await startApi({ limits: { maxPeersPerIdentity: 1 } });
   expect((await api.events('lobby', await tokenFor('ada', { subscribe: [] }))).status).toBe(403);
   await expect.poll(async () => (await api.offer(ada)).status, PATIENCE).toBe(201);
+});
+
+test('an event stream that is pipelined behind another holds no place', async () => {
+  const api = await startApi();
+  const socket = connect(Number(new URL(api.url).port), '127.0.0.1');
+  const get = `GET /v1/rooms/a/events HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${ada}\r\n\r\n`;
+  socket.write(get + get);
+  await expect.poll(() => api.refusals('ERR_BAD_REQUEST'), PATIENCE).toBe(1);
+  await api.untilMembers('a', 1);
+  socket.destroy();
+  await expect.poll(() => api.metric('sealane_peers{transport="http"}'), PATIENCE).toBe(0);
+});
+
+test("an identity's unfinished bodies are bounded, and count no longer once dropped", async () => {
+  const api = await startApi({ limits: { maxMessageSize: 1000, maxQueuedBytes: 2000 } });
+  const statusOf = async (token: string) => (await api.publish('lobby', token, 'x')).status;
+  for (let index = 0; index < 3; index++) {
+    expect((await api.publish('lobby', ada, 'x'.repeat(900))).status).toBe(200);
+  }
+  const uploads = [1, 2, 3].map(() => {
+    const upload = request(`${api.url}/v1/rooms/a/messages`, { method: 'POST', headers: bearer(ada) });
+    upload.on('error', () => {}).write('x'.repeat(900));
+    return upload;
+  });
+  await expect.poll(() => statusOf(ada), PATIENCE).toBe(429);
+  expect(await api.refusals('ERR_TOO_MANY_UPLOADS')).toBe(1);
+  expect(await statusOf(bob)).toBe(200);
+  uploads[0].destroy();
+  await expect.poll(() => statusOf(ada), PATIENCE).toBe(200);
+  const [response] = await once(uploads[1].end('x'.repeat(101)), 'response');
+  expect(response.statusCode).toBe(413);
 });
 
 test('a service over the limit of its identity is told which limit that is', async () => {

@@ -159,13 +159,14 @@ test('a certificate has the rights of every rule that fits it, and none by defau
   expect((await api.members('lobby', await tokenFor('ada'))).status).toBe(401);
 });
 
-test.skip('rights are judged again when a rekey brings another certificate', async () => {
+test('rights are judged again when a rekey brings another certificate', async () => {
   const fingerprint = new X509Certificate(client.cert).fingerprint256.toLowerCase();
   const api = await startWithRoutes({ auth: { certificates: [{ fingerprint, ...ALL }] } });
   const peer = await api.connectOver('dtls-sctp');
   const channel = peer.openChannel('echo');
-  await peer.rekey();
   expect(await ask(channel, 'hello')).toBe('hello');
+  await peer.rekey();
+  expect(await ask(channel, 'again')).toBe('again');
 
   peer.updateCertificates(await issueCertificate(authority, { names: ['alice.example'] }));
   await peer.rekey();

@@ -170,6 +170,8 @@ test('an idle stream gets keep-alives, and a silent WebSocket is pinged and then
   const reader = (await api.events('lobby', ada)).body!.getReader();
   const { socket, closed, welcomed } = api.socket(ada);
   await welcomed();
+  socket.ping();
+  await once(socket, 'pong');
   socket.pong = () => {};
 
   vi.advanceTimersByTime(25_000);
