@@ -1,11 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { SealaneError } from '@sealane/runtime';
+import type { FastifyBaseLogger } from 'fastify';
 import type { AuthenticatedCaller } from './access/authenticated-caller.ts';
 import { networkOf } from './access/network.ts';
 import type { Limits } from './limits.ts';
 import type { Metrics, Traffic } from './metrics.ts';
 import { Tally } from './tally.ts';
-import type { FastifyBaseLogger } from 'fastify';
 
 /** How long a connection that the gateway ends has to take what is queued for it. */
 export const CLOSE_GRACE = 2000;

@@ -45,5 +45,8 @@ export class Uploads {
 }
 
 function tooMany(): SealaneError {
-  return new SealaneError('ERR_TOO_MANY_UPLOADS', 'too many bodies are arriving: send fewer at once');
+  return new SealaneError(
+    'ERR_TOO_MANY_UPLOADS',
+    'too many bodies are arriving: send fewer at once',
+  );
 }

@@ -120,7 +120,10 @@ test("an identity's unfinished bodies are bounded, and count no longer once drop
     expect((await api.publish('lobby', ada, 'x'.repeat(900))).status).toBe(200);
   }
   const uploads = [1, 2, 3].map(() => {
-    const upload = request(`${api.url}/v1/rooms/a/messages`, { method: 'POST', headers: bearer(ada) });
+    const upload = request(`${api.url}/v1/rooms/a/messages`, {
+      method: 'POST',
+      headers: bearer(ada),
+    });
     upload.on('error', () => {}).write('x'.repeat(900));
     return upload;
   });
