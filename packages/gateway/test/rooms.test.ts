@@ -31,6 +31,12 @@ async function readNumbered(channel: Channel, count: number) {
   return expected;
 }
 
+async function firstRefusal({ peer }: Channel) {
+  const { value: refusals } = await peer.channels().next();
+  expect(refusals.label).toBe('sealane/refusals');
+  return JSON.parse(await refusals.receive());
+}
+
 test('messages reach the other members unchanged on both stacks, and nobody else', async () => {
   const { join } = await startRooms();
   const members = [await join('webrtc'), await join('dtls-sctp'), await join('webrtc')];
@@ -86,7 +92,7 @@ test('a transfer far larger than the bound goes at the pace of its only receiver
 });
 
 test.each(STACKS)(
-  'scenario 10: a member on %s that never reads is closed, and the room goes on',
+  'scenario 10: a member on %s that never reads is closed and told, and the room goes on',
   async (stack) => {
     const { join, logs } = await startRooms({ limits: { maxQueuedBytes: 256 * KIB } });
     const [sender, reader, stuck] = [
@@ -104,6 +110,7 @@ test.each(STACKS)(
     expect(await readNumbered(stuck, 256)).toBeLessThan(200);
     await stuck.closed;
     expect(logs.filter(({ msg }) => msg.includes('too far behind'))).toHaveLength(1);
+    expect(await firstRefusal(stuck)).toMatchObject({ label: 'lobby', code: 'ERR_TOO_SLOW' });
   },
 );
 
@@ -124,6 +131,7 @@ test("a message that is too large for the gateway closes only its sender's chann
   const [sender, ...others] = [await join('dtls-sctp'), await join('webrtc'), await join('webrtc')];
   await sender.send(new Uint8Array(100 * KIB));
   await sender.closed;
+  expect(await firstRefusal(sender)).toMatchObject({ code: 'ERR_MESSAGE_TOO_LARGE' });
   await others[0].send('next');
   expect(await others[1].receive()).toBe('next');
 });

@@ -1,13 +1,15 @@
 import { callSafely } from '../emitter.ts';
 import { type FileStep, MAX_ADDRESSEES, type OfType, PIECE_SIZE } from '../envelope.ts';
 import { errorFrom, SealaneError } from '../errors.ts';
-import { defer, randomId } from '../support.ts';
+import { defer, randomId, type Timer } from '../support.ts';
 import type { Answer } from '../transport/connection.ts';
 import type { FileReceipt, Member, SendFileOptions } from '../types.ts';
 import type { PieceWindow } from './piece-window.ts';
 import { PATIENCE, type Route, sendStep } from './route.ts';
 
 const DEFAULT_WAIT = 3000;
+/** How long receivers wait for one that is in step with them but has no room yet. */
+const GRACE = 50;
 /** One member may answer under many names, but cannot grow the table for ever. */
 const MAX_RECEIVERS = 4096;
 
@@ -41,6 +43,7 @@ export class Upload {
   #offeredTicks = 0;
   #offlineTicks = 0;
   #progress = 0;
+  #grace: { readonly offset: number; readonly timer: Timer; isOver: boolean } | undefined;
   #state: 'idle' | 'reading' | 'ended' = 'idle';
 
   constructor(
@@ -127,10 +130,10 @@ export class Upload {
     const { name: room, connection } = this.#route;
     const ready = this.#active().filter(({ next, until }) => next < until);
     if (this.#state !== 'idle' || !connection || ready.length === 0) return;
-    const free = this.#window.take(this.#pump);
+    const offset = Math.min(...ready.map(({ next }) => next));
+    const free = !this.#shouldWaitAt(offset) && this.#window.take(this.#pump);
     if (!free) return;
 
-    const offset = Math.min(...ready.map(({ next }) => next));
     const end = Math.min(offset + PIECE_SIZE, this.#file.size);
     const group = ready.filter(({ next }) => next === offset).slice(0, MAX_ADDRESSEES);
     for (const receiver of group) receiver.next = end;
@@ -150,6 +153,21 @@ export class Upload {
     };
     connection.request({ type: 'file', room, to, step }, onAnswer, payload, 'files');
     this.#pump();
+  }
+
+  /** Without this, whoever answers first would pull ahead, and every piece would go twice. */
+  #shouldWaitAt(offset: number): boolean {
+    if (!this.#active().some(({ next, until }) => next === offset && next >= until)) return false;
+    if (this.#grace?.offset !== offset) {
+      clearTimeout(this.#grace?.timer);
+      const end = (): void => {
+        grace.isOver = true;
+        this.#pump();
+      };
+      const grace = { offset, timer: setTimeout(end, GRACE), isOver: false };
+      this.#grace = grace;
+    }
+    return !this.#grace.isOver;
   }
 
   #active(): Receiver[] {

@@ -14,13 +14,18 @@ export interface FollowOptions {
   readonly signal: AbortSignal;
 }
 
+export interface Following extends AsyncIterable<RoomEvent> {
+  /** The last position before the live messages. */
+  readonly position: Position;
+}
+
 /** A member that only reads, such as a stream of server-sent events. */
 export async function follow(
   context: RoomsContext,
   room: string,
   caller: Caller,
   { after, signal }: FollowOptions,
-): Promise<AsyncIterable<RoomEvent>> {
+): Promise<Following> {
   checkSubscriber(context, room, caller);
   const leave = (reason: SealaneError): void => {
     signal.removeEventListener('abort', handleAbort);
@@ -39,13 +44,12 @@ export async function follow(
   else signal.addEventListener('abort', handleAbort);
 
   try {
-    await feed.start;
     await membership.announce();
+    return Object.assign(read(feed), { position: await feed.start });
   } catch (error) {
     handleAbort();
     throw error;
   }
-  return read(feed);
 
   async function* read(from: Feed): AsyncGenerator<RoomEvent> {
     try {

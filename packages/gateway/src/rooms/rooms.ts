@@ -3,12 +3,12 @@ import type { Channel } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
 import type { Caller } from '../access/caller.ts';
-import type { Member, Position, RoomEvent } from '../bus/index.ts';
+import type { Member, Position } from '../bus/index.ts';
 import { admitMessage, type Content, checkRoomName, checkSubscriber } from './checks.ts';
 import type { RoomsContext } from './context.ts';
 import { QueueBudget } from './delivery/queue-budget.ts';
 import { RoomTable } from './delivery/room-table.ts';
-import { type FollowOptions, follow } from './follower.ts';
+import { type Following, type FollowOptions, follow } from './follower.ts';
 import { newMember } from './membership.ts';
 import { Publishing, scopeKey } from './publishing.ts';
 import { Sessions } from './sdk/sessions.ts';
@@ -59,7 +59,7 @@ export class Rooms {
   }
 
   /** The iteration throws when the right is lost, the caller ends or the reader is too slow. */
-  follow(room: string, caller: Caller, options: FollowOptions): Promise<AsyncIterable<RoomEvent>> {
+  follow(room: string, caller: Caller, options: FollowOptions): Promise<Following> {
     return follow(this.#context, room, caller, options);
   }
 

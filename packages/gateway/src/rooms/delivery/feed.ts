@@ -27,6 +27,7 @@ export class Feed implements Receiver {
   readonly #options: FeedOptions;
   readonly #mailbox: Mailbox;
   readonly #behindAt: number;
+  #after: Position | undefined;
   #movedAt = 0;
   #closedBy: SealaneError | undefined;
 
@@ -36,6 +37,7 @@ export class Feed implements Receiver {
     this.#bus = bus;
     this.#room = room;
     this.#options = options;
+    this.#after = options.after;
     this.#behindAt = limits.maxQueuedBytes * BEHIND_SHARE;
     this.#mailbox = new Mailbox(limits.maxQueuedBytes, budget, (error) => {
       this.close(error);
@@ -60,20 +62,21 @@ export class Feed implements Receiver {
         this.#deliverBroadcast(delivery, message.kind);
         return;
       }
-      if (this.#hasHad(position)) return;
     }
     this.#queue(delivery);
   }
 
   /** What is kept from `after`, or from the beginning, up to the live messages. */
   async *history(): AsyncGenerator<Delivery> {
-    const { after } = this.#options;
+    const after = this.#after;
     const start = await this.start;
-    if (this.#hasHad(start)) return;
+    if (after?.epoch === start.epoch && after.sequence === start.sequence) return;
     // Whoever names no position has missed nothing before the first message.
     let hasBegun = after !== undefined;
     for await (const event of this.#bus.history(this.#room.name, after, start)) {
       if (this.#closedBy) throw this.#closedBy;
+      // A position that the bus does not know must not hide the messages to come.
+      if (event.type === 'gap') this.#after = undefined;
       hasBegun ||= event.type === 'message';
       if (hasBegun) yield new Delivery(this.#room.name, event);
     }
@@ -82,7 +85,7 @@ export class Feed implements Receiver {
   /** The position that the member has reached when it has read the history. */
   async caughtUpAt(): Promise<Position> {
     const start = await this.start;
-    return (this.#hasHad(start) && this.#options.after) || start;
+    return (this.#hasHad(start) && this.#after) || start;
   }
 
   /** The next live event. Rejects with the reason once the feed is closed. */
@@ -94,10 +97,11 @@ export class Feed implements Receiver {
     const { event, size } = delivery;
     this.#movedAt = performance.now();
     if (wasBehind && !this.#isBehind()) pacer.wakeSenders();
-    if (event.type === 'message' && event.position && !memberIds.has(event.message.sender.id)) {
+    if (event.type !== 'message' || !event.position) return delivery;
+    if (!memberIds.has(event.message.sender.id)) {
       pacer.noteRead(event.position, size + OVERHEAD, this.#mailbox.bytes > 0);
     }
-    return delivery;
+    return this.#hasHad(event.position) ? this.take() : delivery;
   }
 
   close(reason: SealaneError): void {
@@ -118,7 +122,7 @@ export class Feed implements Receiver {
 
   /** A member may come from a node that is further on than this one. */
   #hasHad({ epoch, sequence }: Position): boolean {
-    const { after } = this.#options;
+    const after = this.#after;
     return after?.epoch === epoch && sequence <= after.sequence;
   }
 

@@ -40,11 +40,11 @@ export class Mailbox {
 
   put(delivery: Delivery): void {
     if (this.#closedBy) return;
-    const cost = delivery.size + OVERHEAD;
+    const cost = this.#costOf(delivery);
     if (this.#reader) {
       this.#reader.resolve(delivery);
       this.#reader = undefined;
-    } else if (this.#last && this.#bytes + cost > this.#limit) {
+    } else if (this.#bytes + cost > this.#limit) {
       this.overflow(tooSlow('maxQueuedBytes'));
     } else {
       const waiting = { delivery };
@@ -78,6 +78,11 @@ export class Mailbox {
     this.#reader = undefined;
   }
 
+  /** No single message is enough to end a member, however low the bound. */
+  #costOf({ size }: Delivery): number {
+    return Math.min(size + OVERHEAD, Math.ceil(this.#limit / 2));
+  }
+
   #empty(): void {
     while (this.#first) this.#remove(this.#first);
   }
@@ -85,7 +90,7 @@ export class Mailbox {
   #remove({ delivery, next }: Waiting): Delivery {
     this.#first = next;
     if (!next) this.#last = undefined;
-    this.#bytes -= delivery.size + OVERHEAD;
+    this.#bytes -= this.#costOf(delivery);
     this.#budget.release(this, delivery);
     return delivery;
   }

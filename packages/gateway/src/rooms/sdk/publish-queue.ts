@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { Position } from '../../bus/index.ts';
 import { named, protocolError } from '../errors.ts';
+import { sleep } from '../sleep.ts';
 
 /** With the minute for which a client retries, this stays within the bus's memory of keys. */
 const MAX_WAIT = 15_000;

@@ -90,12 +90,13 @@ export class Seat {
 
   async #catchUp(feed: Feed): Promise<void> {
     const room = this.#room;
-    const caughtUpAt = await feed.caughtUpAt();
+    await feed.start;
     const members = await this.#host.context.bus.members(room);
     await this.#send(encodeFrame({ type: 'members', room, members }));
     if (this.#position || this.#wantsHistory) {
       for await (const delivery of feed.history()) await this.#deliver(delivery);
     }
+    const caughtUpAt = await feed.caughtUpAt();
     this.#position = caughtUpAt;
     await this.#send(encodeFrame({ type: 'synced', room, position: formatPosition(caughtUpAt) }));
   }

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientHeader, Frame, LaneName, OfType } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
@@ -12,6 +11,7 @@ import { newMember } from '../membership.ts';
 import { formatPosition } from '../position.ts';
 import { scopeKey } from '../publishing.ts';
 import { RefusalLog } from '../refusal-log.ts';
+import { sleep } from '../sleep.ts';
 import { FileRelay } from './file-relay.ts';
 import { contentOf, frameOf } from './frames.ts';
 import type { Lane } from './lanes.ts';
@@ -194,7 +194,7 @@ export class Session {
     const delay = this.#caller.paceMessage(0);
     this.#isRefreshing = true;
     try {
-      if (delay > 0) await sleep(delay, undefined, { ref: false });
+      if (delay > 0) await sleep(delay);
       await this.#caller.refresh(token);
     } finally {
       this.#isRefreshing = false;

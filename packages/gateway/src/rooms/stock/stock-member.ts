@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { Caller } from '../../access/caller.ts';
 import type { RoomMessage } from '../../bus/index.ts';
+import { BARE_PROTOCOL } from '../../channels/bare-channel.ts';
 import { admitMessage, checkMessage } from '../checks.ts';
 import type { RoomsContext } from '../context.ts';
 import { type Delivery, OVERHEAD } from '../delivery/delivery.ts';
@@ -10,6 +10,7 @@ import { BEHIND_SHARE } from '../delivery/pacer.ts';
 import { named } from '../errors.ts';
 import { Membership } from '../membership.ts';
 import { RefusalLog } from '../refusal-log.ts';
+import { sleep } from '../sleep.ts';
 import { tellRefusal } from './refusals.ts';
 
 const MAX_PUBLISHES_IN_FLIGHT = 64;
@@ -89,7 +90,7 @@ export class StockMember {
     if (delay > 0) {
       const error = new SealaneError('ERR_RATE_LIMITED', 'over the rate limit, and slowed to it');
       this.#warn(error);
-      await sleep(delay, undefined, { ref: false });
+      await sleep(delay);
     }
     await room.pacer.wait(member.id);
   }
@@ -129,9 +130,11 @@ export class StockMember {
     }
     if (event.type !== 'message') return undefined;
     const limit = this.#channel.maxMessageSize;
-    if (size <= limit) return this.#channel.send(event.message.data);
+    // SCTP has no empty message, and only a data channel has a way to stand for one.
+    const least = this.#channel.protocol === BARE_PROTOCOL ? 1 : 0;
+    if (size >= least && size <= limit) return this.#channel.send(event.message.data);
     // Closing the member instead would let anyone empty a room of browsers with one message.
-    const text = `missed a message of ${size} bytes, since this member takes only ${limit}`;
+    const text = `missed a message of ${size} bytes, since this member takes ${least} to ${limit}`;
     this.#warn(new SealaneError('ERR_MESSAGE_TOO_LARGE', text));
     return undefined;
   }
