@@ -4,6 +4,7 @@ import { addBuildNativeCommand } from './commands/build-native.ts';
 import { addCertCommand } from './commands/cert.ts';
 import { addChatCommand } from './commands/chat.ts';
 import { addConnectCommand } from './commands/connect.ts';
+import { addInspectCommand } from './commands/inspect.ts';
 import { addListenCommand } from './commands/listen.ts';
 import { addServeCommand } from './commands/serve.ts';
 import { addTunnelCommand } from './commands/tunnel.ts';
@@ -27,6 +28,7 @@ addChatCommand(program);
 addListenCommand(program);
 addConnectCommand(program);
 addTunnelCommand(program);
+addInspectCommand(program);
 addCertCommand(program);
 addBuildNativeCommand(program);
 
