@@ -101,6 +101,7 @@ test('without --demo there is no page, and the given certificates and origins co
     ...LOCAL,
     '--host',
     '127.0.0.1',
+    '--allow-anonymous',
     '--origin',
     origin,
     ...server,

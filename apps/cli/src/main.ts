@@ -7,6 +7,7 @@ import { addConnectCommand } from './commands/connect.ts';
 import { addInspectCommand } from './commands/inspect.ts';
 import { addListenCommand } from './commands/listen.ts';
 import { addServeCommand } from './commands/serve.ts';
+import { addTokenCommand } from './commands/token.ts';
 import { addTunnelCommand } from './commands/tunnel.ts';
 import { EXIT_USAGE, report } from './failure.ts';
 import { translateOpenSslFlags } from './pipe/openssl-flags.ts';
@@ -24,6 +25,7 @@ const program = new Command('sealane')
   });
 
 addServeCommand(program);
+addTokenCommand(program);
 addChatCommand(program);
 addListenCommand(program);
 addConnectCommand(program);

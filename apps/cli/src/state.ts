@@ -1,13 +1,22 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import {
   createCertificateAuthority,
   issueCertificate,
   type SecurityOptions,
 } from '@sealane/runtime';
-import { reasonOf } from './failure.ts';
+import { hasCode, reasonOf } from './failure.ts';
 import {
   type KeyPair,
   keyPairFiles,
@@ -23,14 +32,40 @@ export const LOOPBACK_NAMES: readonly string[] = ['localhost', '127.0.0.1', '::1
 const MARKER = 'state.json';
 const FORMAT = 1;
 const RENEWAL_MARGIN = 30 * 86_400_000;
+/** Making the certificates takes a moment, so a lock this old was left by a crash. */
+const STALE_LOCK_AGE = 5000;
 
 /**
  * Makes or renews the development CA and its two certificates. A folder that holds someone's own
- * certificates is left as it is.
+ * certificates is left as it is. Gateways that share the folder take turns.
  */
 export async function prepareState(folder: string, serverNames: readonly string[]): Promise<void> {
   if (!claim(folder)) return;
+  const lock = join(folder, 'lock');
+  const isLocked = await acquire(lock);
+  try {
+    await renew(folder, serverNames);
+  } finally {
+    if (isLocked) rmSync(lock, { recursive: true, force: true });
+  }
+}
 
+/** False in a folder that cannot be written, which is no fault while nothing needs renewing. */
+async function acquire(lock: string): Promise<boolean> {
+  for (;;) {
+    try {
+      mkdirSync(lock);
+      return true;
+    } catch (error) {
+      if (!hasCode(error, 'EEXIST')) return false;
+    }
+    const madeAt = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+    if (Math.abs(Date.now() - madeAt) < STALE_LOCK_AGE) await delay(20);
+    else rmSync(lock, { recursive: true, force: true });
+  }
+}
+
+async function renew(folder: string, serverNames: readonly string[]): Promise<void> {
   const authority = await keepOrMake(
     join(folder, 'ca'),
     () => true,
@@ -68,6 +103,8 @@ function claim(folder: string): boolean {
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     const contents = readdirSync(folder);
+    // Another gateway may have claimed it just now.
+    if (contents.includes(MARKER)) return checkFormat(folder);
     if (contents.some((name) => /^(ca|server|client)\.(pem|key)$/.test(name))) return false;
     if (contents.length === 0) chmodSync(folder, 0o700);
   } catch (error) {

@@ -10,10 +10,10 @@ import {
   loadSecurity,
   type SecurityFlags,
 } from '../security.ts';
+import { DEFAULT_SCTP_PORT } from '../serve/configuration/settings.ts';
 import { watchForInterruption } from '../signals.ts';
 import { DEFAULT_STATE_DIR, readState } from '../state.ts';
 import { note, printable } from '../terminal.ts';
-import { DEFAULT_SCTP_PORT } from './serve.ts';
 
 interface ChatFlags extends SecurityFlags {
   gateway: Address;

@@ -1,7 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { signToken } from '@sealane/gateway';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { shellQuote } from '../terminal.ts';
+import type { Configuration } from './configuration/configuration.ts';
 
 const ASSETS = [
   { path: '/', file: 'index.html', type: 'text/html; charset=utf-8' },
@@ -28,8 +31,45 @@ const PAGE_HEADERS = {
 
 const LOOPBACK_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i;
 
+const ALL_ROOMS = { publish: ['*'], subscribe: ['*'] };
+
+const TOKEN_SCHEMA = {
+  body: {
+    type: 'object',
+    required: ['name'],
+    properties: { name: { type: 'string', minLength: 1, maxLength: 64 } },
+  },
+  response: { 200: { type: 'object', properties: { token: { type: 'string' } } } },
+};
+
 /** The built command, whichever link it was started by. The page lies beside it. */
 const commandPath = realpathSync(process.argv[1]);
+
+/** Every room for everyone. The secret lasts for this run, so its tokens open no other gateway. */
+export function withDemoAuthentication(configuration: Configuration): Configuration {
+  const { anonymous = true, jwt } = configuration.values.auth;
+  const auth = {
+    anonymous,
+    certificates: [{ name: '*', ...ALL_ROOMS }],
+    jwt: { ...jwt, secret: randomBytes(32).toString('hex') },
+  };
+  return { ...configuration, values: { ...configuration.values, auth } };
+}
+
+/** Stands in for an application's login: a visitor gets a token for the name that it asks for. */
+export async function demoTokens(
+  app: FastifyInstance,
+  { secret }: { secret: string },
+): Promise<void> {
+  // A page of another origin cannot send JSON without a preflight, and none is answered here.
+  app.post<{ Body: { name: string } }>(
+    '/demo/token',
+    { schema: TOKEN_SCHEMA },
+    async ({ body }) => ({
+      token: await signToken({ secret, sub: body.name, ...ALL_ROOMS }),
+    }),
+  );
+}
 
 /** DNS rebinding makes another site's page our own origin, but its name stays in the Host header. */
 export async function loopbackOnly(
