@@ -429,3 +429,19 @@ describe('§4.8.2: KeyUpdate', () => {
     }
   });
 });
+
+test.for(['goes on', 'is withdrawn'])(
+  'a rekey begun before the first certificate is judged waits, and %s',
+  (outcome) => {
+    const { client, server, network, runUntil, finishRekeys } = createPair();
+    server.verdictDelay = 500;
+    network.runUntil(() => client.connected);
+    client.rekey();
+    network.runFor(100);
+    if (outcome === 'goes on') finishRekeys(1);
+    client.shutdown();
+    runUntil((side) => side.closed);
+    expect([client.error, server.error]).toEqual([undefined, undefined]);
+    expect(server.session.stats().rekeys).toBe(outcome === 'goes on' ? 1 : 0);
+  },
+);

@@ -191,7 +191,7 @@ export class ParallelConnections {
       throw unprotectedData('a record came under the empty key after the handshake');
     }
     const idOffset = recordConnectionIdOffset(record);
-    if (idOffset < 0) return this.#openPlaintext(record, now);
+    if (idOffset < 0) return this.#openPlaintext(record, underEmptyKey, now);
 
     const id = record[idOffset];
     const connection = this.#connectionWith(id);
@@ -212,7 +212,7 @@ export class ParallelConnections {
   }
 
   /** Only the start of a handshake goes without a Connection ID. */
-  #openPlaintext(record: Uint8Array, now: number): OpenedRecord {
+  #openPlaintext(record: Uint8Array, underEmptyKey: boolean, now: number): OpenedRecord {
     if (!PLAINTEXT_CONTENT_TYPES.includes(record[0])) {
       throw unprotectedData('the peer sent a record without a Connection ID');
     }
@@ -223,7 +223,10 @@ export class ParallelConnections {
       if (state.current.role === 'client') return 'handled';
       this.#giveUp(state.current, state.next);
     }
-    if (this.next) return this.#openOn(this.next, record, now);
+    // A DTLS 1.3 client finishes first, and may begin a rekey while we still judge its certificate.
+    const isAhead =
+      state.kind === 'first-handshake' && !underEmptyKey && (isHello || this.isHelloWaiting);
+    if (this.next && !isAhead) return this.#openOn(this.next, record, now);
     if (!isHello) {
       // Only an alert can follow a ClientHello that we have not answered, and it withdraws it.
       this.#parts.hellos.clear();
