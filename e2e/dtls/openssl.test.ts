@@ -1,8 +1,10 @@
+import { nodeCrypto } from '@sealane/crypto/node';
 import { describe, expect, type TestContext, test } from 'vitest';
 import {
   type FixtureName,
   fixtureDer,
   fixturePath,
+  testCredentials,
 } from '../../packages/crypto/test/credentials.ts';
 import type { CipherSuiteName } from '../../packages/dtls/src/index.ts';
 import { type PeerOptions, ROLES, type Role } from '../../packages/dtls/test/pair.ts';
@@ -14,9 +16,15 @@ interface Setup {
   /** The kind of key on both sides. */
   key?: FixtureName;
   flags?: string[];
+  /** Whether s_server does without our certificate. */
+  trusting?: boolean;
 }
 
-async function meet(context: TestContext, role: Role, { ours, key = 'other', flags = [] }: Setup) {
+async function meet(
+  context: TestContext,
+  role: Role,
+  { ours, key = 'other', flags = [], trusting }: Setup,
+) {
   const openssl = requireProgram(context, 'openssl');
   const certificate = fixturePath(key, 'cert');
   const common = [
@@ -30,7 +38,7 @@ async function meet(context: TestContext, role: Role, { ours, key = 'other', fla
     const program = launch(context, openssl, ['s_client', '-connect', address, ...common]);
     return { peer, program };
   }
-  const listen = ['s_server', '-accept', `${LOOPBACK}:0`, '-Verify', '1'];
+  const listen = ['s_server', '-accept', `${LOOPBACK}:0`, ...(trusting ? [] : ['-Verify', '1'])];
   const program = launch(context, openssl, [...listen, ...common]);
   const port = await eventually(() => Number(program.output.match(/ACCEPT .*:(\d+)\n/)![1]));
   return { peer: await startPeer(context, role, { key, ...ours }, port), program };
@@ -106,4 +114,50 @@ describe.for(ROLES)('as a DTLS 1.2 %s against OpenSSL', (role) => {
 test('as a server, signs and verifies with a key restricted to PSS', async (context) => {
   const { security } = await talk(context, 'server', { key: 'rsa-pss' });
   expect(security.signatureScheme).toBe('rsa_pss_pss_sha256');
+});
+
+describe('in the profile of RFC 6083, with loopback UDP in place of SCTP', () => {
+  const rfc6083 = { isFallback: true, allowAnonymous: false };
+  const ours = { carrier: 'sctp', rfc6083 } as const;
+
+  async function meetForRenegotiation(context: TestContext, role: Role, setup: Setup = {}) {
+    const { peer, program } = await talk(context, role, { ours, key: 'rsa', ...setup });
+    const count = (type: string) => peer.events.filter((event) => event === type).length;
+    const renegotiate = () => {
+      peer.dtls.renegotiate(testCredentials(nodeCrypto, 'rsa'));
+      peer.flush();
+    };
+    /** Does what `begin` does, answers OpenSSL's hello if one is due, and sends a line across. */
+    const rekey = async (begin: () => void, isAsked: boolean) => {
+      const [requests, handshakes] = [count('renegotiation-requested'), count('connected')];
+      begin();
+      if (isAsked) {
+        await eventually(() => expect(count('renegotiation-requested')).toBe(requests + 1));
+        renegotiate();
+      }
+      await eventually(() => expect(peer.error ?? count('connected')).toBe(handshakes + 1));
+      peer.send(`after handshake ${handshakes}\n`);
+      await eventually(() => expect(program.output).toContain(`after handshake ${handshakes}`));
+    };
+    const theirs = () => rekey(() => program.type(role === 'server' ? 'R\n' : 'r\n'), true);
+    return { count, renegotiate, theirs, ours: () => rekey(renegotiate, role === 'server') };
+  }
+
+  test.for(ROLES)('as a %s, renegotiates from either side in turn', async (role, context) => {
+    const flags = role === 'client' ? ['-client_renegotiation'] : [];
+    const { ours, theirs } = await meetForRenegotiation(context, role, { flags });
+    for (const rekey of [ours, theirs, theirs, ours]) await rekey();
+  });
+
+  test('s_server refuses our renegotiation by default, and can still begin its own', async (context) => {
+    const { count, renegotiate, theirs } = await meetForRenegotiation(context, 'client');
+    renegotiate();
+    await eventually(() => expect(count('renegotiation-refused')).toBe(1));
+    await theirs();
+  });
+
+  test('a HelloVerifyRequest is answered, and a server need not ask for our certificate', async (context) => {
+    const { peer } = await talk(context, 'client', { ours, trusting: true });
+    expect(peer.datagrams[0][13]).toBe(3);
+  });
 });

@@ -21,14 +21,14 @@ const MAX_VERIFY_REQUESTS = 3;
 /** A client from its hello until the server has chosen a version. */
 export class ClientOpening implements HandshakeMachine {
   readonly #host: HandshakeHost;
-  readonly #offer: Offer;
+  #offer: Offer;
   #sentHello: HandshakeMessage;
   #verifyRequests = 0;
 
   constructor(host: HandshakeHost) {
     this.#host = host;
     this.#offer = createOffer(host.settings, host.binding);
-    this.#sentHello = this.#sendHello(this.#offer.hello.legacyCookie);
+    this.#sentHello = this.#sendHello();
   }
 
   handleMessage(message: HandshakeMessage): void {
@@ -41,8 +41,8 @@ export class ClientOpening implements HandshakeMachine {
     else this.#beginDtls13(hello, message);
   }
 
-  #sendHello(legacyCookie: Uint8Array): HandshakeMessage {
-    const body = encodeClientHello({ ...this.#offer.hello, legacyCookie });
+  #sendHello(): HandshakeMessage {
+    const body = encodeClientHello(this.#offer.hello);
     const message = this.#host.addMessage(HandshakeType.ClientHello, body);
     this.#host.sendFlight('answer');
     return message;
@@ -53,7 +53,9 @@ export class ClientOpening implements HandshakeMachine {
     if (++this.#verifyRequests > MAX_VERIFY_REQUESTS) {
       throw new ProtocolError('unexpected_message', 'the server keeps refusing its own cookie');
     }
-    this.#sentHello = this.#sendHello(decodeHelloVerifyRequest(body));
+    const hello = { ...this.#offer.hello, legacyCookie: decodeHelloVerifyRequest(body) };
+    this.#offer = { ...this.#offer, hello };
+    this.#sentHello = this.#sendHello();
   }
 
   #beginDtls13(hello: ServerHello, message: HandshakeMessage): void {

@@ -53,7 +53,7 @@ export function createOffer(settings: Settings, previous?: Binding): Offer {
     legacyVersion: VERSION_CODES['1.2'],
     random: settings.crypto.randomBytes(RANDOM_LENGTH),
     sessionId: EMPTY_BYTES,
-    legacyCookie: EMPTY_BYTES,
+    legacyCookie: previous?.cookie ?? EMPTY_BYTES,
     cipherSuites: codesOf(settings.cipherSuites),
     compressionMethods: Uint8Array.of(NO_COMPRESSION),
     extensions,

@@ -83,6 +83,7 @@ export class Client12 implements HandshakeMachine {
   readonly #suite: CipherSuite;
   readonly #terms: Terms12;
   readonly #transcript: Transcript;
+  readonly #cookie: Uint8Array;
   #state: State = { awaiting: 'Certificate' };
 
   /** `messages` are the two hellos as they were sent. */
@@ -100,6 +101,7 @@ export class Client12 implements HandshakeMachine {
     extensions.checkAnswer(offer.extensions, SERVER_HELLO_EXTENSIONS);
     const randoms = { client: offer.random, server: answer.random };
     this.#host = host;
+    this.#cookie = offer.legacyCookie;
     this.#suite = checkCipherSuite(settings, answer, '1.2');
     this.#terms = agreeTerms(host, answer, randoms, acceptApplicationTerms(host, extensions));
     this.#transcript = new Transcript(settings.crypto, this.#suite);
@@ -110,7 +112,8 @@ export class Client12 implements HandshakeMachine {
     const state = this.#state;
     if (state.awaiting === 'Finished') {
       state.secret.readFinished(message, this.#transcript);
-      this.#host.establish(new Session12(state.security, state.secret.binding(false)));
+      const binding = state.secret.binding({ cookie: this.#cookie });
+      this.#host.establish(new Session12(state.security, binding));
     } else {
       this.#transcript.add(message);
       this.#state = this.#next(state, message);

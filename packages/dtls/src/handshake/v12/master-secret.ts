@@ -72,9 +72,9 @@ export class MasterSecret implements Exporter {
   }
 
   /** Once both Finished messages are known. Undefined if no renegotiation may follow. */
-  binding(isPeerAnonymous: boolean): Binding | undefined {
+  binding(ofRole: Pick<Binding, 'isPeerAnonymous' | 'cookie'>): Binding | undefined {
     const verifyData = this.#verifyData;
-    return verifyData && { epoch: this.#epoch, verifyData, isPeerAnonymous };
+    return verifyData && { epoch: this.#epoch, verifyData, ...ofRole };
   }
 
   export(label: string, length: number, context: Uint8Array | undefined): Uint8Array {

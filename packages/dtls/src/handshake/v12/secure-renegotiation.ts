@@ -14,7 +14,13 @@ export interface Binding {
   readonly epoch: number;
   /** §3.1. */
   readonly verifyData: Readonly<Record<DtlsRole, Uint8Array>>;
-  readonly isPeerAnonymous: boolean;
+  /** For a server: the client had no certificate. */
+  readonly isPeerAnonymous?: boolean;
+  /**
+   * For a client: the cookie of its last hello. An OpenSSL server that once asked for a cookie
+   * answers a later hello without one as if it were that earlier hello.
+   */
+  readonly cookie?: Uint8Array;
 }
 
 /** §3.2: what the hello of this role has to carry. */

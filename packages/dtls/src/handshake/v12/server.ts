@@ -236,7 +236,7 @@ export class Server12 implements HandshakeMachine {
     secret.addFinished(this.#transcript);
     this.#host.sendFlight('nothing');
     const security = describeSecurity(this.#suite, group, peer, terms.application);
-    this.#host.establish(new Session12(security, secret.binding(!peer)));
+    this.#host.establish(new Session12(security, secret.binding({ isPeerAnonymous: !peer })));
   }
 
   #add(type: number, body: Uint8Array): void {
