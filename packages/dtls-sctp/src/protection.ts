@@ -16,6 +16,7 @@ export interface SessionParts {
   readonly sealer: MessageSealer;
   readonly lane: ProtocolLane;
   readonly emit: Emit;
+  readonly handshakeTimeout: number;
   /** For the association and its first handshake together. */
   readonly connectBy: number;
 }

@@ -72,6 +72,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       options.controlPpid ?? DEFAULT_CONTROL_PPID,
       (streamId) => sealer.isInMidMessage(streamId) || this.#streamsBeingReset.has(streamId),
     );
+    const { handshakeTimeout = DEFAULT_HANDSHAKE_TIMEOUT } = options;
     this.role = role;
     this.#association = association;
     this.#parts = {
@@ -82,7 +83,8 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       sealer,
       lane,
       emit: (event) => this.#events.push(event),
-      connectBy: now + (options.handshakeTimeout ?? DEFAULT_HANDSHAKE_TIMEOUT),
+      handshakeTimeout,
+      connectBy: now + handshakeTimeout,
     };
     this.#protection =
       modeFor(options, association.peer) === 'rfc6083'

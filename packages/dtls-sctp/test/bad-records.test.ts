@@ -218,3 +218,16 @@ test('a packet reflected to its sender is never delivered', () => {
   expect(client.messages).toEqual([]);
   expect(client.error?.code).toBe('ERR_DTLS_SCTP_DECRYPT');
 });
+
+test('half records of a peer that is not yet authenticated hold its receive window', () => {
+  const { network, server, peer } = createScripted('1.3', { sctp: { receiveWindow: 100_000 } });
+  const half = Buffer.concat([Buffer.of(0x3e, 1, 0, 0, 0x40, 0), Buffer.alloc(1000)]);
+  for (let streamId = 0; streamId < 1000; streamId++) {
+    const pieces = [{ bytes: half, last: false }];
+    peer.association.send({ streamId, ppid: 0 }, { pull: () => pieces.pop() ?? 'wait' }, 0);
+  }
+  network.runFor(10_000);
+  const [session] = server.host.sessions;
+  expect(session.stats().sctp.receiveWindow).toBeLessThan(1500);
+  expect(peer.association.tsnsSent).toBeLessThan(200);
+});

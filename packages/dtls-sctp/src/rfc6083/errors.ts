@@ -21,3 +21,8 @@ export function rekeyRefused(reason: string): SealaneError {
   const message = `the current keys stay in use, because the peer ${reason}`;
   return new SealaneError('ERR_RFC6083_REKEY_REFUSED', message);
 }
+
+export function renegotiationStalled(timeout: number): SealaneError {
+  const message = `the peer began a renegotiation, and did not finish it within ${timeout} ms`;
+  return new SealaneError('ERR_DTLS_SCTP_REKEY_TIMEOUT', message);
+}

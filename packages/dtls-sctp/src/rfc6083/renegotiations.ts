@@ -4,7 +4,7 @@ import { HandshakeRate } from '../connections/handshake-rate.ts';
 import { RekeySchedule } from '../connections/rekey-schedule.ts';
 import { connectTimedOut } from '../errors.ts';
 import type { SessionParts } from '../protection.ts';
-import { LABEL_ADVICE, rekeyRefused } from './errors.ts';
+import { LABEL_ADVICE, rekeyRefused, renegotiationStalled } from './errors.ts';
 import { type HandshakeObserver, Handshakes } from './handshakes.ts';
 
 /** RFC 5246 §7.4.1.1: a client may ignore a HelloRequest. Messages wait this long for its answer. */
@@ -17,7 +17,8 @@ export class Renegotiations implements HandshakeObserver {
   readonly #parts: SessionParts;
   readonly #schedule: RekeySchedule;
   readonly #rate: HandshakeRate;
-  #invitationEnds = NEVER;
+  /** For the client's answer to what a server has sent. */
+  #answerBy = NEVER;
   /** Stacks number a hello after a refused one in different ways, so none is sent. */
   #hasRefused = false;
 
@@ -48,7 +49,8 @@ export class Renegotiations implements HandshakeObserver {
     if (limit) throw limit;
     const isDue = this.#schedule.isDue(current, tsnsSent, now);
 
-    if (stage !== 'inviting' || isPeerAsking) this.#invitationEnds = NEVER;
+    if (stage === 'negotiating' && this.#parts.role === 'server') this.#awaitFinished(now);
+    else if (stage !== 'inviting' || isPeerAsking) this.#answerBy = NEVER;
     if (!isPeerAsking) this.#rate.stopWaiting();
     if (stage === 'negotiating' || stage === 'confirming' || current.closeNotifySent) return;
     if (isPeerAsking) {
@@ -64,7 +66,7 @@ export class Renegotiations implements HandshakeObserver {
     const { current } = this.handshakes;
     if (!current) return this.#parts.connectBy;
     const admission = current.closeNotifySent ? NEVER : this.#rate.nextDeadline();
-    return Math.min(this.#schedule.nextDeadline(), admission, this.#invitationEnds);
+    return Math.min(this.#schedule.nextDeadline(), admission, this.#answerBy);
   }
 
   established(connection: Connection, isFirst: boolean, now: number): void {
@@ -100,15 +102,26 @@ export class Renegotiations implements HandshakeObserver {
   }
 
   #awaitHello(now: number): void {
-    if (!this.handshakes.flights.allSettled) return;
-    this.#invitationEnds = Math.min(this.#invitationEnds, now + INVITATION_PATIENCE);
-    if (now < this.#invitationEnds) return;
+    if (!this.#isAnswerOverdue(INVITATION_PATIENCE, now)) return;
     this.handshakes.withdraw();
     this.#goOnWithout('ignored our request to renegotiate', now);
   }
 
+  /** A client that has sent its hello is reading, so silence is no sign of a slow application. */
+  #awaitFinished(now: number): void {
+    const { handshakeTimeout } = this.#parts;
+    if (this.#isAnswerOverdue(handshakeTimeout, now)) throw renegotiationStalled(handshakeTimeout);
+  }
+
+  /** The time runs from when the peer has acknowledged our flight. */
+  #isAnswerOverdue(patience: number, now: number): boolean {
+    const { allSettled } = this.handshakes.flights;
+    if (allSettled) this.#answerBy = Math.min(this.#answerBy, now + patience);
+    return now >= this.#answerBy;
+  }
+
   #goOnWithout(reason: string, now: number): void {
-    this.#invitationEnds = NEVER;
+    this.#answerBy = NEVER;
     this.#schedule.handshakeRefused(now);
     this.#parts.emit({ type: 'rekey-refused', error: rekeyRefused(reason) });
     this.handshakes.verifyAgain();

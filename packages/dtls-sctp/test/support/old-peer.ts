@@ -3,6 +3,8 @@ import { DtlsConnection, type DtlsOptions, MAX_RECORD_LENGTH } from '@sealane/dt
 import { type Association, SctpEndpoint, type SctpEvent, type SctpOptions } from '@sealane/sctp';
 import { EndpointHost, Network, routeBetween } from '@sealane/simulator';
 import type { MessageOptions, SealaneError } from '@sealane/wire';
+import { vi } from 'vitest';
+import { RecordWriter } from '../../../dtls/src/record/writer.ts';
 import {
   CLIENT,
   credentialsOf,
@@ -41,12 +43,14 @@ export class OldPeer {
   association!: Association;
   readonly dtls: DtlsConnection;
   readonly received: { streamId: number; text: string }[] = [];
+  credentials: DtlsOptions['credentials'];
   handshakes = 0;
   closeNotify = false;
   error: SealaneError | undefined;
   closed: { error: SealaneError | undefined } | undefined;
   /** A user message came in the middle of a handshake, which OpenSSL does not survive. */
   wasInterrupted = false;
+  isDeaf = false;
   onRequest = () => this.renegotiate();
   onConnected = () => this.start();
   readonly #network: Network;
@@ -63,10 +67,11 @@ export class OldPeer {
     this.#network = network;
     this.#role = role;
     this.#quirks = quirks;
+    this.credentials = quirks.dtls?.credentials ?? credentialsOf(role);
     this.dtls = new DtlsConnection({
       crypto: nodeCrypto,
       role,
-      credentials: credentialsOf(role),
+      credentials: this.credentials,
       carrier: 'sctp',
       rfc6083: { isFallback: false, allowAnonymous: false },
       ...quirks.dtls,
@@ -101,14 +106,26 @@ export class OldPeer {
     this.#pump();
   }
 
-  renegotiate(credentials = credentialsOf(this.#role)) {
-    this.dtls.renegotiate(credentials);
+  renegotiate() {
+    this.dtls.renegotiate(this.credentials);
     this.#pump();
   }
 
   close() {
     this.dtls.close(0);
     this.#pump();
+  }
+
+  /** Sends a warning alert, which the DTLS connection has no method for. */
+  warn(description: number) {
+    const { sealInPlace } = RecordWriter.prototype;
+    const spy = vi.spyOn(RecordWriter.prototype, 'sealInPlace');
+    spy.mockImplementation(function (this: RecordWriter, _type, ...rest) {
+      return sealInPlace.call(this, ALERT, ...rest);
+    });
+    this.send(String.fromCharCode(1, description), { streamId: 0, ppid: 0 });
+    spy.mockRestore();
+    this.#isNegotiating = false;
   }
 
   seal(text: string) {
@@ -142,7 +159,7 @@ export class OldPeer {
   }
 
   #read(record: Uint8Array, streamId: number) {
-    if (this.closed) return;
+    if (this.closed || this.isDeaf) return;
     if (record[0] === HANDSHAKE && this.#role === 'client') this.#isNegotiating = true;
     const result = this.dtls.openRecord(record, 0);
     if (result === 'invalid') throw new Error('the peer could not open a record');
