@@ -3,11 +3,8 @@ import { type FileStep, type OfType, PIECE_SIZE } from '../envelope.ts';
 import { invalidArgument, SealaneError } from '../errors.ts';
 import { randomId } from '../support.ts';
 import type { FileOptions, IncomingFile, Member } from '../types.ts';
-import { PATIENCE, type Route, sendStep } from './route.ts';
-import { interrupted } from './upload.ts';
+import { interrupted, PATIENCE, type Route, sendStep, WINDOW } from './route.ts';
 
-/** What may be on its way or unread. It bounds memory here and in the gateways between. */
-const WINDOW = 16 * PIECE_SIZE;
 /** The sender hears of progress in steps of this size. */
 const STRIDE = WINDOW / 4;
 /** After this many offers without a piece, one was lost. */

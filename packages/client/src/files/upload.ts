@@ -4,8 +4,9 @@ import { errorFrom, SealaneError } from '../errors.ts';
 import { defer, randomId, type Timer } from '../support.ts';
 import type { Answer } from '../transport/connection.ts';
 import type { FileReceipt, Member, SendFileOptions } from '../types.ts';
+import { PieceReader } from './piece-reader.ts';
 import type { PieceWindow } from './piece-window.ts';
-import { PATIENCE, type Route, sendStep } from './route.ts';
+import { interrupted, PATIENCE, type Route, sendStep, WINDOW } from './route.ts';
 
 const DEFAULT_WAIT = 3000;
 /** How long receivers wait for one that is in step with them but has no room yet. */
@@ -23,6 +24,8 @@ interface Receiver {
   /** It has room for the pieces that begin before this offset. */
   until: number;
   silentTicks: number;
+  /** Once a tick, or it could stay hindmost for ever and starve the others. */
+  hasRewound?: boolean;
 }
 
 /**
@@ -32,7 +35,8 @@ interface Receiver {
 export class Upload {
   readonly id = randomId();
   readonly #outcome = defer<FileReceipt>();
-  readonly #file: Blob;
+  readonly #size: number;
+  readonly #reader: PieceReader;
   readonly #offer: FileStep;
   readonly #options: SendFileOptions;
   readonly #route: Route;
@@ -53,7 +57,8 @@ export class Upload {
     route: Route,
     window: PieceWindow,
   ) {
-    this.#file = file;
+    this.#size = file.size;
+    this.#reader = new PieceReader(file);
     this.#offer = { type: 'offer', file: this.id, name, mediaType: file.type, size: file.size };
     this.#options = options;
     this.#route = route;
@@ -78,6 +83,7 @@ export class Upload {
     }
     this.#offlineTicks = 0;
     for (const receiver of this.#active()) {
+      receiver.hasRewound = false;
       if (++receiver.silentTicks > PATIENCE) receiver.state = 'failed';
     }
     sendStep(this.#route, this.#offer);
@@ -91,7 +97,7 @@ export class Upload {
     const key = JSON.stringify([member.name, step.receiver]);
     const known = this.#receivers.get(key);
     if (known ? known.state === 'received' : this.#receivers.size >= MAX_RECEIVERS) return;
-    const receiver = known ?? {
+    const receiver: Receiver = known ?? {
       member,
       state: 'declined',
       has: 0,
@@ -102,12 +108,13 @@ export class Upload {
     this.#receivers.set(key, receiver);
 
     if (step.type === 'want') {
-      const mustRewind = step.again || member.id !== receiver.member.id;
+      const mustRewind = !receiver.hasRewound && (step.again || member.id !== receiver.member.id);
+      receiver.hasRewound ||= mustRewind;
       receiver.has = Math.max(receiver.has, step.offset);
       receiver.next = Math.max(receiver.has, mustRewind ? 0 : receiver.next);
-      receiver.until = Math.min(step.until, this.#file.size);
+      receiver.until = Math.min(step.until, receiver.has + WINDOW, this.#size);
       receiver.silentTicks = 0;
-      receiver.state = receiver.has >= this.#file.size ? 'received' : 'receiving';
+      receiver.state = receiver.has >= this.#size ? 'received' : 'receiving';
     } else if (receiver.state === 'receiving') {
       receiver.state = 'failed';
     }
@@ -134,11 +141,11 @@ export class Upload {
     const free = !this.#shouldWaitAt(offset) && this.#window.take(this.#pump);
     if (!free) return;
 
-    const end = Math.min(offset + PIECE_SIZE, this.#file.size);
+    const end = Math.min(offset + PIECE_SIZE, this.#size);
     const group = ready.filter(({ next }) => next === offset).slice(0, MAX_ADDRESSEES);
     for (const receiver of group) receiver.next = end;
     this.#state = 'reading';
-    const payload = await readPiece(this.#file, offset, end).catch((error) => {
+    const payload = await this.#reader.read(offset).catch((error) => {
       free();
       throw error;
     });
@@ -179,7 +186,7 @@ export class Upload {
   }
 
   #reportProgress(): void {
-    const { size } = this.#file;
+    const size = this.#size;
     const takers = [...this.#active(), ...this.#inState('received')];
     const progress = Math.min(size, ...takers.map(({ has }) => has));
     if (takers.length === 0 || progress <= this.#progress) return;
@@ -207,19 +214,4 @@ export class Upload {
     if (this.#state !== 'ended') sendStep(this.#route, { type: 'withdraw', file: this.id });
     this.#state = 'ended';
   }
-}
-
-export function interrupted(): SealaneError {
-  return new SealaneError('ERR_FILE_INTERRUPTED', 'the other side was silent for too long');
-}
-
-async function readPiece(file: Blob, start: number, end: number): Promise<Uint8Array> {
-  let cause: unknown;
-  try {
-    const piece = new Uint8Array(await file.slice(start, end).arrayBuffer());
-    if (piece.length === end - start) return piece;
-  } catch (error) {
-    cause = error;
-  }
-  throw new SealaneError('ERR_FILE_UNREADABLE', 'the file changed or cannot be read', { cause });
 }

@@ -18,13 +18,18 @@ interface Peer {
 interface DataChannel {
   binaryType: string;
   readonly bufferedAmount: number;
+  bufferedAmountLowThreshold: number;
   readonly readyState: string;
+  onbufferedamountlow(): void;
   onmessage(event: { data: ArrayBuffer }): void;
   onclose(): void;
   send(data: Uint8Array): void;
 }
 
 export type PeerClass = new (configuration?: object) => Peer;
+
+/** A browser throws once about 16 MiB wait in a channel, so a long message is fed to it. */
+const HIGH_WATER = 1024 * 1024;
 
 export function webRtcFailed(cause?: unknown): SealaneError {
   const message = 'WebRTC is missing or did not connect: UDP may be blocked';
@@ -37,6 +42,8 @@ export class WebRtcLink implements Link {
   readonly #channels = {} as Record<LaneName, DataChannel>;
   readonly #target: Target;
   readonly #closing = new AbortController();
+  /** The parts that wait for room in the reliable channel. */
+  readonly #waiting: Uint8Array[] = [];
   #location: URL | undefined;
   #timer: Timer | undefined;
   #hasConnected = false;
@@ -58,9 +65,12 @@ export class WebRtcLink implements Link {
         clearTimeout(this.#timer);
         listener.onPart(lane, new Uint8Array(data));
       };
-      // The gateway's last words come on this one, so the others may close before it.
-      if (lane === 'reliable') channel.onclose = fail;
     }
+    const { reliable } = this.#channels;
+    // The gateway's last words come on this one, so the others may close before it.
+    reliable.onclose = fail;
+    reliable.bufferedAmountLowThreshold = HIGH_WATER / 2;
+    reliable.onbufferedamountlow = () => this.#feed();
 
     this.#signal().then(
       () => {
@@ -80,17 +90,30 @@ export class WebRtcLink implements Link {
   }
 
   send(lane: LaneName, part: Uint8Array): void {
-    this.#channelFor(lane).send(part);
+    const channel = this.#channelFor(lane);
+    if (channel === this.#channels.reliable) this.#waiting.push(part);
+    else channel.send(part);
+    this.#feed();
   }
 
   close(): void {
     clearTimeout(this.#timer);
+    this.#waiting.length = 0;
     this.#closing.abort();
     this.#peer.close();
     if (!this.#location) return;
     // This frees the peer if UDP no longer passes. If it fails too, the gateway's timeout does.
     const headers = this.#authorization();
     fetch(this.#location, { method: 'DELETE', headers, keepalive: true }).catch(ignore);
+  }
+
+  #feed(): void {
+    const { reliable } = this.#channels;
+    while (this.#waiting.length > 0 && reliable.bufferedAmount < HIGH_WATER) {
+      if (reliable.readyState !== 'open') return;
+      reliable.send(this.#waiting[0]);
+      this.#waiting.shift();
+    }
   }
 
   #channelFor(lane: LaneName): DataChannel {

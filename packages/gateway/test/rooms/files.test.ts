@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { IncomingFile, Room } from '@sealane/client';
+import { decodeClientFrame, encodeFrame } from '@sealane/client/envelope';
 import { expect, test, vi } from 'vitest';
 import { DEFAULT_LIMITS, type Limits } from '../../src/limits.ts';
 import { codeOf, createWorld, KIB, pass, until } from './world.ts';
@@ -150,6 +151,21 @@ test('a file that shrinks fails on both sides', async () => {
   const shrunk = Object.defineProperty(FILE.slice(0, 100 * KIB), 'size', { value: FILE.size });
   const codes = Promise.all([codeOf(take(bob)), codeOf(alice.sendFile(shrunk))]);
   expect(await until(codes)).toEqual(['ERR_FILE_CANCELLED', 'ERR_FILE_UNREADABLE']);
+});
+
+test('a receiver that keeps asking for the beginning starves nobody', async () => {
+  const { alice, bob, carol, users } = await meet();
+  const sendUp = vi.spyOn(users[1].wire, 'sendUp');
+  void offered(bob).then((file) => file.stream());
+  const taken = take(carol);
+  void codeOf(alice.sendFile(FILE));
+  await pass(20);
+  const want = sendUp.mock.calls
+    .map(([part]) => decodeClientFrame(part)!.header as any)
+    .find(({ step }) => step?.type === 'want');
+  const again = encodeFrame({ ...want, step: { ...want.step, until: FILE.size, again: true } });
+  setInterval(() => users[1].wire.sendUp(again), 5);
+  expect(await until(taken, 900)).toBe(true);
 });
 
 test('several files go at once', async () => {

@@ -153,6 +153,17 @@ test('a member that comes from a node that is further on gets nothing twice', as
   expect(room.seen).toEqual(['second']);
 });
 
+test('a gap that a node heard before a member came is told to it too', async () => {
+  const { user, post, buses } = await createWorld();
+  const subscribe = vi.spyOn(buses[0], 'subscribe');
+  await until(user('bob').join().ready);
+  const after = formatPosition(await post('had'));
+  subscribe.mock.calls[0][1]({ type: 'gap' });
+  const rooms = [user('alice').join('lobby', { after }), user('carol').join()];
+  await until(Promise.all(rooms.map(({ ready }) => ready)));
+  expect(rooms.map(({ seen }) => seen)).toEqual([['gap'], []]);
+});
+
 test.each([2000, 25_000])('publishes outlast a bus that is away for %i ms', async (absence) => {
   const { user, buses } = await createWorld();
   const alice = user('alice');

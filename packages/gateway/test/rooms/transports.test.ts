@@ -72,7 +72,7 @@ describe.each(['webrtc', 'websocket'] as const)('over %s', (transport) => {
       .toEqual([`alice ${transport}`, 'alice.example dtls-sctp', `bob ${transport}`]);
 
     // Larger than one message of a data channel may be.
-    const large = randomBytes(700 * KIB);
+    const large = randomBytes(3000 * KIB);
     await alice.room.send(large);
     expect(large.equals((await service.receive()) as Uint8Array)).toBe(true);
     await service.send('from the service');

@@ -27,6 +27,7 @@ export class Feed implements Receiver {
   readonly #options: FeedOptions;
   readonly #mailbox: Mailbox;
   readonly #behindAt: number;
+  readonly #startsInGap: boolean;
   #after: Position | undefined;
   #movedAt = 0;
   #closedBy: SealaneError | undefined;
@@ -43,6 +44,7 @@ export class Feed implements Receiver {
       this.close(error);
       options.onOverflow(error);
     });
+    this.#startsInGap = room.endsInGap;
     this.start = room.add(this);
     // Whoever awaits it still gets the error, but a member may have gone before anyone does.
     this.start.catch(() => {});
@@ -70,16 +72,17 @@ export class Feed implements Receiver {
   async *history(): AsyncGenerator<Delivery> {
     const after = this.#after;
     const start = await this.start;
-    if (after?.epoch === start.epoch && after.sequence === start.sequence) return;
+    const { name } = this.#room;
     // Whoever names no position has missed nothing before the first message.
     let hasBegun = after !== undefined;
-    for await (const event of this.#bus.history(this.#room.name, after, start)) {
+    for await (const event of this.#bus.history(name, after, start)) {
       if (this.#closedBy) throw this.#closedBy;
       // A position that the bus does not know must not hide the messages to come.
       if (event.type === 'gap') this.#after = undefined;
       hasBegun ||= event.type === 'message';
-      if (hasBegun) yield new Delivery(this.#room.name, event);
+      if (hasBegun) yield new Delivery(name, event);
     }
+    if (hasBegun && this.#startsInGap) yield new Delivery(name, { type: 'gap' });
   }
 
   /** The position that the member has reached when it has read the history. */

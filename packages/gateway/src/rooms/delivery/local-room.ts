@@ -16,6 +16,7 @@ export class LocalRoom {
   readonly #receivers = new Set<Receiver>();
   #subscription: Promise<Subscription> | undefined;
   #latest: Position | undefined;
+  #endsInGap = false;
 
   constructor(name: string, bus: Bus, maxQueuedBytes: number) {
     this.name = name;
@@ -24,6 +25,11 @@ export class LocalRoom {
     this.pacer = new Pacer(this.#receivers, maxQueuedBytes, (data) =>
       bus.broadcast(name, { sender, kind: PROGRESS_KIND, data }),
     );
+  }
+
+  /** This node has missed messages since its latest position, and heard none after them. */
+  get endsInGap(): boolean {
+    return this.#endsInGap;
   }
 
   /** Rejects if the bus does, and the next call tries again. */
@@ -66,7 +72,9 @@ export class LocalRoom {
         return;
       }
       this.#latest = event.position ?? this.#latest;
+      if (event.position) this.#endsInGap = false;
     }
+    if (event.type === 'gap') this.#endsInGap = true;
     const delivery = new Delivery(this.name, event);
     for (const receiver of this.#receivers) receiver.deliver(delivery);
   }
