@@ -14,7 +14,8 @@ test("two ends with OpenSSL's flags, and keys in their -cert files, do not fall 
   const read = (name: string) => readFileSync(join(folder, name), 'utf8');
   function flagsOf(name: string) {
     const both = join(folder, `${name}.both`);
-    writeFileSync(both, read(`${name}.key`) + read(`${name}.pem`));
+    const pem = `\ufeff${read(`${name}.key`)}${read(`${name}.pem`)}`;
+    writeFileSync(both, pem, name === 'client' ? 'utf16le' : 'utf8');
     const trust = ['-CAfile', join(folder, 'ca.pem')];
     return ['--transport', 'udp', '-dtls1_2', '-sctp', '-cert', both, ...trust];
   }

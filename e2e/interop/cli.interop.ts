@@ -1,6 +1,6 @@
 import { connect, listen } from '@sealane/runtime';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { sealane } from '../cli/support.ts';
+import { command, sealane, start as startProgram } from '../cli/support.ts';
 import {
   encapsulateTo,
   files,
@@ -118,4 +118,17 @@ test('the tunnel joins a plain kernel client to an RFC 6083 server, both on raw 
   server.input.write('there and back\n');
   await client.waitFor('15 bytes');
   await server.waitFor('there and back\n');
+});
+
+test('the tunnel finds at once that it may not reach its target on raw IP', async () => {
+  const ends = `--listen ${HOST}:0 --plain-connect ${GUEST}:${nextPort()} --plain-transport raw`;
+  const unprivileged = [
+    '--bounding-set=-net_raw',
+    '--inh-caps=-net_raw',
+    process.execPath,
+    command,
+  ];
+  const words = `tunnel ${ends} ${ourCertificates()}`.split(' ');
+  const { code, stderr } = await startProgram('setpriv', [...unprivileged, ...words]).exited;
+  expect([code, stderr]).toEqual([1, expect.stringContaining('CAP_NET_RAW')]);
 });

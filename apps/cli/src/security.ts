@@ -37,7 +37,7 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
   if (cert === undefined) throw new UsageError('give --cert and --key; "sealane cert" makes them');
   if (!ca && !pin) throw new UsageError('give --ca or --pin, to say whom to trust');
   const chain = readNamedFile('--cert', cert);
-  if (key === undefined && !chain.includes('PRIVATE KEY-----')) {
+  if (key === undefined && !holdsKey(chain)) {
     throw new UsageError(`give --key, as --cert ${cert} holds no private key`);
   }
   return {
@@ -48,6 +48,11 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
     crl: crl?.map((path) => readNamedFile('--crl', path)),
     pins: pin,
   };
+}
+
+/** Without its zero bytes, PEM in UTF-16 reads as it does in ASCII. */
+function holdsKey(file: Buffer): boolean {
+  return file.toString('latin1').replaceAll('\0', '').includes('PRIVATE KEY-----');
 }
 
 /** The file's first line, as OpenSSL takes it. */

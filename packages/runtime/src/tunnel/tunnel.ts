@@ -3,12 +3,11 @@ import { SealaneError } from '@sealane/wire';
 import type { ConnectOptions, ListenOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
 import { onAbort } from '../async/promises.ts';
-import { Configuration } from '../dtls-sctp/configuration.ts';
+import { carrierOf } from '../dtls-sctp/carrier.ts';
 import { connectDtlsSctp } from '../dtls-sctp/connect.ts';
 import { listen } from '../dtls-sctp/listen.ts';
 import { Security } from '../dtls-sctp/security.ts';
 import { toSealaneError } from '../errors.ts';
-import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
 import type { Entrance, Leg } from './leg.ts';
 import { type PlainOptions, PlainSctp } from './plain-sctp.ts';
 import { Relay } from './relay.ts';
@@ -53,6 +52,7 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
   let entrance: Entrance;
 
   if (options.listens === 'secure') {
+    await checkCarrier(options.plain);
     const listener = await listen({ ...options.secure, ...SECURE_LEG, maxPeers });
     void (async (): Promise<void> => {
       for await (const securePeer of listener) {
@@ -65,7 +65,9 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
     entrance = listener;
   } else {
     const { secure } = options;
-    checkClientOptions(secure);
+    // A wrong key should stop the tunnel now, and not its first client.
+    new Security(secure);
+    await checkCarrier(secure);
     entrance = await plain.listen(maxPeers, (client) => {
       clients.add(client, async (signal) => {
         const securePeer = await connectDtlsSctp({ ...secure, ...SECURE_LEG, signal });
@@ -83,10 +85,11 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
   };
 }
 
-/** A wrong key should stop the tunnel now, and not its first client. */
-function checkClientOptions(options: ConnectOptions): void {
-  new Configuration(options, DEFAULT_CONNECT_TIMEOUT);
-  new Security(options);
+/** Finds out before the first client whether raw sockets can be had. */
+async function checkCarrier(target: PlainOptions | ConnectOptions): Promise<void> {
+  if (target.transport !== 'raw') return;
+  const socket = await carrierOf(target).sockets.listen('127.0.0.1', 0);
+  await socket.close();
 }
 
 type Dial = (signal: AbortSignal) => Promise<{ target: Leg; securePeer: Peer }>;
