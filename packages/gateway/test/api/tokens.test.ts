@@ -158,6 +158,14 @@ test.each([
   expect((await api.members('lobby', jwt({ alg }, {}, signer(privateKey)))).status).toBe(200);
 });
 
+test('a public key may be in UTF-16, or have its line ends spelled out', async () => {
+  const pem = pemOf(issuer.publicKey);
+  for (const publicKey of [Buffer.from(`\ufeff${pem}`, 'utf16le'), pem.replaceAll('\n', '\\n')]) {
+    const api = await startApi({ auth: { jwt: { publicKey } } });
+    expect((await api.members('lobby', es256())).status).toBe(200);
+  }
+});
+
 test('a key set is fetched once, and its outage is a 503 that passes', async () => {
   const next = p256();
   let fetches = 0;
