@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
-import type { RoomEvent, RoomMessage } from '../bus/bus.ts';
+import type { Position, RoomEvent, RoomMessage } from '../bus/bus.ts';
 import type { Traffic } from '../metrics.ts';
 import { formatPosition } from '../rooms/position.ts';
 import { CLOSE_GRACE, type Connection } from '../roster.ts';
@@ -52,9 +52,14 @@ export class EventStream implements Connection {
     return { bytesSent: this.#bytesSent, bytesReceived: 0 };
   }
 
+  /** A reader that drops before its first message has `position` to go on from. */
+  begin(headers: OutgoingHttpHeaders, position: Position): void {
+    this.#response.writeHead(200, { ...headers, ...HEADERS });
+    this.#response.write(`id: ${formatPosition(position)}\n\n`);
+  }
+
   /** Resolves with the error that ended the stream, if one did. The reader has been told of it. */
-  async run(events: AsyncIterable<RoomEvent>, headers: OutgoingHttpHeaders): Promise<unknown> {
-    this.#response.writeHead(200, { ...headers, ...HEADERS }).write(KEEP_ALIVE);
+  async run(events: AsyncIterable<RoomEvent>): Promise<unknown> {
     const timer = setInterval(() => this.#keepAlive(), KEEP_ALIVE_INTERVAL);
     const failure = await this.#writeAll(events).catch((error: unknown) => error);
     clearInterval(timer);

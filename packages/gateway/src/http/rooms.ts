@@ -63,7 +63,8 @@ export async function roomRoutes(
       throw signal.aborted ? signal.reason : error;
     });
     reply.hijack();
-    const err = await stream.run(events, reply.getHeaders() as OutgoingHttpHeaders);
+    stream.begin(reply.getHeaders() as OutgoingHttpHeaders, after ?? events.position);
+    const err = await stream.run(events);
     if (err instanceof SealaneError) request.log.info({ code: err.code }, 'the event stream ended');
     else if (err) request.log.error({ err }, 'the event stream failed');
   }

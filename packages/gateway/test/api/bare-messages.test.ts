@@ -98,7 +98,7 @@ test('a peer that speaks channels is not put in a room by a rule that does not n
   expect(await (await api.members('words', ada)).json()).toEqual({ members: [] });
 });
 
-test.skip('a message that an RFC 6083 node cannot take is logged and counted, and the node stays', async () => {
+test('a message that an RFC 6083 node cannot take is logged and counted, and the node stays', async () => {
   const api = await start('only', { bareMessages: [{ label: 'words' }] });
   const node = await api.connectNode();
   await api.untilMembers('words', 1);

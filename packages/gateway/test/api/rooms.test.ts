@@ -100,7 +100,7 @@ test('Last-Event-ID gives what was missed, or a gap where the history is too sho
   });
 });
 
-test.skip('a reader that drops before the first message has an id to go on from', async () => {
+test('a reader that drops before the first message has an id to go on from', async () => {
   const api = await startApi();
   await api.publish('lobby', ada, 'before it came');
   const first = await api.follow('lobby', bob);
@@ -177,7 +177,7 @@ test('an idle stream gets keep-alives, and a silent WebSocket is pinged and then
   vi.advanceTimersByTime(25_000);
   await once(socket, 'ping');
   let text = '';
-  while (text.match(/^:$/gm)?.length !== 2) text += Buffer.from((await reader.read()).value);
+  while (!/^:$/m.test(text)) text += Buffer.from((await reader.read()).value);
   vi.advanceTimersByTime(25_000);
   expect(await closed).toBe('1006 ');
 });
