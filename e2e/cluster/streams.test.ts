@@ -199,3 +199,14 @@ test("a node's members leave at once when it closes", async (context) => {
   await a.close();
   await eventually(() => expect(live.seen()).toEqual(['-ann']));
 });
+
+test("a room's first message costs one request, and later ones none", async (context) => {
+  const nats = await startNats(context);
+  const bus = await openNode(context, nats, { timing: { tick: 3_600_000 } });
+  const rooms = await Promise.all(numbers(20).map((room) => follow(bus, room)));
+  const requests = async () => (await nats.monitor('jsz')).api.total;
+  const before = await requests();
+  for (const room of numbers(20)) await publishAll(bus, room, numbers(3));
+  for (const { seen } of rooms) await eventually(() => expect(seen()).toEqual(numbers(3)));
+  expect((await requests()) - before).toBe(20);
+});

@@ -17,7 +17,7 @@ export interface NatsSettings {
 
 /** Debian puts it in /usr/sbin, which is not on every user's PATH. */
 export const natsProgram =
-  findProgram(process.env.SEALANE_NATS_SERVER ?? 'nats-server') ??
+  findProgram(process.env.SEALANE_TEST_NATS ?? 'nats-server') ??
   findProgram('/usr/sbin/nats-server');
 
 /** Starts a nats-server that ends with the test. */

@@ -1,5 +1,5 @@
 import { DUPLICATE_WINDOW, type Position } from '../bus.ts';
-import { Chain } from './chain.ts';
+import { Chain } from '../chain.ts';
 
 export const MAX_KEYS = 200_000;
 

@@ -59,6 +59,10 @@ export class Streams {
     };
   }
 
+  get highestSeen(): Position {
+    return this.#highestSeen;
+  }
+
   /** Applies this node's limits. Only a starting node does, so that nodes never take turns. */
   async setUp(): Promise<string> {
     const deadline = performance.now() + SETUP_TIME;

@@ -22,6 +22,8 @@ export class Feed {
   readonly #store: Store;
   readonly #tell: (event: RoomEvent) => void;
   #cursor: Position | undefined;
+  /** How far the stream had come when the feed last caught up. */
+  #caughtUpTo: Position | undefined;
   #steps: Promise<unknown> = Promise.resolve();
   #stepCount = 0;
   #waitingBytes = 0;
@@ -63,6 +65,7 @@ export class Feed {
   /** Tells all that is stored by now, and then calls `done` before any later message is told. */
   async catchUp<Result>(done: (position: Position) => Result): Promise<Result> {
     this.#behind = false;
+    const { progress } = this.#store;
     const asked = this.#store.head(this.#room, this.#cursor);
     // Live messages need not wait for the answer, unless there is nothing yet to follow on from.
     if (this.#cursor) await asked.catch(() => {});
@@ -71,6 +74,7 @@ export class Feed {
       const head = await asked;
       this.#cursor ??= head;
       if (!this.#hasPassed(head)) await this.#readTo(head);
+      this.#caughtUpTo = progress;
       return done(this.#cursor);
     });
   }
@@ -89,12 +93,19 @@ export class Feed {
   async #deliverInTurn(arrival: Arrival): Promise<void> {
     const { position, previous } = arrival;
     if (!this.#cursor || this.#hasPassed(position)) return;
-    if (!this.#followsOn(arrival)) {
+    if (!this.#followsOn(arrival) && !(await this.#endsSilence(arrival, this.#cursor))) {
       const last = await this.#readTo({ epoch: position.epoch, sequence: position.sequence - 1 });
       // A message can be gone from the store before it is in the ledger.
       if (previous > 0 && last === undefined) this.#tell({ type: 'gap' });
     }
     this.#deliver(arrival);
+  }
+
+  /** Spares most first messages of a room the reading of its ledger. */
+  async #endsSilence({ position, previous }: Arrival, cursor: Position): Promise<boolean> {
+    if (previous !== 0 || position.epoch !== cursor.epoch) return false;
+    const caughtUpTo = this.#caughtUpTo?.epoch === cursor.epoch ? this.#caughtUpTo.sequence : 0;
+    return this.#store.reachesBackTo(Math.max(cursor.sequence, caughtUpTo));
   }
 
   /** Returns the last thing that it told. */

@@ -2,6 +2,7 @@ import type { JetStreamManager } from '@nats-io/jetstream';
 import type { BusLog, Position, RoomEvent } from '../../bus.ts';
 import { tooLargeForNats } from '../../errors.ts';
 import type { Link } from '../connection/link.ts';
+import type { Streams } from '../connection/streams.ts';
 import type { RoomToken, Subjects } from '../subjects.ts';
 import { decodeMessage } from './format.ts';
 import type { Ledger } from './ledger.ts';
@@ -17,6 +18,7 @@ export interface StoreParts {
   readonly link: Link;
   readonly manager: JetStreamManager;
   readonly subjects: Subjects;
+  readonly streams: Streams;
   readonly ledger: Ledger;
   readonly log: BusLog;
 }
@@ -60,9 +62,19 @@ export class Store {
     const recorded = await ledger.last(room, epoch);
     if (recorded !== undefined && known?.epoch === epoch && recorded <= known.sequence)
       return known;
-    const sequence = await this.#reader.lastSequence();
+    const { last: sequence } = await this.#reader.span();
     const first = recorded ?? (await ledger.open(room, { epoch, sequence }));
     return { epoch, sequence: Math.max(sequence, first) };
+  }
+
+  /** How far the stream is known to have come, in all rooms together. */
+  get progress(): Position {
+    return this.#parts.streams.highestSeen;
+  }
+
+  /** Whether the limits of age and of bytes have spared all that came after the sequence. */
+  async reachesBackTo(sequence: number): Promise<boolean> {
+    return (await this.#reader.span()).first <= sequence + 1;
   }
 
   /** What is kept of (after, until]. */
@@ -104,6 +116,6 @@ export class Store {
   /** A client may bring any position. */
   async #isOurs({ epoch, sequence }: Position, until: Position): Promise<boolean> {
     if (epoch !== until.epoch || !Number.isSafeInteger(sequence) || sequence < 0) return false;
-    return sequence <= until.sequence || sequence <= (await this.#reader.lastSequence());
+    return sequence <= until.sequence || sequence <= (await this.#reader.span()).last;
   }
 }

@@ -7,6 +7,7 @@ import {
 import { type Msg, nanos } from '@nats-io/transport-node';
 import { randomName } from '../../names.ts';
 import type { Link } from '../connection/link.ts';
+import { Turns } from '../connection/turns.ts';
 
 export interface Entry {
   readonly sequence: number;
@@ -29,11 +30,15 @@ const SINGLE_READS = 8;
 const PAGE_ENTRIES = 2048;
 const PAGE_BYTES = 1024 * 1024;
 
+/** The server reads nothing else from a connection while it looks for an entry. */
+const READS_AT_ONCE = 8;
+
 /** Reads the subjects of one stream, and keeps nothing on the server between pages. */
 export class StreamReader {
   readonly #link: Link;
   readonly #manager: JetStreamManager;
   readonly #stream: string;
+  readonly #turns = new Turns(READS_AT_ONCE);
 
   constructor(link: Link, manager: JetStreamManager, stream: string) {
     this.#link = link;
@@ -45,10 +50,10 @@ export class StreamReader {
     return this.#get({ last_by_subj: subject });
   }
 
-  /** Of any subject. */
-  async lastSequence(): Promise<number> {
-    const { state } = await this.#link.retry(() => this.#manager.streams.info(this.#stream));
-    return state.last_seq;
+  /** The sequences of the stream's oldest and newest entries, of any subject. */
+  async span(): Promise<{ first: number; last: number }> {
+    const { state } = await this.#request(() => this.#manager.streams.info(this.#stream));
+    return { first: state.first_seq, last: state.last_seq };
   }
 
   /** The first entries in [from, until]. */
@@ -63,7 +68,7 @@ export class StreamReader {
       if (entry) read.push(entry);
     }
     if (next <= until && bytes < PAGE_BYTES) {
-      for (const entry of await this.#link.retry(() => this.#pull(subject, next, until))) {
+      for (const entry of await this.#request(() => this.#pull(subject, next, until))) {
         read.push(entry);
         next = entry.sequence + 1;
       }
@@ -78,11 +83,19 @@ export class StreamReader {
     return { entries, oldest, overtaken, next: next <= until ? next : undefined };
   }
 
+  #request<Result>(operation: () => Promise<Result>): Promise<Result> {
+    const link = this.#link;
+    // What was queued when NATS went away must not wait for a timeout each.
+    const unlessAway = (): Promise<Result> =>
+      link.epoch === undefined ? Promise.reject(new Error('NATS went away')) : operation();
+    return link.retry(() => this.#turns.take(unlessAway));
+  }
+
   /** Asks the stream's leader, where a direct get might reach a replica that is behind. */
   async #get(
     query: MsgRequest | { seq: number; next_by_subj: string },
   ): Promise<Entry | undefined> {
-    const found = await this.#link.retry(() =>
+    const found = await this.#request(() =>
       this.#manager.streams.getMessage(this.#stream, query),
     );
     return found ? { sequence: found.seq, data: found.data } : undefined;
