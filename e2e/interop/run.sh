@@ -31,5 +31,5 @@ if [ -n "$SEALANE_GUEST_OBSTACLE" ]; then
   echo "the Linux guest cannot run: $SEALANE_GUEST_OBSTACLE" >&2
   exec vitest run "$@"
 fi
-sh build/guest.sh
+sh scripts/guest.sh
 exec $isolated vitest run "$@"
