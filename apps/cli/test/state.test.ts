@@ -1,5 +1,14 @@
 import { X509Certificate } from 'node:crypto';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
@@ -73,4 +82,18 @@ test('a folder from a newer release is refused', async () => {
   writeFileSync(join(folder, 'state.json'), '{"format":2}');
   await expect(prepareState(folder, [])).rejects.toThrow('newer Sealane');
   expect(() => readState(folder, 'client')).toThrow('newer Sealane');
+});
+
+test('gateways that start at once on a new folder read the same certificates', async () => {
+  const shared = join(folder, 'shared');
+  const start = () => prepareState(shared, []).then(() => readState(shared, 'server'));
+  const [first, ...others] = await Promise.all([start(), start(), start()]);
+  expect(others).toEqual([first, first]);
+});
+
+test('a lock that a crash left behind is taken over', async () => {
+  mkdirSync(join(folder, 'lock'));
+  utimesSync(join(folder, 'lock'), 0, 0);
+  await prepareState(folder, []);
+  expect(readdirSync(folder)).not.toContain('lock');
 });

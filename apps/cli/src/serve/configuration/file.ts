@@ -47,8 +47,8 @@ function unknownKey(words: readonly string[], source: string): UsageError {
   const key = words.join('.');
   const siblings = childrenOf(words.slice(0, -1).join('.'));
   const meant =
+    siblings.find((sibling) => sibling === `${key}File`) ??
     nearest(key, siblings) ??
-    nearest(`${key}File`, siblings) ??
     KEYS.find((known) => known.includes(`.${words.at(-1)}`));
   const problem = `there is no such key; ${suggestion(meant)}`;
   return new UsageError(`${withoutValue(key)} (from ${source}): ${problem}`);
