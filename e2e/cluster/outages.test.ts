@@ -222,7 +222,7 @@ describe('a node that is cut off', () => {
 
   test('has its members expire, and they join again when it is back', async (context) => {
     const nats = await startNats(context);
-    const timing = { tick: 150 };
+    const timing = { tick: 250 };
     const near = await openNode(context, nats, { timing });
     const { far, cut } = await openFarNode(context, nats, { timing });
     await far.join('room', member('far'));

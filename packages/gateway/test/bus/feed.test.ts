@@ -21,9 +21,12 @@ async function startFeed() {
     },
     toEvent: (found: any) => found,
   };
-  const feed = new Feed(roomToken('room'), store, (event: any) => told.push(event.position?.sequence ?? event.type));
+  const feed = new Feed(roomToken('room'), store, (event: any) =>
+    told.push(event.position?.sequence ?? event.type),
+  );
   await feed.catchUp(() => {});
-  const arrive = (sequence: number, previous: number) => feed.handle({ position: at(sequence), previous, payload });
+  const arrive = (sequence: number, previous: number) =>
+    feed.handle({ position: at(sequence), previous, payload });
   return { feed, kept, told, arrive };
 }
 

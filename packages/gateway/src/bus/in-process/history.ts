@@ -1,6 +1,6 @@
 import type { HistoryLimits, Position, RoomEvent, RoomMessage } from '../bus.ts';
-import { randomName } from '../names.ts';
 import { Chain, type Link } from '../chain.ts';
+import { randomName } from '../names.ts';
 
 /** How many rooms with no messages and no subscribers keep their numbering. */
 export const MAX_IDLE_ROOMS = 50_000;

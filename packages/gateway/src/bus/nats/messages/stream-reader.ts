@@ -95,9 +95,7 @@ export class StreamReader {
   async #get(
     query: MsgRequest | { seq: number; next_by_subj: string },
   ): Promise<Entry | undefined> {
-    const found = await this.#request(() =>
-      this.#manager.streams.getMessage(this.#stream, query),
-    );
+    const found = await this.#request(() => this.#manager.streams.getMessage(this.#stream, query));
     return found ? { sequence: found.seq, data: found.data } : undefined;
   }
 
