@@ -1,7 +1,10 @@
-import type { SealaneError } from '@sealane/wire';
+import { NEVER, type SealaneError } from '@sealane/wire';
 import { uncleanShutdown } from '../errors.ts';
 import type { SessionParts } from '../protection.ts';
 import type { Handshakes } from './handshakes.ts';
+
+/** A peer that only ever writes never reads our close_notify, and so never answers it. */
+const ANSWER_PATIENCE = 30_000;
 
 type Stage =
   | 'open'
@@ -18,6 +21,7 @@ export class Closing {
   readonly #parts: SessionParts;
   readonly #handshakes: Handshakes;
   #stage: Stage = 'open';
+  #stopWaitingAt = NEVER;
 
   constructor(parts: SessionParts, handshakes: Handshakes) {
     this.#parts = parts;
@@ -60,13 +64,20 @@ export class Closing {
     }
     if (this.#stage === 'draining' && sealer.drained && handshakes.flights.allSettled) {
       this.#stage = 'notified';
+      if (!options.allowHalfOpen) this.#stopWaitingAt = now + ANSWER_PATIENCE;
       handshakes.closeNotify(now);
+      handshakes.advance(now);
     }
-    const isOver = this.#stage === 'notified' && handshakes.closeNotifyReceived;
-    if (isOver && !lane.closed && handshakes.flights.isEmpty && lane.allSent) {
+    if (this.#stage !== 'notified' || lane.closed || !handshakes.flights.isEmpty) return;
+    if (handshakes.closeNotifyReceived || now >= this.#stopWaitingAt) {
+      lane.flush(now);
       lane.close();
       association.shutdown(now);
     }
+  }
+
+  nextDeadline(): number {
+    return this.#parts.lane.closed ? NEVER : this.#stopWaitingAt;
   }
 
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined {

@@ -107,7 +107,7 @@ export class Rfc6083Protection implements Protection {
   }
 
   nextDeadline(): number {
-    return this.#renegotiations.nextDeadline();
+    return Math.min(this.#renegotiations.nextDeadline(), this.#closing.nextDeadline());
   }
 
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined {

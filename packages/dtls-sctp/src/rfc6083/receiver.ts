@@ -74,7 +74,7 @@ export class Receiver {
   }
 
   #open(message: SctpDataEvent, now: number): Held | undefined {
-    const [type] = message.bytes;
+    const type = message.bytes[0];
     if (type === ContentType.applicationData && message.keyId === 0) {
       throw unprotectedData('user data came under the empty key');
     }
@@ -151,7 +151,7 @@ export class Receiver {
 }
 
 function isOneRecord(bytes: Uint8Array): boolean {
-  const [type] = bytes;
+  const type = bytes[0];
   const isKnown = type >= ContentType.changeCipherSpec && type <= ContentType.applicationData;
   return isKnown && measureRecord(bytes, 0, bytes.length, 0) === bytes.length;
 }

@@ -150,3 +150,11 @@ test('user data under the empty key is never delivered', () => {
   network.runUntil(() => ours.closed);
   expect([ours.error?.code, ours.texts]).toEqual(['ERR_DTLS_SCTP_UNPROTECTED', []]);
 });
+
+test('scenario 14: where no packet under the new key tells the cause, the timeout names the option', () => {
+  const { ours, network } = meetOldPeer('server', { quirks: { labelBug: true } });
+  tap(network, ({ keyId }) => keyId !== 1);
+  network.runUntil(() => ours.closed);
+  expect(ours.error?.code).toBe('ERR_CONNECT_TIMEOUT');
+  expect(ours.error?.message).toContain('rfc6083LabelBug');
+});

@@ -42,6 +42,16 @@ describe.for(ROLES)('as a %s', (role) => {
     expect([seen, peer.closeNotify, ours.error]).toEqual([['bye'], true, undefined]);
   });
 
+  test('a peer that never reads our close_notify is waited for half a minute', () => {
+    const { ours, peer, network } = connectOldPeer(role);
+    peer.isDeaf = true;
+    ours.shutdown();
+    network.runFor(29_000);
+    peer.send('still heard');
+    network.runUntil(() => ours.closed, 2000);
+    expect([ours.texts, ours.error]).toEqual([['still heard'], undefined]);
+  });
+
   test('an ABORT for our unread close_notify is a clean close', () => {
     const { ours, peer, network } = connectOldPeer(role);
     peer.close();
