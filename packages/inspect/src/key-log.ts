@@ -37,7 +37,7 @@ export class KeyLog {
     this.#isGiven = true;
     const reading = { secrets: 0, skipped: 0, firstSkippedLine: 0 };
     let number = 0;
-    for (const [line] of decodeText(file).matchAll(/[^\r\n]*(?:\r*\n|\r|$)/g)) {
+    for (const [line] of decodeText(file).matchAll(/[^\r\n]*(?:\r{0,2}\n|\r|$)/g)) {
       number++;
       const outcome = this.#addLine(line);
       if (outcome === 'added') reading.secrets++;

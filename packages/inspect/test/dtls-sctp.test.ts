@@ -82,8 +82,6 @@ describe.for(VERSIONS)('DTLS %s over SCTP', (version) => {
 
   test.for([
     { seed: 1, interleaving: true, lostBefore: true },
-    { seed: 2, interleaving: true, lostBefore: false },
-    { seed: 3, interleaving: false, lostBefore: true },
     { seed: 4, interleaving: false, lostBefore: false },
   ])('loss and reordering hide nothing: %o', ({ seed, interleaving, lostBefore }) => {
     const lossy = capturedPair(

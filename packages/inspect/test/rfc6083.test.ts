@@ -1,7 +1,18 @@
 // The fixtures were captured between OpenSSL on Linux's SCTP and itself, or usrsctp. Beside each is
 // a trace of its packets, made by a program that shares no code with the inspector.
+import { createHmac } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { framesOf, pcap, unwrap, withCrc } from './support/captures.ts';
+import { chunksOf, parametersOf } from '../../dtls-sctp/test/support/wiretap.ts';
+import {
+  conversation,
+  data,
+  framesOf,
+  join,
+  pcap,
+  u16,
+  unwrap,
+  withCrc,
+} from './support/captures.ts';
 import { codesOf, fixture, inspect } from './support/inspect.ts';
 
 const OPENSSL = fixture('openssl.pcap');
@@ -112,6 +123,69 @@ test('one forged packet is one wrong HMAC, and is not believed', () => {
   expect(association.hmacs).toEqual({ verified: 42, wrong: 1, unchecked: 0 });
   expect(codesOf(association.remarks)).toEqual(['wrong-hmac']);
   expect(association.sides[0].retransmissions).toBe(0);
+});
+
+test('an ABORT in the first handshake is a failure, and one after close_notify is not', () => {
+  const frames = framesOf(OPENSSL);
+  const abort = Buffer.from(frames[341]);
+  const [association] = inspect(pcap([...frames.slice(317, 322), abort], 1)).associations;
+  expect(association.outcome).toBe('failed');
+  expect(withKeys.associations[6]).toMatchObject({ outcome: 'aborted', remarks: [] });
+});
+
+test('two sides that each send under their own label are both named', () => {
+  const frames = framesOf(OPENSSL).slice(77, 103);
+  const packets = frames.map((frame) => unwrap(frame).payload);
+  const vectors = packets.slice(0, 2).map((packet) => {
+    const parameters = parametersOf(chunksOf(packet)[0]);
+    return Buffer.concat([0x8002, 0x8003, 0x8004].map((type) => parameters.get(type)!));
+  });
+  const [clientRandom, serverRandom] = [packets[4], packets[6]].map((packet) =>
+    chunksOf(packet)[1].value.subarray(39, 71),
+  );
+  const master = Buffer.from(
+    KEY_LOG.split(`${clientRandom.toString('hex')} `)[1].slice(0, 96),
+    'hex',
+  );
+  // RFC 5246 §5, RFC 5705 §4 and RFC 4895 §6.2: the client's last packet is signed anew.
+  const hmac = (...parts) => createHmac('sha384', master).update(Buffer.concat(parts)).digest();
+  const seed = Buffer.concat([Buffer.from('EXPORTER_DTLS_OVER_SCTP'), clientRandom, serverRandom]);
+  const secret = Buffer.concat([hmac(hmac(seed), seed), hmac(hmac(hmac(seed)), seed)]).subarray(
+    0,
+    64,
+  );
+  const last = packets.at(-1)!.fill(0, 20, 40);
+  const key = Buffer.concat([secret, ...vectors.sort(Buffer.compare)]);
+  last.set(createHmac('sha1', key).update(last.subarray(12)).digest(), 20);
+  withCrc(last);
+
+  const [association] = inspect(pcap(frames, 1), { keyLog: KEY_LOG }).associations;
+  expect(association.keys[1].labels).toEqual({ server: 'trailing-nul', client: 'standard' });
+  expect(codesOf(association.remarks)).toEqual(['exporter-label']);
+});
+
+test('the exported key is found even for a cipher suite that Sealane lacks', () => {
+  const frames = framesOf(OPENSSL).slice(0, 47);
+  const serverHello = unwrap(frames[6]).payload;
+  serverHello.writeUInt16BE(0xc024, serverHello.indexOf(Buffer.of(0, 0xc0, 0x2c)) + 1);
+  withCrc(serverHello);
+  const [{ keys, remarks }] = inspect(pcap(frames, 1), { keyLog: KEY_LOG }).associations;
+  expect(keys[1]).toMatchObject({ verified: 15, wrong: 0, unchecked: 0 });
+  expect(codesOf(remarks)).toContain('unknown-suite');
+});
+
+test('a ClientHello in two fragments is put together (RFC 6347 §4.2.3)', () => {
+  const record = chunksOf(unwrap(framesOf(OPENSSL)[4]).payload)[1].value.subarray(12);
+  const body = record.subarray(25);
+  const fragment = (start, end) => {
+    const place = [0, ...u16(start), 0, ...u16(end - start)];
+    const content = join(record.subarray(13, 19), place, body.subarray(start, end));
+    return join(record.subarray(0, 11), u16(content.length), content);
+  };
+  const { client, opening } = conversation();
+  const halves = [data(101, fragment(50, body.length)), data(100, fragment(0, 50))];
+  const [{ connections }] = inspect(pcap([...opening(), client(...halves)])).associations;
+  expect(KEY_LOG).toContain(connections[0].clientRandom);
 });
 
 test('a capture that begins after the INITs checks no HMAC, and says why', () => {

@@ -10,7 +10,8 @@ const MEANINGS: Partial<Record<AlertName, (receiver: string) => string>> = {
   no_renegotiation: (peer) => `refused the renegotiation that ${peer} asked for`,
   protocol_version: () => 'found no DTLS version in common',
   unknown_ca: (peer) => `does not trust the authority behind the certificate of ${peer}`,
-  bad_certificate: (peer) => `refused the certificate of ${peer}: check its name, and any pin`,
+  bad_certificate: (peer) =>
+    `refused the certificate of ${peer}: check its issuer, names and dates, and any pin`,
   certificate_unknown: (peer) => `refused the certificate of ${peer}`,
   unsupported_certificate: (peer) => `cannot use the kind of certificate that ${peer} has`,
   certificate_expired: (peer) => `finds the certificate of ${peer} expired, or not yet valid`,

@@ -24,6 +24,8 @@ import type { Opened } from './secrets.ts';
 /** Two can be in use, and two more may be crossed hellos. */
 const MAX_CONNECTIONS = 8;
 
+export type DtlsPhase = 'opening' | 'closed' | 'other';
+
 export interface OpenedRecord extends Opened {
   /** Undefined for plaintext. */
   readonly connection: Connection | undefined;
@@ -37,6 +39,7 @@ export class Connections {
   #recent: Connection[] = [];
   #begun = 0;
   #answered = 0;
+  #rekeys = 0;
   #withoutSecret: { readonly first: Connection; count: number } | undefined;
   #unauthentic = 0;
   /** The fatal alert, unless a handshake has succeeded since. */
@@ -53,12 +56,17 @@ export class Connections {
     return this.#recent.find(({ terms }) => terms);
   }
 
+  /** Those whose SCTP-AUTH key came into use, which shows without a key log too. */
   get rekeys(): number {
-    return Math.max(0, this.#answered - 1);
+    return this.#rekeys;
   }
 
-  get isClosed(): boolean {
-    return (this.newest?.closedBy.size ?? 0) > 0;
+  /** Where DTLS stands: 'opening' only if the first handshake is known not to have ended. */
+  get phase(): DtlsPhase {
+    const inUse = this.#recent.find(({ finishedBy }) => finishedBy.size === 2);
+    if (inUse) return inUse.closedBy.size > 0 ? 'closed' : 'other';
+    const state = this.#begun === 1 ? this.#recent[0].report().state : undefined;
+    return state === 'unanswered' || state === 'unfinished' ? 'opening' : 'other';
   }
 
   /** The draft has them, and RFC 6083 does not. Undefined where the handshake was not seen. */
@@ -73,6 +81,7 @@ export class Connections {
     const { newest } = this;
     if (known || !newest || newest.keyId !== undefined) return known;
     newest.keyId = keyId;
+    if (keyId > 1 || this.#answered > 1) this.#rekeys++;
     return newest;
   }
 
@@ -192,7 +201,8 @@ export class Connections {
     if (!this.#keyLog.isGiven) {
       return note(
         'no-key-log',
-        'Without --keylog, only the empty key 0 is checked, and DTLS records stay encrypted.',
+        'Without --keylog, only the empty key 0 is checked, and DTLS records stay encrypted, ' +
+          'the alerts that say why a handshake failed among them.',
       );
     }
     const others = count > 1 ? ` and ${counted(count - 1, 'other')}` : '';

@@ -72,7 +72,7 @@ export class Messages {
     }
     try {
       framer.push(chunk.payload);
-      for (let record = framer.next(true); record; record = framer.next(true)) {
+      for (let record = framer.next(false); record; record = framer.next(false)) {
         this.#records.read(from, record, ppid);
       }
       if (!chunk.ending || framer.isEmpty) return;

@@ -107,7 +107,7 @@ export class Association {
       carrier: this.#carrier,
       mode: this.#carrier === 'decrypted' ? 'webrtc' : (this.#records.mode ?? 'sctp'),
       outcome: remarks[0]?.severity === 'failure' ? 'failed' : this.lifeCycle.outcome,
-      ending: this.lifeCycle.describeEnding(connections.isClosed),
+      ending: this.lifeCycle.describeEnding(connections.phase),
       remarks,
       negotiated: this.#negotiation.describe(this.first),
       checksums: this.#checksums.counts,
@@ -251,11 +251,12 @@ export class Association {
   /** Causes come before their effects. */
   *#remarks(): Generator<Remark> {
     const { outcome } = this.lifeCycle;
+    const { phase } = this.#connections;
     const keyRemarks = diagnoseKeys(this.#keys.keys, this.#records.mode === 'rfc6083');
     const causes = [...keyRemarks, ...this.#connections.remarks(outcome, keyRemarks)];
     yield* causes;
     const isExplained = causes.some(({ severity }) => severity === 'failure');
-    if (!isExplained) yield* this.lifeCycle.remarks(this.#connections.isClosed);
+    if (!isExplained) yield* this.lifeCycle.remarks(phase);
     yield* this.#checksums.remarks();
     if (this.#malformed > 0) {
       yield warning('malformed', `${counted(this.#malformed, 'packet')} could not be taken apart.`);
@@ -271,7 +272,7 @@ export class Association {
           'capture does not hold both whole. Start capturing before the peers connect.',
       );
     }
-    if (outcome === 'closed' || isExplained || this.#connections.isClosed) return;
+    if (outcome === 'closed' || isExplained || phase === 'closed') return;
     for (const side of [this.first, this.first.peer]) {
       const { isWindowShut, unacknowledged } = this.#transferOf(side);
       if (isWindowShut) {

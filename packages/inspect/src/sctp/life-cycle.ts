@@ -1,5 +1,6 @@
 import type { DecodedChunk } from '@sealane/sctp';
 import { CauseCode, describeCauses } from '@sealane/sctp/codecs';
+import type { DtlsPhase } from '../dtls/connections.ts';
 import { failure, type Moment, type Remark, warning } from '../findings.ts';
 import type { Timeline } from '../timeline.ts';
 import { counted } from '../words.ts';
@@ -102,13 +103,13 @@ export class LifeCycle {
     this.#state = { kind: 'aborted', by, frame, cause, origin, isHeeded, wasEstablished };
   }
 
-  describeEnding(isDtlsClosed: boolean): string {
+  describeEnding(dtls: DtlsPhase): string {
     const state = this.#state;
     switch (state.kind) {
       case 'closed':
         return `${state.by.name} shut it down with SHUTDOWN`;
       case 'aborted': {
-        const when = `in frame ${state.frame}${isDtlsClosed ? ', after DTLS had closed' : ''}`;
+        const when = `in frame ${state.frame}${dtls === 'closed' ? ', after DTLS had closed' : ''}`;
         return `${state.by.name} sent ABORT ${when}: ${state.cause}`;
       }
       case 'shutting-down':
@@ -120,8 +121,7 @@ export class LifeCycle {
     }
   }
 
-  /** After `isDtlsClosed`, an ABORT is only a brusque way to leave. */
-  *remarks(isDtlsClosed: boolean): Generator<Remark> {
+  *remarks(dtls: DtlsPhase): Generator<Remark> {
     const state = this.#state;
     if (this.isOpening) {
       yield this.#explainOpening();
@@ -138,7 +138,8 @@ export class LifeCycle {
       );
     }
     if (state.kind !== 'aborted') return;
-    if (!isDtlsClosed || state.origin === 'stack') yield explainAbort(state);
+    // After close_notify, an ABORT is only a brusque way to leave.
+    if (dtls !== 'closed' || state.origin === 'stack') yield explainAbort(state, dtls);
   }
 
   #explainOpening(): Remark {
@@ -167,7 +168,10 @@ export class LifeCycle {
   }
 }
 
-function explainAbort({ by, cause, origin, isHeeded, wasEstablished }: Aborted): Remark {
+function explainAbort(
+  { by, cause, origin, isHeeded, wasEstablished }: Aborted,
+  dtls: DtlsPhase,
+): Remark {
   if (!wasEstablished) {
     const advice =
       cause === describeCauses([]) ? ` Most likely nothing listens on SCTP port ${by.port}.` : '';
@@ -179,6 +183,9 @@ function explainAbort({ by, cause, origin, isHeeded, wasEstablished }: Aborted):
       'forgotten',
       `The association is unknown to ${by.name}, which has restarted or given up.${ignored}`,
     );
+  }
+  if (origin === 'application' && dtls === 'opening') {
+    return failure('aborted', `The DTLS handshake was broken off by ${by.name}: ${cause}.`);
   }
   return origin === 'application'
     ? warning('aborted', `The application of ${by.name} aborted it: ${cause}.`)
