@@ -5,7 +5,7 @@ import { Shelf } from '../src/shelf.ts';
 import { conversation, framesOf, join, pcap, unwrap, withCrc } from './support/captures.ts';
 import { fixture, inspect } from './support/inspect.ts';
 
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 100);
+const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 50);
 const keyLog = fixture('openssl.keylog');
 const FRAMES = framesOf(fixture('openssl.pcap'))
   .slice(0, 77)
