@@ -96,9 +96,16 @@ test('workers share an HTTP port and their rooms, are replaced, and get every si
   expect(captures.sort()).toEqual(['a-1.pcap', 'a-2-2.pcap', 'a-2.pcap']);
 });
 
-test('workers end when the first process is killed', async (context) => {
+test('a replacement is tried until NATS is back, and workers end with the first process', async (context) => {
   const nats = await startNats(context);
   const gateway = await serve({ auth: { anonymous: true }, workers: 2, 'nats.servers': nats.url });
+  await expect.poll(() => pidsOf(gateway), PATIENCE).toHaveLength(2);
+  await nats.kill();
+  process.kill(pidsOf(gateway, 1)[0], 'SIGKILL');
+  await gateway.waitFor('stderr', /cannot reach NATS.*did not start/);
+  await nats.start();
+  await expect.poll(() => pidsOf(gateway, 1), PATIENCE).toHaveLength(2);
+
   gateway.child.kill('SIGKILL');
   // They hold its output open for as long as they run.
   await gateway.exited;

@@ -22,7 +22,7 @@ export interface Given {
 export function load({ file, beside, env = {}, flags, demo }: Given) {
   const folder = mkdtempSync(join(tmpdir(), 'sealane-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const [name, contents] of Object.entries({ ...beside, 'a.yaml': file ?? '' })) {
+  for (const [name, contents] of Object.entries({ ...beside, 'a.yaml': file ?? '# Nothing.' })) {
     writeFileSync(join(folder, name), contents);
   }
   const command = new Command().exitOverride();

@@ -1,9 +1,18 @@
 import { join, resolve } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { prepareCertificates } from '../src/serve/certificates.ts';
 import { longFlag, NAMES } from '../src/serve/configuration/names.ts';
 import { createLog } from '../src/serve/log.ts';
 import { startNode } from '../src/serve/node.ts';
 import { type Given, load, loadForServing, SECRET, valueAt } from './configuration-support.ts';
+
+const SAMPLES_IN_RANGE: Record<string, string> = {
+  integer: '1400',
+  size: '2MiB',
+  time: '400ms',
+  boolean: 'true',
+  choice: '',
+};
 
 /** The error's message, without the temporary folder. */
 async function refusalOf(attempt: () => unknown) {
@@ -60,6 +69,25 @@ test('every key can be given in a file, as a variable and as a flag, each with a
     if (name.holds === 'value') expect(read({ flags })).toEqual(value);
     else expect(() => load({ flags })).toThrow('others can see');
   }
+});
+
+test('the plugin and its listeners take every number, choice and switch', async () => {
+  const tunable = NAMES.filter(
+    ({ key, setting }) =>
+      /^(webrtc|sctp|limits)\.(?!port|transport)/.test(key) && setting.kind in SAMPLES_IN_RANGE,
+  );
+  const lines = tunable.map(
+    ({ key, setting }) => `${key}: ${setting.choices?.at(-1) ?? SAMPLES_IN_RANGE[setting.kind]}`,
+  );
+  const configuration = loadForServing({
+    file: [...lines, 'stateDir: state', 'log.level: silent'].join('\n'),
+    flags: '--allow-anonymous --host 127.0.0.1 --port 0 --sctp-port 0',
+  });
+  await prepareCertificates(configuration);
+  const node = await startNode(configuration, createLog(configuration));
+  onTestFinished(() => node.stop());
+  expect(tunable.length).toBeGreaterThan(50);
+  expect((await fetch(`${node.addresses[0].url}readyz`)).status).toBe(200);
 });
 
 test('paths start at the file for the file, and at the working folder for the others', () => {
@@ -150,6 +178,8 @@ test.each<[Given, string]>([
     { file: 'auth.certificates: [{ name: a, publsh: b }]' },
     'auth.certificates[0].publsh (from a.yaml:1)',
   ],
+  [{ file: '' }, 'a.yaml is empty'],
+  [{ file: 'metrics:\n  token:' }, 'metrics.token (from a.yaml:2): is empty'],
   [{ file: 'host: a', demo: true }, '--demo cannot be used with host (from a.yaml:1)'],
   [
     { env: { SEALANE_HTTP_PORT: '80a' } },

@@ -20,11 +20,11 @@ export async function runUntilStopped(
   const hadTerminal = isatty(process.stdout.fd);
   const stopSignal = new Promise<string>((resolve) => {
     process.on('SIGINT', resolve).on('SIGTERM', resolve);
-    process.on('SIGHUP', (signal) => {
-      // The signal's older meaning: the terminal has closed.
-      if (hadTerminal && !isatty(process.stdout.fd)) resolve(signal);
-      else inTurn((service) => service.reload());
-    });
+  });
+  process.on('SIGHUP', (signal) => {
+    if (!hadTerminal || isatty(process.stdout.fd)) return inTurn((service) => service.reload());
+    // The signal's older meaning: the terminal has closed, and its programs end.
+    return process.removeAllListeners(signal).kill(process.pid, signal);
   });
   void stopSignal.then((signal) => {
     log.info({ signal }, 'draining');

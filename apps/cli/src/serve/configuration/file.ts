@@ -9,14 +9,18 @@ const KEYS = NAMES.map(({ key }) => key);
 
 export function entriesOfFile(path: string): Entry[] {
   const place = (line?: number): string => (line ? `${path}:${line}` : path);
-  const yaml = parseYaml(readText(`the configuration ${path}`, path), place);
+  const text = readText(`the configuration ${path}`, path);
+  if (text.trim() === '') throw new UsageError(`the configuration ${path} is empty`);
+  const yaml = parseYaml(text, place);
   const folder = resolve(dirname(path));
 
   function entriesAt(words: readonly string[], value: unknown): Entry[] {
     const key = words.join('.');
     const source = place(lineOf(yaml, words));
     const name = NAMES.find((known) => known.key === key);
-    if (name) return value === null ? [] : [{ name, value, source, folder }];
+    // A key without a value is absent, but an empty secret must not turn a check off.
+    if (name?.holds === 'value' && value === null) return [];
+    if (name) return [{ name, value: value ?? '', source, folder }];
 
     const children = childrenOf(key);
     if (children.length === 0) throw unknownKey(words, source);

@@ -38,7 +38,8 @@ const KINDS = {
   path: (_setting, folder) =>
     text
       .refine((path) => !/-----BEGIN|\n/.test(path), "give a file's path, and not its contents")
-      .transform((path) => (path === '-' ? path : resolve(folder, path))),
+      .refine((path) => path !== '-', 'give a file, and not "-"')
+      .transform((path) => resolve(folder, path)),
   urlPath: () => text.regex(/^(\/[\w.~-]+)+\/?$/, 'give a path like /sealane'),
   natsUrl: () => text,
   network: () => text.refine(isNetwork, 'give an IP address, or a network like 10.0.0.0/8'),
