@@ -144,6 +144,23 @@ test('a gateway is killed under traffic: its clients move, nothing is lost or do
   );
 });
 
+test('a file larger than a NATS message goes from one node to the other', async (context) => {
+  const { first, second } = await deploy(context);
+  const [ann, bob] = [
+    await openTab(context, first.url, 'ann'),
+    await openTab(context, second.url, 'bob'),
+  ];
+  const contents = 'Array.from({ length: 300_000 }, (_, index) => index).join()';
+  await bob.run(
+    "void (window.file = new Promise((got) => room.on('file', (file) => got(file.blob()))))",
+  );
+  await eventually(async () => expect(await ann.run('room.members.length')).toBe(2));
+  await ann.run(`room.sendFile(new Blob([${contents}]), { name: 'numbers', wait: 30_000 })`);
+  expect(
+    await bob.run(`file.then((blob) => blob.text()).then((text) => text === ${contents})`),
+  ).toBe(true);
+});
+
 test('NATS is killed under traffic: /readyz fails meanwhile, and nothing is lost or doubled', async (context) => {
   const { nats, first, second } = await deploy(context);
   const tabs = await Promise.all([
