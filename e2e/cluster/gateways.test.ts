@@ -104,6 +104,7 @@ test('a browser on one node and a DTLS over SCTP peer on another share a room, a
   );
 
   const peerPath = await ann.run('peerPath');
+  expect((await second.call('PUT', `${peerPath}/token`, 'ann')).status).toBe(204);
   expect((await second.call('DELETE', peerPath, 'bob')).status).toBe(403);
   expect((await second.call('DELETE', peerPath, 'ann')).status).toBe(204);
   expect((await second.call('DELETE', peerPath, 'ann')).status).toBe(404);

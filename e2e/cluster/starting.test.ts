@@ -125,7 +125,7 @@ describe('credentials', () => {
     await refused({ servers: url, user: 'ann', password: SECRET });
   });
 
-  test('a creds file, whatever its line ends', async (context) => {
+  test('a creds file, also as Windows writes it', async (context) => {
     const [operator, system, account] = [
       nkeys.createOperator(),
       nkeys.createAccount(),
@@ -166,7 +166,7 @@ describe('credentials', () => {
     await expectToWork({ servers: url, credentials: `${credsFrom(account).join('\n')}\n` });
     await expectToWork({
       servers: url,
-      credentials: Buffer.from(`\ufeff${credsFrom(account).join('\r\n')}`),
+      credentials: Buffer.from(`\ufeff${credsFrom(account).join(' \r\n')}`, 'utf16le'),
     });
     await refused({ servers: url, credentials: credsFrom(nkeys.createAccount()).join('\n') }, seed);
   });

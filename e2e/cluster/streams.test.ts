@@ -109,15 +109,21 @@ test("the server's max_payload is met with a named refusal, which holds up nothi
 test('a message that JetStream refuses is logged, and the next does not pass it', async (context) => {
   const nats = await startNats(context);
   const warn = vi.fn();
-  const bus = await openNode(context, nats, { timing: { patience: 200 }, log: { ...quietLog, warn } });
+  const bus = await openNode(context, nats, {
+    timing: { patience: 200 },
+    log: { ...quietLog, warn },
+  });
   const { streams } = await operate(context, nats);
   const texts = ['large'.padEnd(2000), 'small'];
-  const publishBoth = () => Promise.allSettled(texts.map((data) => bus.publish('room', text(data), data)));
+  const publishBoth = () =>
+    Promise.allSettled(texts.map((data) => bus.publish('room', text(data), data)));
 
   await streams.update('sealane_messages', { max_msg_size: 1000 });
   const refused = { reason: { code: 'ERR_BUS_UNAVAILABLE' } };
   expect(await publishBoth()).toMatchObject([refused, refused]);
-  expect(warn.mock.calls).toMatchObject([[{ reason: expect.stringContaining('size') }, expect.anything()]]);
+  expect(warn.mock.calls).toMatchObject([
+    [{ reason: expect.stringContaining('size') }, expect.anything()],
+  ]);
   expect([bus.ready, await missed(bus, 'room')]).toEqual([true, []]);
 
   await streams.update('sealane_messages', { max_msg_size: -1 });

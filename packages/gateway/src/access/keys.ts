@@ -1,6 +1,7 @@
 import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { createLocalJWKSet, createRemoteJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { JwtOptions } from '../options.ts';
+import { readPem } from '../pem.ts';
 import { invalidOption } from '../validation.ts';
 
 /** RFC 7518 §3.2: a key is at least as long as the hash. */
@@ -54,7 +55,7 @@ function fromSecret(secret: string | Uint8Array): VerificationKeys {
 
 function fromPublicKey(publicKey: string | Uint8Array): VerificationKeys {
   const option = 'auth.jwt.publicKey';
-  const pem = readPem(Buffer.from(publicKey));
+  const pem = readPem(publicKey);
   if (pem.includes('PRIVATE KEY')) throw invalidOption(option, 'is private: give its public half');
   const key = readPublicKey(pem, option);
   const { namedCurve, modulusLength = MIN_RSA_BITS } = key.asymmetricKeyDetails ?? {};
@@ -63,14 +64,6 @@ function fromPublicKey(publicKey: string | Uint8Array): VerificationKeys {
     throw invalidOption(option, 'must be RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519');
   }
   return { algorithms, find: () => key };
-}
-
-/** PowerShell writes UTF-16, and environment variables spell their line ends out. */
-function readPem(bytes: Buffer): string {
-  const isUtf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
-  return new TextDecoder(isUtf16 ? 'utf-16le' : 'utf-8')
-    .decode(bytes)
-    .replace(/(\\[rn]|[\r\n])+/g, '\n');
 }
 
 function fromKeySet(keys: readonly object[]): VerificationKeys {

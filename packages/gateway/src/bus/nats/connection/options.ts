@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext, type PeerCertificate } from 'node:tls';
 import { credsAuthenticator, type NodeConnectionOptions } from '@nats-io/transport-node';
 import { SealaneError } from '@sealane/runtime';
+import { readPem } from '../../../pem.ts';
 import type { NatsOptions } from '../../bus.ts';
 
 export interface Settings {
@@ -61,10 +62,8 @@ function authentication(options: NatsOptions, urls: URL[]): NodeConnectionOption
 }
 
 function fromCredsFile(contents: string | Uint8Array): NodeConnectionOptions {
-  // The client's parser wants every line, the last too, to end in a bare line feed.
-  const text = `${Buffer.from(contents).toString().replaceAll('\r\n', '\n')}\n`;
   try {
-    const authenticator = credsAuthenticator(Buffer.from(text));
+    const authenticator = credsAuthenticator(Buffer.from(readPem(contents)));
     authenticator('trial');
     return { authenticator };
   } catch {
@@ -75,7 +74,7 @@ function fromCredsFile(contents: string | Uint8Array): NodeConnectionOptions {
 function encryption({ tls }: NatsOptions, urls: URL[]): NodeConnectionOptions {
   if (!tls && !urls.some((url) => url.protocol === 'tls:')) return {};
   const [ca, cert, key] = [tls?.ca, tls?.cert, tls?.key].map((pem) =>
-    pem === undefined ? undefined : Buffer.from(pem).toString(),
+    pem === undefined ? undefined : readPem(pem),
   );
   if (!cert !== !key) throw invalid('tls.cert', 'and nats.tls.key go together');
   // The client would report bad PEM as a timeout.
