@@ -133,6 +133,18 @@ test('an RFC 6083 peer reaches a room by its certificate and a bare-message rule
   expect(gateway.text('stderr')).toContain('holds decrypted');
 });
 
+test('chat fails with the reason where its certificate may not join, or may not publish', async () => {
+  const { sctpPorts, state } = await serve({
+    auth: { certificates: [{ name: 'client', subscribe: 'news' }] },
+  });
+  const flags = ['--gateway', `127.0.0.1:${sctpPorts[0]}`, '--state-dir', state];
+  for (const room of ['lobby', 'news']) {
+    const { code, stderr } = await run(['chat', room, ...flags], 'hello\n');
+    expect(stderr).toMatch(new RegExp(`closed ${room}: .*ERR_FORBIDDEN`));
+    expect(code).toBe(1);
+  }
+});
+
 test('SIGHUP takes up new certificates for DTLS and HTTPS, and keeps the old after a bad file', async () => {
   const [old, renewed] = await Promise.all([makeCertificates(), makeCertificates()]);
   const folder = temporaryFolder();

@@ -1,5 +1,5 @@
 import { clearLine, createInterface, cursorTo } from 'node:readline';
-import { connect } from '@sealane/runtime';
+import { connect, type Peer } from '@sealane/runtime';
 import { type Command, Option } from 'commander';
 import { type Address, parseAddress, parseDuration } from '../arguments.ts';
 import { converse } from '../conversation.ts';
@@ -14,6 +14,9 @@ import { DEFAULT_SCTP_PORT } from '../serve/configuration/settings.ts';
 import { watchForInterruption } from '../signals.ts';
 import { DEFAULT_STATE_DIR, readState } from '../state.ts';
 import { note, printable } from '../terminal.ts';
+
+/** Where a gateway says why it refused something. */
+const REFUSALS_LABEL = 'sealane/refusals';
 
 interface ChatFlags extends SecurityFlags {
   gateway: Address;
@@ -55,6 +58,7 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
     signal: interruption,
   });
   const channel = peer.openChannel(room);
+  const refusal = readRefusal(peer);
 
   const output = new Output();
   const interactive = process.stdin.isTTY && process.stdout.isTTY;
@@ -86,6 +90,8 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
         await channel.send(flags.name ? `${flags.name}: ${line}` : line);
         showPrompt();
       }
+      // The gateway gives no reasons to a peer that is already leaving.
+      await peer.flush();
     },
     async receive() {
       // In DTLS 1.3 a client is connected before the server has judged it: only this shows we are in.
@@ -99,7 +105,28 @@ async function run(room: string, flags: ChatFlags): Promise<void> {
       await output.flush();
     },
     stops: [interruption, output.failed],
-  }).finally(() => lines.close());
+  }).finally(async () => {
+    lines.close();
+    const reason = await refusal;
+    if (reason && !interruption.aborted) throw new Error(`the gateway closed ${room}: ${reason}`);
+  });
+}
+
+/** Why the gateway closed the channel, or nothing once the peer has closed without a reason. */
+async function readRefusal(peer: Peer): Promise<string | undefined> {
+  try {
+    for await (const channel of peer.channels()) {
+      if (channel.label !== REFUSALS_LABEL) continue;
+      for await (const text of channel) {
+        const { code, message } = JSON.parse(String(text));
+        // That one only slows a reliable channel.
+        if (code !== 'ERR_RATE_LIMITED') return `${message} (${code})`;
+      }
+    }
+  } catch {
+    // The conversation reports a peer that failed.
+  }
+  return undefined;
 }
 
 function describe(message: string | Uint8Array): string {
