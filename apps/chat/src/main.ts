@@ -1,57 +1,58 @@
-import { Connection, PING_LABEL } from './connection.ts';
-import { byId } from './dom.ts';
-import { showLink, showState } from './status.ts';
-import { Transcript } from './transcript.ts';
+import { byId } from './views/dom.ts';
+import { Transcript } from './views/transcript.ts';
+import { Visit } from './visit.ts';
 
 const DEFAULT_ROOM = 'lobby';
 
 const nameInput = byId('name', HTMLInputElement);
 const roomInput = byId('room', HTMLInputElement);
 const messageInput = byId('message', HTMLInputElement);
+const fileInput = byId('file', HTMLInputElement);
 const transcript = new Transcript(byId('messages', HTMLElement));
 
-let room: string | undefined;
-let connection: Connection | undefined;
+// Each tab keeps its own name, so that two of them can talk to each other.
+let visit = begin(
+  sessionStorage.getItem('name') ?? `guest-${Math.floor(Math.random() * 900) + 100}`,
+  roomNamed(new URLSearchParams(location.search).get('room') ?? ''),
+);
 
-function join(name: string): void {
-  connection?.close();
-  if (name !== room) transcript.clear();
-  room = name;
-  roomInput.value = name;
-  document.title = `${name} · Sealane`;
-  history.replaceState(null, '', name === DEFAULT_ROOM ? '.' : `?${new URLSearchParams({ room })}`);
-
-  connection = new Connection(name, {
-    onState(state) {
-      showState(state);
-      if (state.name === 'connected') transcript.addNotice(`You joined ${name}`);
-    },
-    onMessage: (data) => transcript.addMessage(data, 'other'),
-    onLink: showLink,
-  });
+function roomNamed(text: string): string {
+  return text.trim().slice(0, roomInput.maxLength) || DEFAULT_ROOM;
 }
 
-function rejoin(): void {
-  join(room ?? DEFAULT_ROOM);
+function begin(name: string, room: string): Visit {
+  nameInput.value = name;
+  roomInput.value = room;
+  sessionStorage.setItem('name', name);
+  document.title = `${room} · Sealane`;
+  history.replaceState(null, '', room === DEFAULT_ROOM ? '.' : `?${new URLSearchParams({ room })}`);
+  transcript.clear();
   messageInput.focus();
+  return new Visit(name, room, transcript);
 }
 
-function roomNamed(text: string | null): string {
-  const name = text?.trim();
-  return name && name !== PING_LABEL ? name : DEFAULT_ROOM;
+function rejoin(name = visit.name, room = visit.roomName): void {
+  visit.end();
+  visit = begin(name, room);
+}
+
+function applySettings(): void {
+  nameInput.value = nameInput.value.trim() || visit.name;
+  roomInput.value = roomNamed(roomInput.value);
+  const isSame = nameInput.value === visit.name && roomInput.value === visit.roomName;
+  if (!isSame || visit.hasEnded) rejoin(nameInput.value, roomInput.value);
 }
 
 function sendMessage(): void {
-  if (messageInput.value.trim() === '') return;
-  const name = nameInput.value.trim();
-  const text = name ? `${name}: ${messageInput.value}` : messageInput.value;
-  try {
-    connection?.send(text);
-    transcript.addMessage(text, 'self');
-    messageInput.value = '';
-  } catch (error) {
-    transcript.addNotice((error as Error).message);
-  }
+  const text = messageInput.value;
+  if (text.trim() === '') return;
+  messageInput.value = '';
+  visit.say(text).catch((error: Error) => {
+    // The text goes back to where it was written, unless something newer is there.
+    const isRestored = messageInput.value === '';
+    if (isRestored) messageInput.value = text;
+    transcript.addWarning(`Not sent: ${error.message}.${isRestored ? '' : ` You wrote: ${text}`}`);
+  });
 }
 
 function onSubmit(id: string, action: () => void): void {
@@ -63,20 +64,15 @@ function onSubmit(id: string, action: () => void): void {
 }
 
 onSubmit('composer', sendMessage);
-onSubmit('settings', () => {
-  const name = roomNamed(roomInput.value);
-  roomInput.value = name;
-  if (name !== room || document.body.dataset.state === 'disconnected') join(name);
+onSubmit('settings', applySettings);
+messageInput.addEventListener('input', () => visit.setTyping(messageInput.value !== ''));
+byId('attach', HTMLButtonElement).addEventListener('click', () => fileInput.click());
+fileInput.addEventListener('change', () => {
+  for (const file of fileInput.files ?? []) visit.share(file);
+  fileInput.value = '';
 });
-byId('reconnect', HTMLButtonElement).addEventListener('click', rejoin);
-addEventListener('pagehide', () => connection?.close());
+byId('retry', HTMLButtonElement).addEventListener('click', () => rejoin());
+addEventListener('pagehide', () => visit.end());
 addEventListener('pageshow', ({ persisted }) => persisted && rejoin());
 
-// Each tab keeps its own name, so that two of them can talk to each other.
-nameInput.value =
-  sessionStorage.getItem('name') ?? `guest-${Math.floor(Math.random() * 900) + 100}`;
-addEventListener('pagehide', () => sessionStorage.setItem('name', nameInput.value));
-
 byId('link', HTMLDetailsElement).open = matchMedia('(min-width: 48rem)').matches;
-join(roomNamed(new URLSearchParams(location.search).get('room')));
-messageInput.focus();
