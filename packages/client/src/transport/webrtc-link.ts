@@ -31,6 +31,8 @@ export type PeerClass = new (configuration?: object) => Peer;
 /** A browser throws once about 16 MiB wait in a channel, so a long message is fed to it. */
 const HIGH_WATER = 1024 * 1024;
 
+const page = globalThis as Partial<EventTarget>;
+
 export function webRtcFailed(cause?: unknown): SealaneError {
   const message = 'WebRTC is missing or did not connect: UDP may be blocked';
   return new SealaneError('ERR_WEBRTC_FAILED', message, { cause });
@@ -54,6 +56,9 @@ export class WebRtcLink implements Link {
     this.#target = target;
     const fail = (): void => listener.onClose(this.#hasConnected ? disconnected() : webRtcFailed());
     peer.onconnectionstatechange = () => peer.connectionState === 'failed' && fail();
+    // A tab that closes tells its peer nothing, and would stay in its rooms until consent expires.
+    const leave = (): void => listener.onClose(disconnected());
+    page.addEventListener?.('pagehide', leave, { signal: this.#closing.signal });
 
     for (const lane of LANES) {
       const delivery = lane === 'unreliable' && { ordered: false, maxRetransmits: 0 };
