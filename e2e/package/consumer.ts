@@ -2,21 +2,38 @@
 import Fastify from 'fastify';
 import { type Channel, connect, SealaneError } from 'sealane';
 import { crc32c } from 'sealane/checksum';
+import { connect as connectClient, type Message } from 'sealane/client';
 import { DtlsConnection, type DtlsOptions } from 'sealane/dtls';
-import sealane from 'sealane/fastify';
+import sealane, { signToken } from 'sealane/fastify';
 import { Association, nodeCrypto } from 'sealane/sctp';
+import { WebSocket } from 'ws';
 
+const secret = 'a secret for tests, of 32 bytes!';
 const app = Fastify();
-await app.register(sealane, { auth: { anonymous: true }, webrtc: { host: '127.0.0.1' } });
+await app.register(sealane, {
+  auth: { anonymous: true, jwt: { secret } },
+  webrtc: { host: '127.0.0.1' },
+});
 app.channel('game/:id', async (channel, { params }) => {
   // @ts-expect-error The pattern has no such parameter.
   params.name;
   await channel.send(params.id.toUpperCase());
 });
-const peer = await connect(await app.listen({ host: '127.0.0.1', port: 0 }));
+const url = await app.listen({ host: '127.0.0.1', port: 0 });
+const peer = await connect(url);
 const channel: Channel = peer.openChannel('game/chess');
 const reply = await channel.receive();
 await peer.close();
+
+const token = () => signToken({ secret, sub: 'ada', publish: ['*'], subscribe: ['*'] });
+const client = connectClient(url, { token, WebSocket });
+const room = client.join<{ score: number }>('lobby');
+const heard = new Promise<Message<{ score: number }>>((resolve) => room.on('message', resolve));
+await room.send({ score: 7 });
+const message = await heard;
+// @ts-expect-error The room's JSON has no such field.
+({ name: 'ada' }) satisfies Parameters<typeof room.send>[0];
+client.close();
 await app.close();
 
 const association = new Association(
@@ -40,6 +57,7 @@ try {
 console.log(
   JSON.stringify({
     reply,
+    heard: message.kind === 'json' && [message.sender.name, message.data.score],
     firstChunkType: packet[12],
     sharedErrorClass,
     checksum: crc32c(new TextEncoder().encode('123456789')),

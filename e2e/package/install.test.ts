@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { appendFileSync, cpSync, existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { demoOf, LOCAL, root, type Started, start, temporaryFolder } from '../cli/support.ts';
 
@@ -50,7 +51,7 @@ async function expectWorkingDemo(server: Started) {
 async function expectWorkingInstall(specifier: string) {
   const cwd = temporaryFolder();
   writeFileSync(join(cwd, 'package.json'), '{ "type": "module" }');
-  await succeed(cwd, 'npm', 'install', specifier, '@types/node@20');
+  await succeed(cwd, 'npm', 'install', specifier, '@types/node@20', '@types/ws@8');
   const installed = readdirSync(join(cwd, 'node_modules/sealane'), { recursive: true }).map(String);
   expect(installed.filter((path) => /^(?!node_modules).*(?<!\.d)\.ts$/.test(path))).toEqual([]);
 
@@ -64,11 +65,21 @@ async function expectWorkingInstall(specifier: string) {
   await succeed(cwd, join(root, 'node_modules/.bin/tsc'), ...strict.split(' '), 'consumer.ts');
   expect(JSON.parse(await succeed(cwd, process.execPath, 'consumer.js'))).toEqual({
     reply: 'CHESS',
+    heard: ['ada', 7],
     firstChunkType: 1,
     sharedErrorClass: true,
     checksum: 0xe3069283,
     dtls: 'function',
   });
+
+  // A web project has the DOM's types and not Node's, and its bundler follows the exports.
+  cpSync(join(root, 'e2e/package/page.ts'), join(cwd, 'page.ts'));
+  const web = '--strict --skipLibCheck false --module preserve --lib es2022,dom --noEmit';
+  await succeed(cwd, join(root, 'node_modules/.bin/tsc'), ...web.split(' '), 'page.ts');
+  const bundler = join(root, 'node_modules/.bin/esbuild');
+  const bundle = await succeed(cwd, bundler, 'page.ts', '--bundle', '--minify', '--format=esm');
+  expect(bundle).toContain('createDataChannel');
+  expect(gzipSync(bundle).length).toBeLessThan(10_000);
 }
 
 test('npm start works in a fresh clone, takes flags and signals, and rebuilds only when stale', {
