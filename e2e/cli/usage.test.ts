@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { oneLine, root, run } from './support.ts';
 
-test.each(['serve', 'chat', 'listen', 'connect', 'tunnel', 'cert'])(
+test.each(['serve', 'token', 'chat', 'listen', 'connect', 'tunnel', 'cert'])(
   '%s has --help',
   async (name) => {
     const { code, stdout } = await run([name, '--help']);
