@@ -94,7 +94,7 @@ export async function demoPage(app: FastifyInstance): Promise<void> {
     );
   }
 
-  // The page's pings. Each answer says how the peer is protected, which browsers tell only in part.
+  // Tells the page how the peer is protected, which browsers tell only in part.
   app.channel('sealane/ping', async (channel, { peer }) => {
     for await (const _ping of channel) await channel.send(JSON.stringify(peer.security));
   });
