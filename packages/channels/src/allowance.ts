@@ -20,6 +20,14 @@ export class Allowance {
     return this.#channels < this.maxChannels;
   }
 
+  get channels(): number {
+    return this.#channels;
+  }
+
+  get openBytes(): number {
+    return this.#openBytes;
+  }
+
   addChannel(): void {
     this.#channels++;
   }

@@ -13,6 +13,12 @@ import {
 import { StreamIds } from './stream-ids.ts';
 import { type Arrival, PEER_RESET, type StreamHost, StreamPair } from './stream-pair.ts';
 
+/** With this many streams that have no channel, the reset of an unused one is not answered. */
+const MAX_VACANT_STREAMS = 1024;
+
+/** About what such a stream takes, here and in the transport, until both sides have reset it. */
+const VACANT_STREAM_BYTES = 640;
+
 export interface MultiplexerOptions {
   /** Of the streams that we choose. RFC 8832 §4: the DTLS client's are even. */
   readonly parity: 'even' | 'odd';
@@ -34,6 +40,8 @@ export class ChannelMultiplexer {
   readonly #events = new Queue<ChannelEvent>();
   readonly #host: StreamHost;
   #overflow: SealaneError | undefined;
+  /** Once the peer has reset all its streams: those that have been used since. */
+  #usedSinceReset: Set<number> | undefined;
   #state: 'connecting' | 'connected' | 'closed' = 'connecting';
 
   constructor(transport: MessageTransport, options: MultiplexerOptions) {
@@ -51,6 +59,11 @@ export class ChannelMultiplexer {
       },
       recycle: (id, next, now) => this.#recycle(id, next, now),
     };
+  }
+
+  /** About the memory that the peer's OPENs, and its streams without a channel, take. */
+  get heldBytes(): number {
+    return this.#vacantStreams() * VACANT_STREAM_BYTES + this.#host.allowance.openBytes;
   }
 
   /** Also before the transport has connected. The channel can send at once. */
@@ -83,9 +96,8 @@ export class ChannelMultiplexer {
         this.#streams.get(event.streamId)?.handleArrival(event, now);
         break;
       case 'incoming-reset':
-        for (const id of event.streamIds.length > 0 ? event.streamIds : [...this.#streams.keys()]) {
-          if (this.#isChannelStream(id)) this.#stream(id).handleArrival(PEER_RESET, now);
-        }
+        if (event.streamIds.length === 0) this.#handleResetOfAll(now);
+        for (const id of event.streamIds) this.#handleReset(id, now);
         break;
       case 'outgoing-reset':
         for (const id of event.streamIds) {
@@ -168,6 +180,24 @@ export class ChannelMultiplexer {
     }
   }
 
+  /** An unused stream may have a pre-negotiated channel at the peer, which waits for our reset. */
+  #handleReset(id: number, now: number): void {
+    if (!this.#isChannelStream(id)) return;
+    if (!this.#streams.has(id) && this.#vacantStreams() >= MAX_VACANT_STREAMS) return;
+    this.#stream(id).handleArrival(PEER_RESET, now);
+  }
+
+  /** A second one visits only the streams for which it is news. */
+  #handleResetOfAll(now: number): void {
+    const ids = [...(this.#usedSinceReset ?? this.#streams.keys())];
+    for (const id of ids) if (this.#streams.has(id)) this.#handleReset(id, now);
+    this.#usedSinceReset = new Set();
+  }
+
+  #vacantStreams(): number {
+    return this.#streams.size - this.#host.allowance.channels;
+  }
+
   #recycle(id: number, next: readonly Arrival[], now: number): void {
     this.#streams.delete(id);
     this.#ids.free(id);
@@ -175,6 +205,7 @@ export class ChannelMultiplexer {
   }
 
   #stream(id: number): StreamPair {
+    this.#usedSinceReset?.add(id);
     let stream = this.#streams.get(id);
     if (stream === undefined) {
       stream = new StreamPair(id, this.#host);

@@ -66,6 +66,10 @@ export class DraftProtection implements Protection {
     return this.#rekeying.requested;
   }
 
+  get heldBytes(): number {
+    return this.#opener.heldBytes;
+  }
+
   stats(): ReturnType<Protection['stats']> {
     return {
       rekeys: this.#rekeying.completed,

@@ -30,6 +30,8 @@ export interface Protection {
   readonly sealing: Connection | undefined;
   readonly acceptsMessages: boolean;
   readonly rekeyRequested: boolean;
+  /** The memory that the peer's data takes, beyond what the association counts. */
+  readonly heldBytes: number;
   stats(): { rekeys: number; connections: number; recordsOpened: number };
   /** Throws if the mode cannot carry the message. That ends nothing. */
   checkMessage(options: MessageOptions, payload: Uint8Array | MessageSource): void;

@@ -111,6 +111,10 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     return this.#association.streamCount;
   }
 
+  get heldBytes(): number {
+    return this.#association.heldBytes + this.#protection.heldBytes;
+  }
+
   get route(): Route | undefined {
     return this.#association.route;
   }

@@ -135,6 +135,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#connection?.reconfiguration.streamCount ?? this.#parts.settings.streams;
   }
 
+  /** About how much memory the peer's data takes, with what is delivered and not yet released. */
+  get heldBytes(): number {
+    return this.#parts.delivery.window.held + (this.#connection?.receiverBookkeeping ?? 0);
+  }
+
   /** It does not wrap. */
   get tsnsSent(): number {
     return this.#parts.counters.tsnsSent;

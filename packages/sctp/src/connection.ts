@@ -142,6 +142,10 @@ export class Connection {
     this.#keyWatch = new KeyWatch(events, keys);
   }
 
+  get receiverBookkeeping(): number {
+    return this.#receiver.bookkeeping;
+  }
+
   get deadline(): number {
     return Math.min(
       this.sender.deadline,
@@ -165,6 +169,7 @@ export class Connection {
     let progress = 0;
     let trusted = false;
     let sawSack = false;
+    this.#return.beginPacket();
     for (
       let at = reader.first(packet);
       at !== undefined && !this.ending;
@@ -182,6 +187,8 @@ export class Connection {
     }
     if (reader.keyId !== undefined) this.#keyWatch.noteVerified(reader.keyId);
     if (reader.authFailure) this.#handleAuthFailure(packet, route, now);
+    // RFC 9260 §9.1: a packet with an ABORT gets no answer.
+    if (!this.ending) this.#return.endPacket(route);
     if (this.#receiver.endOfPacket(now)) {
       // RFC 9260 §9.2: data is answered with SHUTDOWN. The SACK beside it carries the window.
       if (this.shutdown.state === 'sent') this.#receiver.acknowledger.acknowledgeNow();
@@ -299,6 +306,8 @@ export class Connection {
   #handleData(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
     this.#checkInterleaving(packet[at] === ChunkType.iData);
     const chunk = readData(packet, at);
+    // RFC 9260 §6: a peer that has sent SHUTDOWN has no more data.
+    if (this.shutdown.isPeerFinished) return;
     this.#receiver.handleData(chunk, keyId);
     if (this.#receiver.hasStream(chunk.streamId)) return;
     const value = encodeUint16List([chunk.streamId, 0]);

@@ -1,4 +1,4 @@
-import { Queue } from '@sealane/wire';
+import { paddedToFour, Queue } from '@sealane/wire';
 import { ChunkType, encodeChunk } from './packet/chunk.ts';
 import { type Cause, encodeError } from './packet/error.ts';
 import type { PacketWriter } from './packet-writer.ts';
@@ -9,9 +9,18 @@ const MAX_CHUNKS = 32;
 export class ControlQueue {
   readonly #chunks = new Queue<Uint8Array>();
   #cookieAckDue = false;
+  #room = 0;
+
+  /** RFC 9260 §12.4: the answers to one packet must fit in one packet, which has this much room. */
+  beginAnswers(room: number): void {
+    this.#room = room;
+  }
 
   push(chunk: Uint8Array): void {
-    if (this.#chunks.length < MAX_CHUNKS) this.#chunks.push(chunk);
+    const length = paddedToFour(chunk.length);
+    if (this.#chunks.length >= MAX_CHUNKS || length > this.#room) return;
+    this.#room -= length;
+    this.#chunks.push(chunk);
   }
 
   pushError(cause: Cause): void {

@@ -94,6 +94,7 @@ export function resolveSettings(options: SctpOptions): Settings {
     MAX_UINT16,
   );
   const ceiling = optional('maxProbedPacketSize', maxPacketSize, MAX_UINT16) ?? maxPacketSize;
+  const receiveWindow = optional('receiveWindow', MIN_RECEIVE_WINDOW, MAX_UINT32) ?? 1024 * 1024;
   const streams = optional('streams', 1, MAX_UINT16) ?? MAX_UINT16;
   return {
     crypto: options.crypto,
@@ -109,8 +110,8 @@ export function resolveSettings(options: SctpOptions): Settings {
     streams,
     maxStreams: optional('maxStreams', streams, MAX_UINT16) ?? streams,
     scheduler: checkScheduler(options.scheduler ?? 'weighted-fair'),
-    windowGrowth: options.windowGrowth,
-    receiveWindow: optional('receiveWindow', MIN_RECEIVE_WINDOW, MAX_UINT32) ?? 1024 * 1024,
+    windowGrowth: checkWindowGrowth(options.windowGrowth, receiveWindow),
+    receiveWindow,
     partialDeliveryPoint: optional('partialDeliveryPoint', 0, MAX_UINT32) ?? 64 * 1024,
     interleaving: options.interleaving ?? true,
     adaptationIndication: optional('adaptationIndication', 0, MAX_UINT32),
@@ -138,6 +139,19 @@ export function checkAddress(host: string): string {
   const address = canonicalAddress(host);
   if (address !== undefined && isUsableAddress(address)) return address;
   throw invalidArgument(`"${host}" is not a unicast IP address that a peer could be told to use`);
+}
+
+function checkWindowGrowth(
+  growth: WindowGrowthOptions | undefined,
+  receiveWindow: number,
+): WindowGrowthOptions | undefined {
+  if (growth === undefined) return undefined;
+  const available = growth?.budget?.available;
+  if (typeof available !== 'number' || !(available >= 0)) {
+    throw invalidArgument('windowGrowth.budget must be { available }, with 0 bytes or more');
+  }
+  checkInteger('windowGrowth.limit', growth.limit, receiveWindow, MAX_UINT32);
+  return growth;
 }
 
 function resolveAddresses(hosts: readonly string[]): string[] {

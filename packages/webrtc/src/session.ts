@@ -107,6 +107,10 @@ export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
     return this.#connection()?.stack.dtls.security;
   }
 
+  get heldBytes(): number {
+    return this.#connection()?.stack.association.heldBytes ?? 0;
+  }
+
   get streamCount(): number {
     return this.#stack().association.streamCount;
   }

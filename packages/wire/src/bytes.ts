@@ -26,6 +26,11 @@ export function copyBytes(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes);
 }
 
+/** For bytes that are kept: a view keeps all of its buffer alive, so one of a larger is copied. */
+export function pinningAtMost(limit: number, bytes: Uint8Array): Uint8Array {
+  return bytes.buffer.byteLength > limit ? copyBytes(bytes) : bytes;
+}
+
 export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(parts.reduce((total, part) => total + part.length, 0));
   let offset = 0;

@@ -1,8 +1,15 @@
 import { outOfResources } from '../errors.ts';
-import type { Arrival, IncomingMessage } from './arrival.ts';
+import type { Arrival, IncomingMessage, ResetEvent } from './arrival.ts';
+import { WAITING_BYTES } from './window-account.ts';
 
 /** Stream resets take none of SCTP's window, which bounds the rest. */
 export const MAX_ARRIVALS = 1 << 18;
+
+const LISTED_STREAM_BYTES = 48;
+
+export function bookkeepingOf({ streamIds }: ResetEvent): number {
+  return WAITING_BYTES + streamIds.length * LISTED_STREAM_BYTES;
+}
 
 /**
  * Records that overtook their handshake, and whatever may not pass them. That is as little as
@@ -10,6 +17,8 @@ export const MAX_ARRIVALS = 1 << 18;
  */
 export class HeldArrivals {
   readonly arrivals: Arrival[] = [];
+  /** About the memory that they take beyond what the window is charged. */
+  bookkeeping = 0;
   readonly #messages = new Set<IncomingMessage>();
   readonly #orderedStreams = new Set<number>();
   readonly #resetStreams = new Set<number>();
@@ -18,6 +27,7 @@ export class HeldArrivals {
   add(arrival: Arrival): void {
     if (this.arrivals.length >= MAX_ARRIVALS) throw outOfResources('too much awaits its keys');
     this.arrivals.push(arrival);
+    this.bookkeeping += arrival.kind === 'reset' ? bookkeepingOf(arrival.event) : WAITING_BYTES;
     if (arrival.kind === 'reset') {
       const { streamIds } = arrival.event;
       this.#allStreamsReset ||= streamIds.length === 0;

@@ -8,7 +8,7 @@ import { PROTOCOL_PPID } from '../send/protocol-lane.ts';
 import { type Arrival, beginMessage, type IncomingMessage, type ResetEvent } from './arrival.ts';
 import { HeldArrivals } from './held-arrivals.ts';
 import { UnfinishedMessages } from './unfinished-messages.ts';
-import { BOOKKEEPING_COST, WindowAccount } from './window-account.ts';
+import { BOOKKEEPING_COST, keepable, WindowAccount } from './window-account.ts';
 
 /** Each retry walks all that is held. A handshake moves on about ten times. */
 const MAX_RETRIES = 256;
@@ -54,6 +54,11 @@ export class MessageOpener {
 
   get isHolding(): boolean {
     return this.#held !== undefined;
+  }
+
+  /** Beyond those that the association counts. */
+  get heldBytes(): number {
+    return this.#window.uncounted + this.#unfinished.heldBytes + (this.#held?.bookkeeping ?? 0);
   }
 
   handleData(part: SctpDataEvent, now: number): void {
@@ -112,6 +117,7 @@ export class MessageOpener {
   #arrive(arrival: Arrival, now: number): void {
     if (!this.#held?.blocks(arrival) && this.#process(arrival, now)) return;
     this.#held ??= new HeldArrivals();
+    if (arrival.kind === 'record') arrival.record = keepable(arrival.record);
     this.#held.add(arrival);
     this.#window.charge(costOf(arrival));
   }
@@ -178,7 +184,7 @@ export class MessageOpener {
       ppid,
       unordered,
       messageId,
-      bytes,
+      bytes: keepable(bytes),
       first,
       last,
       cost,

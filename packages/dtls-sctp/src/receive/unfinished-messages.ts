@@ -1,5 +1,5 @@
 import { outOfResources } from '../errors.ts';
-import { BOOKKEEPING_COST } from './window-account.ts';
+import { BOOKKEEPING_COST, WAITING_BYTES } from './window-account.ts';
 
 const DEFAULT_MAX_BYTES = 32 * 2 ** 20;
 
@@ -14,6 +14,10 @@ export class UnfinishedMessages<Message extends { readonly heldBytes: number }> 
 
   constructor(maxBytes: number = DEFAULT_MAX_BYTES) {
     this.#maxBytes = maxBytes;
+  }
+
+  get heldBytes(): number {
+    return this.#bytes + this.#messages.size * WAITING_BYTES;
   }
 
   /** What a peer that is not yet authenticated pays for with its receive window. */

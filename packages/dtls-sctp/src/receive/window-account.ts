@@ -1,5 +1,18 @@
+import { pinningAtMost } from '@sealane/wire';
+
 /** About what the objects round a part or an unfinished message take, so that tiny ones count. */
 export const BOOKKEEPING_COST = 128;
+
+/** What V8 takes beyond that for a message or a record that has to wait, at worst. */
+export const WAITING_BYTES = 640;
+
+/** SCTP's own slabs keep to the same, so a record that is all plaintext is never copied. */
+const MAX_PINNING = 16;
+
+/** A byte of plaintext must not keep alive the padding, or the other records, that came with it. */
+export function keepable(bytes: Uint8Array): Uint8Array {
+  return pinningAtMost(MAX_PINNING * (bytes.length + BOOKKEEPING_COST), bytes);
+}
 
 /**
  * Makes SCTP's receive window reflect what waits above it: plaintext that the application has not
@@ -13,6 +26,11 @@ export class WindowAccount {
 
   constructor(releaseWindow: (cost: number) => void) {
     this.#releaseWindow = releaseWindow;
+  }
+
+  /** What waits above SCTP, less what SCTP counts for it. */
+  get uncounted(): number {
+    return this.#charged - this.#taken;
   }
 
   /** SCTP delivered data that holds this much of its window. */

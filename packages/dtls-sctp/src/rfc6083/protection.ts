@@ -42,6 +42,10 @@ export class Rfc6083Protection implements Protection {
     return this.#renegotiations.requested;
   }
 
+  get heldBytes(): number {
+    return this.#receiver.heldBytes;
+  }
+
   stats(): ReturnType<Protection['stats']> {
     const { recordsOpened } = this.#receiver;
     return { rekeys: this.#renegotiations.completed, connections: 1, recordsOpened };

@@ -5,8 +5,8 @@ import { decryptionFailed, outOfResources, unprotectedData } from '../errors.ts'
 import type { DtlsSctpDataEvent } from '../events.ts';
 import type { SessionParts } from '../protection.ts';
 import type { ResetEvent } from '../receive/arrival.ts';
-import { MAX_ARRIVALS } from '../receive/held-arrivals.ts';
-import { BOOKKEEPING_COST, WindowAccount } from '../receive/window-account.ts';
+import { bookkeepingOf, MAX_ARRIVALS } from '../receive/held-arrivals.ts';
+import { BOOKKEEPING_COST, WAITING_BYTES, WindowAccount } from '../receive/window-account.ts';
 import type { Handshakes } from './handshakes.ts';
 import { MessageAssembler } from './message-assembler.ts';
 
@@ -31,6 +31,7 @@ export class Receiver {
   readonly #window: WindowAccount;
   /** What came before the end of its handshake, and all that has come since. */
   readonly #held = new Queue<Held>();
+  #heldBookkeeping = 0;
 
   constructor(parts: SessionParts, handshakes: Handshakes) {
     this.#parts = parts;
@@ -41,6 +42,11 @@ export class Receiver {
 
   get isHolding(): boolean {
     return this.#held.length > 0;
+  }
+
+  /** Beyond those that the association counts. */
+  get heldBytes(): number {
+    return this.#window.uncounted + this.#assembler.unfinished.heldBytes + this.#heldBookkeeping;
   }
 
   handleData(part: SctpDataEvent, now: number): void {
@@ -132,9 +138,12 @@ export class Receiver {
     }
     if (this.#held.length >= MAX_ARRIVALS) throw outOfResources('too much awaits its keys');
     this.#held.push(arrival);
+    this.#heldBookkeeping +=
+      arrival.type === 'incoming-reset' ? bookkeepingOf(arrival) : WAITING_BYTES;
   }
 
   #deliverHeld(now: number): void {
+    this.#heldBookkeeping = 0;
     for (let held = this.#held.shift(); held; held = this.#held.shift()) {
       if (held.type === 'early') this.#window.refund(costOf(held.message.bytes));
       const arrival = held.type === 'early' ? this.#open(held.message, now) : held;

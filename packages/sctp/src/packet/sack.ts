@@ -43,6 +43,13 @@ export function readSack(packet: Uint8Array, offset: number): Sack {
   };
 }
 
+/** Nothing obliges a peer to list its blocks in order. */
+export function highestOffset(gapBlocks: readonly GapBlock[]): number {
+  let highest = 0;
+  for (const { end } of gapBlocks) highest = Math.max(highest, end);
+  return highest;
+}
+
 export function sackLength(sack: Sack): number {
   return lengthOf(sack.gapBlocks.length + sack.duplicates.length);
 }

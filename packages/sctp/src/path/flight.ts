@@ -8,6 +8,8 @@ export class Flight {
   newest: SentChunk | undefined;
   /** The number of the next packet with data. SCTP has none on the wire. */
   nextPacket = 1;
+  /** How far the loss detector has come among chunks that no SACK has had room to report. */
+  bookmark: SentChunk | undefined;
 
   add(chunk: SentChunk, size: number): void {
     this.bytes += size;
@@ -21,6 +23,7 @@ export class Flight {
   remove(chunk: SentChunk, size: number): void {
     const { sentBefore, sentAfter } = chunk;
     this.bytes -= size;
+    if (this.bookmark === chunk) this.bookmark = sentBefore;
     if (sentBefore) sentBefore.sentAfter = sentAfter;
     else this.oldest = sentAfter;
     if (sentAfter) sentAfter.sentBefore = sentBefore;

@@ -85,7 +85,10 @@ export class LossDetector {
     this.timer.stop();
     let chunk = this.#flight.oldest;
     for (; chunk && chunk.packet < this.latestPacket; chunk = chunk.sentAfter) {
-      if (chunk.sequence >= horizon) continue;
+      if (chunk.sequence >= horizon) {
+        chunk = this.#passOver(chunk);
+        continue;
+      }
       const lostAt = chunk.sentAt + this.#latestRoundTrip + this.#reorderingWindow();
       const farBehind = this.latestPacket - chunk.packet >= PACKET_THRESHOLD;
       if (lostAt > now && (this.#reorderingSeen || !farBehind)) {
@@ -96,6 +99,17 @@ export class LossDetector {
       lost.push(chunk);
     }
     return lost ?? NOTHING_LOST;
+  }
+
+  /**
+   * Each chunk beyond the horizon is passed once, and not at every SACK. A retransmission that lies
+   * among them is judged when the horizon has reached those before it.
+   */
+  #passOver(chunk: SentChunk): SentChunk {
+    const { bookmark } = this.#flight;
+    if (bookmark && bookmark.packet > chunk.packet) return bookmark;
+    this.#flight.bookmark = chunk;
+    return chunk;
   }
 
   #reorderingWindow(): number {

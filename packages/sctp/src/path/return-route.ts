@@ -33,6 +33,8 @@ export class ReturnRoute {
   echoes = 0;
   readonly #parts: ReturnRouteParts;
   #latest: Route | undefined;
+  /** For the source of the packet in hand, where that is not the way that other answers go. */
+  #directAnswers: Uint8Array[] | undefined;
   #challenge: { readonly nonce: Uint8Array; readonly until: number } | undefined;
 
   constructor(parts: ReturnRouteParts) {
@@ -67,9 +69,25 @@ export class ReturnRoute {
 
   /** Sends a chunk to the very source of the packet in hand, confirmed or not. */
   answer(chunk: Uint8Array, source: Route | undefined): void {
-    const { control, outbox, envelope } = this.#parts;
-    if (!source || (source.key === this.route?.key && this.isConfirmed)) control.push(chunk);
-    else outbox.offer(envelope, [chunk], source);
+    if (!source || (source.key === this.route?.key && this.isConfirmed)) {
+      this.#parts.control.push(chunk);
+    } else {
+      this.#directAnswers ??= [];
+      this.#directAnswers.push(chunk);
+    }
+  }
+
+  beginPacket(): void {
+    const { control, paths } = this.#parts;
+    control.beginAnswers(paths.maxChunkSize);
+    this.#directAnswers = undefined;
+  }
+
+  /** RFC 9260 §12.4: however many chunks asked for an answer, one packet carries them. */
+  endPacket(source: Route | undefined): void {
+    const { outbox, envelope } = this.#parts;
+    if (this.#directAnswers) outbox.offer(envelope, this.#directAnswers, source);
+    this.#directAnswers = undefined;
   }
 
   handleHeartbeat(packet: Uint8Array, offset: number, source: Route | undefined): void {

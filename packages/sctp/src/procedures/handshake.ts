@@ -4,13 +4,16 @@ import type { KeyRing } from '../auth/key-ring.ts';
 import type { Counters } from '../counters.ts';
 import { type Ending, protocolViolation, refusedByPeer } from '../errors.ts';
 import type { Outbox } from '../outbox.ts';
+import { readAddresses } from '../packet/address.ts';
 import { ChunkType, encodeChunk } from '../packet/chunk.ts';
 import { type Cause, CauseCode, encodeAbort, encodeError, readCauses } from '../packet/error.ts';
 import { findChunk, leadingChunk } from '../packet/header.ts';
+import { encodeHeartbeatAck } from '../packet/heartbeat.ts';
 import { encodeInit, readInit } from '../packet/init.ts';
 import type { VerificationTag } from '../packet/numbers.ts';
 import { encodeParameters } from '../packet/parameter.ts';
 import { PacketReader } from '../packet-reader.ts';
+import type { Envelope } from '../packet-writer.ts';
 import { RoundTripEstimator } from '../path/round-trip.ts';
 import type { Settings } from '../settings.ts';
 import { Timer } from '../timer.ts';
@@ -80,7 +83,8 @@ export class Handshake {
     const type = packet[leadingChunk(packet)];
     if (type === ChunkType.cookieEcho) return this.#handleCookieEcho(arrival);
     if (type === ChunkType.init) {
-      this.#parts.responder.answerInit(arrival, this.#identity);
+      if (this.#addsAddresses(arrival)) this.#parts.counters.discards.outOfTheBlue++;
+      else this.#parts.responder.answerInit(arrival, this.#identity);
     } else if (this.isListening || findChunk(packet, ChunkType.shutdownAck) !== undefined) {
       // §8.5.1 E: the SHUTDOWN ACK of an earlier association.
       this.#parts.responder.answerOutOfTheBlue(arrival);
@@ -106,6 +110,17 @@ export class Handshake {
       this.#sendUnder(this.#state.terms, [encodeAbort(cause)]);
   }
 
+  /** §5.2.1: an INIT that crosses ours may not bring in an address that we have not called. */
+  #addsAddresses({ packet, route }: Arrival): boolean {
+    if (this.isListening || !this.route || !route) return false;
+    const listedBefore = this.#terms?.peerAddresses;
+    const known = [this.route.remoteHost, ...(listedBefore ?? [])];
+    if (!known.includes(route.remoteHost)) return true;
+    if (!listedBefore) return false;
+    const { init } = sortParameters(this.#parts.settings, readInit(packet, leadingChunk(packet)));
+    return readAddresses(init.parameters).some((host) => !known.includes(host));
+  }
+
   /** §5.1.5, and of Table 12 in §5.2.4 the actions B and D. Any other cookie is not ours to take. */
   #handleCookieEcho(arrival: Arrival): Terms | undefined {
     const { settings, keys, responder, counters } = this.#parts;
@@ -128,18 +143,25 @@ export class Handshake {
     const authenticator = terms && authenticatorFor(settings, terms, keys);
     const peerTag = terms?.peer.initiateTag;
     const reader = new PacketReader({ localTag: this.localTag, peerTag, authenticator }, counters);
+    let heartbeatAck: Uint8Array | undefined;
     for (let at = reader.first(packet); at !== undefined; at = reader.next(packet)) {
       const type = packet[at];
       if (type === ChunkType.cookieAck && terms) return terms;
+      if (type === ChunkType.heartbeat) heartbeatAck ??= encodeHeartbeatAck(packet, at);
       if (type === ChunkType.initAck && !terms) this.#handleInitAck(packet, at, now);
       if (type === ChunkType.error && terms && reportsStaleCookie(packet, at)) {
         this.#startOver(now);
-        break;
+        return undefined;
       }
       if (type === ChunkType.abort) {
         this.ending = { error: refusedByPeer(readCauses(packet, at)) };
-        break;
+        return undefined;
       }
+    }
+    // §8.3: the peer is established as soon as it has our cookie, and may probe us at once.
+    if (terms && heartbeatAck) {
+      const envelope = this.#envelope(terms.peer.initiateTag, authenticator);
+      this.#parts.outbox.offer(envelope, [heartbeatAck], this.route);
     }
     return undefined;
   }
@@ -208,9 +230,13 @@ export class Handshake {
     chunks: readonly Uint8Array[],
     authenticator?: Authenticator,
   ): boolean {
-    const { settings, outbox } = this.#parts;
-    const ports = { sourcePort: settings.localPort, destinationPort: this.#remotePort };
-    return outbox.push({ ...ports, verificationTag, authenticator }, chunks, this.route);
+    const envelope = this.#envelope(verificationTag, authenticator);
+    return this.#parts.outbox.push(envelope, chunks, this.route);
+  }
+
+  #envelope(verificationTag: VerificationTag, authenticator: Authenticator | undefined): Envelope {
+    const sourcePort = this.#parts.settings.localPort;
+    return { sourcePort, destinationPort: this.#remotePort, verificationTag, authenticator };
   }
 
   #giveUp(message: string): void {

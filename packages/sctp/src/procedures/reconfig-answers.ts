@@ -72,7 +72,8 @@ export class ReConfigAnswers {
 function isSameReset(left: OutgoingResetRequest, right: OutgoingResetRequest | undefined): boolean {
   return (
     left.lastAssignedTsn === right?.lastAssignedTsn &&
-    left.streamIds.join() === right.streamIds.join()
+    left.streamIds.length === right.streamIds.length &&
+    left.streamIds.every((id, index) => id === right.streamIds[index])
   );
 }
 

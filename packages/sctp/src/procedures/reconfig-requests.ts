@@ -20,6 +20,8 @@ export type RequestBody =
       readonly kind: 'outgoing-reset';
       readonly streamIds: readonly StreamId[];
       readonly lastAssignedTsn: Tsn;
+      /** §5.1.2 A4: that of the peer's request, if the reset is made at its asking. */
+      readonly responseSequenceNumber?: number;
     }
   | { readonly kind: 'incoming-reset'; readonly streamIds: readonly StreamId[] }
   | { readonly kind: 'add-outgoing' | 'add-incoming'; readonly count: number };
@@ -70,6 +72,15 @@ export class ReConfigRequests {
     this.#request = { body, finish, state: 'held' };
   }
 
+  /** §5.2.3: whether a reset that we have sent covers these streams. None means all. */
+  isResetting(streamIds: readonly StreamId[]): boolean {
+    const body = this.#request?.body;
+    if (body?.kind !== 'outgoing-reset' || this.isHeld) return false;
+    if (body.streamIds.length === 0) return true;
+    const ours = new Set(body.streamIds);
+    return streamIds.length > 0 && streamIds.every((id) => ours.has(id));
+  }
+
   /** §5.2.7. */
   handleResponse({ responseSequenceNumber, result }: ReConfigResponse, now: number): void {
     const request = this.#requestNumbered(responseSequenceNumber);
@@ -109,7 +120,7 @@ export class ReConfigRequests {
       requestSequenceNumber: this.#sequenceNumber,
       responseSequenceNumber: lastPeerRequest,
     };
-    if (!packet.add(encodeReConfig([{ ...request.body, ...numbers }]))) return;
+    if (!packet.add(encodeReConfig([{ ...numbers, ...request.body }]))) return;
     request.state = 'sent';
     this.#timer.start(this.#paths.current, now);
   }

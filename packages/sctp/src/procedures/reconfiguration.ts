@@ -4,6 +4,7 @@ import { checkInteger, invalidArgument } from '../errors.ts';
 import type { StreamId } from '../packet/numbers.ts';
 import {
   encodeReConfig,
+  type IncomingResetRequest,
   type ReConfigRequest,
   type ReConfigResponse,
   ReConfigResult,
@@ -37,7 +38,7 @@ export interface ReconfigurationParts {
 type Waiting =
   | { readonly kind: 'own'; readonly request: StreamRequest }
   | { readonly kind: 'add-for-peer'; readonly count: number }
-  | { readonly kind: 'reset-for-peer'; readonly streamIds: readonly StreamId[]; hold?: StreamHold };
+  | { readonly kind: 'reset-for-peer'; readonly request: IncomingResetRequest; hold?: StreamHold };
 
 /** Stream reconfiguration (RFC 6525): what to ask of the peer next, and what to grant it. */
 export class Reconfiguration {
@@ -147,7 +148,8 @@ export class Reconfiguration {
         const { streamIds } = request;
         if (streamIds.length > this.#requests.maxStreamIds) return denied;
         if (streamIds.some((id) => id >= this.#outgoingStreams)) return denied;
-        return this.#promise({ kind: 'reset-for-peer', streamIds });
+        if (this.#requests.isResetting(streamIds)) return ReConfigResult.nothingToDo;
+        return this.#promise({ kind: 'reset-for-peer', request });
       }
       case 'add-outgoing':
         if (receiver.streamCount + request.count > maxStreams) return denied;
@@ -174,10 +176,15 @@ export class Reconfiguration {
   #begin(waiting: Waiting): boolean {
     const { queue, sender, events } = this.#parts;
     if (waiting.kind === 'reset-for-peer') {
-      const { streamIds } = waiting;
+      const { streamIds, requestSequenceNumber: responseSequenceNumber } = waiting.request;
       waiting.hold ??= queue.beginHold(streamIds);
       if (!waiting.hold.isDrained) return false;
-      const body = { kind: 'outgoing-reset', streamIds, lastAssignedTsn: sender.fence() } as const;
+      const body = {
+        kind: 'outgoing-reset',
+        streamIds,
+        lastAssignedTsn: sender.fence(),
+        responseSequenceNumber,
+      } as const;
       this.#requests.begin(body, (performed) => queue.endHold(performed));
     } else if (waiting.kind === 'add-for-peer') {
       this.#beginAdding(waiting.count);

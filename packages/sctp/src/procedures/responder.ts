@@ -2,7 +2,7 @@ import type { Route } from '@sealane/wire';
 import type { Authenticator } from '../auth/authenticator.ts';
 import type { Counters } from '../counters.ts';
 import type { Outbox } from '../outbox.ts';
-import { ChunkType, chunkValue } from '../packet/chunk.ts';
+import { CHUNK_HEADER_LENGTH, ChunkType, chunkValue } from '../packet/chunk.ts';
 import { type Cause, CauseCode, encodeAbort, encodeError, textCause } from '../packet/error.ts';
 import {
   COMMON_HEADER_LENGTH,
@@ -13,13 +13,22 @@ import {
 } from '../packet/header.ts';
 import { encodeInit, readInit } from '../packet/init.ts';
 import type { VerificationTag } from '../packet/numbers.ts';
-import { encodeParameters, encodeUint32, ParameterType } from '../packet/parameter.ts';
+import {
+  encodeParameters,
+  encodeUint32,
+  PARAMETER_HEADER_LENGTH,
+  ParameterType,
+} from '../packet/parameter.ts';
 import { PacketReader } from '../packet-reader.ts';
 import { MAX_UINT32, type Settings } from '../settings.ts';
 import { announce, type Identity, sortParameters } from './announcement.ts';
 import type { Cookie, CookieJar } from './cookie.ts';
 import { findObjection } from './negotiation.ts';
 import { answerOutOfTheBlue, isFromUnicast } from './out-of-the-blue.ts';
+
+/** An address that may be forged gets at most this many times what came from it. */
+const AMPLIFICATION = 3;
+const ABORT_OVERHEAD = COMMON_HEADER_LENGTH + CHUNK_HEADER_LENGTH + PARAMETER_HEADER_LENGTH;
 
 /** An intact packet, and where and when it came. */
 export interface Arrival {
@@ -94,8 +103,13 @@ export class Responder {
   refuseInit(arrival: Arrival, cause: Cause): void {
     const { initiateTag } = readInit(arrival.packet, COMMON_HEADER_LENGTH);
     // §3.3.2: there is no tag to answer with.
-    if (initiateTag === 0) this.#counters.discards.malformed++;
-    else this.#reply(arrival, initiateTag, encodeAbort(cause));
+    if (initiateTag === 0) {
+      this.#counters.discards.malformed++;
+      return;
+    }
+    const room = (AMPLIFICATION * arrival.packet.length - ABORT_OVERHEAD) & ~3;
+    const value = cause.value.subarray(0, room);
+    this.#reply(arrival, initiateTag, encodeAbort({ type: cause.type, value }));
   }
 
   /** §5.1.5, steps 1 to 3: the cookie of a COOKIE ECHO, if we made it for this very sender. */

@@ -34,6 +34,10 @@ export class Shutdown {
     return this.#state === 'ack-sent';
   }
 
+  get isPeerFinished(): boolean {
+    return this.#state === 'received' || this.#state === 'ack-sent';
+  }
+
   get deadline(): number {
     return this.#timer.deadline;
   }

@@ -17,6 +17,8 @@ const SLAB_LIFETIME = 1000;
 export class Delivery {
   readonly window: ReceiveWindow;
   readonly growth: WindowGrowth | undefined;
+  /** I-DATA: how many fragments wait for an earlier one of their message. */
+  earlyFragments = 0;
   readonly #partialDeliveryPoint: number;
   readonly #events: Queue<SctpEvent>;
   readonly #counters: Counters;
@@ -120,6 +122,7 @@ export class Delivery {
 
   dropEarlyFragments(message: IncomingMessage): void {
     for (const { chunk } of message.early?.values() ?? []) this.drop(chunk);
+    this.earlyFragments -= message.early?.size ?? 0;
     message.early = undefined;
   }
 

@@ -2,6 +2,7 @@ import { protocolViolation } from '../errors.ts';
 import type { DataChunk } from '../packet/data.ts';
 import type { SkippedMessage } from '../packet/forward-tsn.ts';
 import { type KeyId, MAX_TSNS_AHEAD, type StreamId } from '../packet/numbers.ts';
+import { LANE_BYTES, MESSAGE_BYTES } from './bookkeeping.ts';
 import type { Delivery } from './delivery.ts';
 import { IncomingMessage } from './incoming-message.ts';
 import { LANE_REACH, Lane, type LaneContext } from './lane.ts';
@@ -16,6 +17,10 @@ export class IncomingStreams {
   constructor(delivery: Delivery, streamCount: number, interleaving: boolean) {
     this.#context = { delivery, numberBits: interleaving ? 32 : 16, messageCount: 0 };
     this.#maxMessages = streamCount + MAX_TSNS_AHEAD;
+  }
+
+  get bookkeeping(): number {
+    return this.#lanes.size * LANE_BYTES + this.#context.messageCount * MESSAGE_BYTES;
   }
 
   addStreams(count: number): void {

@@ -2,6 +2,7 @@ import { serialAdd32, serialDistance32 } from '@sealane/wire';
 import { protocolViolation } from '../errors.ts';
 import type { DataChunk } from '../packet/data.ts';
 import type { KeyId } from '../packet/numbers.ts';
+import { HELD_CHUNK_BYTES } from './bookkeeping.ts';
 import type { Delivery } from './delivery.ts';
 import type { HeldChunk, IncomingMessage } from './incoming-message.ts';
 import type { IncomingStreams } from './incoming-streams.ts';
@@ -15,6 +16,10 @@ export class ReassemblyByIdentifier implements Reassembly {
   constructor(streams: IncomingStreams, delivery: Delivery) {
     this.#streams = streams;
     this.#delivery = delivery;
+  }
+
+  get bookkeeping(): number {
+    return this.#delivery.earlyFragments * HELD_CHUNK_BYTES;
   }
 
   add(chunk: DataChunk, keyId: KeyId | undefined): void {
@@ -32,10 +37,12 @@ export class ReassemblyByIdentifier implements Reassembly {
     if (distance > 0) {
       message.early ??= new Map();
       message.early.set(fragmentNumber, this.#delivery.hold(chunk, keyId));
+      this.#delivery.earlyFragments++;
       return;
     }
     this.#delivery.append(message, chunk, keyId);
     for (let held = stepOn(message); held; held = stepOn(message)) {
+      this.#delivery.earlyFragments--;
       this.#delivery.append(message, held.chunk, held.keyId);
     }
     this.#streams.progress(message, chunk.messageNumber);

@@ -1,6 +1,7 @@
 import { protocolViolation } from '../errors.ts';
 import type { DataChunk } from '../packet/data.ts';
 import { type KeyId, type Tsn, tsnDistance } from '../packet/numbers.ts';
+import { HELD_CHUNK_BYTES, MESSAGE_BYTES } from './bookkeeping.ts';
 import type { Delivery } from './delivery.ts';
 import type { HeldChunk, IncomingMessage } from './incoming-message.ts';
 import type { IncomingStreams } from './incoming-streams.ts';
@@ -23,6 +24,10 @@ export class ReassemblyByTsn implements Reassembly {
     this.#streams = streams;
     this.#delivery = delivery;
     this.#settled = cumulativeTsn;
+  }
+
+  get bookkeeping(): number {
+    return this.#heads.size * MESSAGE_BYTES + this.#orphans.size * HELD_CHUNK_BYTES;
   }
 
   add(chunk: DataChunk, keyId: KeyId | undefined): void {

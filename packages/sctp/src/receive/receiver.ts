@@ -9,6 +9,7 @@ import { encodeUint32 } from '../packet/parameter.ts';
 import type { Terms } from '../procedures/negotiation.ts';
 import type { SctpEvent } from '../types.ts';
 import { Acknowledger } from './acknowledger.ts';
+import { HELD_CHUNK_BYTES, LISTED_STREAM_BYTES } from './bookkeeping.ts';
 import type { Delivery } from './delivery.ts';
 import type { HeldChunk } from './incoming-message.ts';
 import { IncomingStreams } from './incoming-streams.ts';
@@ -68,6 +69,15 @@ export class Receiver {
 
   get streamCount(): number {
     return this.#streamCount;
+  }
+
+  /** About the bytes that it holds and that take none of the window. */
+  get bookkeeping(): number {
+    const reset = this.#reset;
+    const ofReset = reset
+      ? reset.streamIds.size * LISTED_STREAM_BYTES + reset.held.length * HELD_CHUNK_BYTES
+      : 0;
+    return this.#streams.bookkeeping + this.#reassembly.bookkeeping + ofReset;
   }
 
   addStreams(count: number): void {

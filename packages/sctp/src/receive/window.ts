@@ -43,6 +43,10 @@ export class ReceiveWindow {
     return this.#capacity;
   }
 
+  get held(): number {
+    return this.#held;
+  }
+
   /** All that the application has ever released. */
   get consumed(): number {
     return this.#consumed;

@@ -11,6 +11,9 @@ import type { PacketWriter } from '../packet-writer.ts';
 import type { Paths } from '../path/paths.ts';
 import type { Outstanding } from './outstanding.ts';
 
+/** Any SACK can draw a FORWARD TSN, so one covers no more than this. The next follows its SACK. */
+const MAX_CHUNKS = 1024;
+
 /** Tells the peer to stop waiting for abandoned chunks (RFC 3758 §3.5, RFC 8260 §2.3.1). */
 export class Forwarder {
   readonly #type: ForwardTsnType;
@@ -43,7 +46,7 @@ export class Forwarder {
     const maxSkipped = Math.floor(room / skippedMessageLength(this.#type));
     const skipped = new Map<number, SkippedMessage>();
     let count = 0;
-    while (skipped.size < maxSkipped) {
+    while (skipped.size < maxSkipped && count < MAX_CHUNKS) {
       const chunk = this.#outstanding.at(count);
       if (chunk?.state !== 'abandoned') break;
       count++;

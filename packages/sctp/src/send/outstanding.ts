@@ -19,10 +19,6 @@ export class Outstanding {
   #waitingCount = 0;
   /** No chunk before this sequence is waiting. */
   #firstWaiting = 0;
-  /** The chunks that gap reports have passed over, so that a SACK need not visit the others. */
-  #holes: SentChunk[] = [];
-  /** The sequence up to which `#holes` is complete. */
-  #surveyed = 0;
 
   constructor(headerLength: number) {
     this.#headerLength = headerLength;
@@ -98,33 +94,43 @@ export class Outstanding {
       this.#acknowledge(chunk, listener, now);
       chunk.message.retire(chunk);
     }
-    if (this.#retired >= this.#surveyed && this.#holes.length > 0) this.#holes = [];
   }
 
+  /** It leaps over what earlier SACKs have reported, so a block costs only what it newly says. */
   applyGapBlocks(blocks: readonly GapBlock[], listener: ArrivalListener, now: number): void {
-    const highest = Math.min(blocks[blocks.length - 1].end, this.length);
-    for (let index = Math.max(this.#surveyed - this.#retired, 0); index < highest; index++) {
-      this.#holes.push(this.at(index) as SentChunk);
+    for (const { start, end } of blocks) {
+      const limit = this.#retired + end;
+      let sequence = this.#firstUnsettled(this.#retired + Math.max(start - 1, 0), limit);
+      for (; sequence < limit; sequence = this.#firstUnsettled(sequence, limit)) {
+        this.#acknowledge(this.#numbered(sequence), listener, now);
+      }
     }
-    this.#surveyed = Math.max(this.#surveyed, this.#retired + highest);
-
-    let block = blocks.length - 1;
-    for (let index = this.#holes.length - 1; index >= 0; index--) {
-      const chunk = this.#holes[index];
-      const offset = chunk.sequence - this.#retired + 1;
-      while (block >= 0 && blocks[block].start > offset) block--;
-      if (block >= 0 && offset <= blocks[block].end) this.#acknowledge(chunk, listener, now);
-    }
-    this.#holes = this.#holes.filter(isUnaccountedFor);
   }
 
   /** After a timeout: the chunks that the peer has reported, and then thrown away. */
   takeReneged(): SentChunk[] {
     // The cumulative ack stops short of a chunk that was reported only if the peer has reneged.
     if (this.at(0)?.state !== 'arrived') return [];
-    this.#holes = [];
-    this.#surveyed = 0;
+    for (const chunk of this.#chunks) chunk.settledUntil = 0;
     return [...this.#chunks].filter(({ state }) => state === 'arrived');
+  }
+
+  #numbered(sequence: number): SentChunk {
+    return this.#chunks.at(sequence - this.#retired) as SentChunk;
+  }
+
+  /** `limit` or more if there is none before that. It shortens the way for the next search. */
+  #firstUnsettled(from: number, limit: number): number {
+    let found = from;
+    while (found < limit && !isUnaccountedFor(this.#numbered(found))) {
+      found = Math.max(this.#numbered(found).settledUntil, found + 1);
+    }
+    for (let sequence = from; sequence < found; ) {
+      const chunk = this.#numbered(sequence);
+      sequence = Math.max(chunk.settledUntil, sequence + 1);
+      chunk.settledUntil = found;
+    }
+    return found;
   }
 
   #acknowledge(chunk: SentChunk, listener: ArrivalListener, now: number): void {

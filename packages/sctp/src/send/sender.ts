@@ -1,6 +1,6 @@
-import { DecodeError, SealaneError } from '@sealane/wire';
+import { SealaneError } from '@sealane/wire';
 import type { Counters } from '../counters.ts';
-import { Abort } from '../errors.ts';
+import { Abort, protocolViolation } from '../errors.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import {
   type DataChunkType,
@@ -9,7 +9,7 @@ import {
   writeData,
 } from '../packet/data.ts';
 import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnAfter, tsnDistance } from '../packet/numbers.ts';
-import type { Sack } from '../packet/sack.ts';
+import { highestOffset, type Sack } from '../packet/sack.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import type { Path } from '../path/path.ts';
 import type { Paths } from '../path/paths.ts';
@@ -101,7 +101,10 @@ export class Sender {
     const { cumulativeTsnAck, gapBlocks, duplicates, receiveWindow } = sack;
     const count = tsnDistance(cumulativeTsnAck, this.cumulativeTsnAck);
     if (count < 0) return;
-    if (count > this.#outstanding.length) throw new DecodeError('a TSN is acknowledged unsent');
+    // §12.4.
+    if (count + highestOffset(gapBlocks) > this.#outstanding.length) {
+      throw protocolViolation('it acknowledged a TSN that was never sent');
+    }
 
     if (duplicates.length > 0) this.#recovery.handleDuplicates(duplicates.length);
     for (const chunk of this.#recovery.handleAck(count, gapBlocks, now)) this.#lose(chunk, now);

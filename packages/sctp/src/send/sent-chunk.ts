@@ -16,6 +16,8 @@ export class SentChunk implements FragmentHeader {
   /** 'waiting' is to be sent, or sent again. 'arrived' was reported in a gap block. */
   state: 'waiting' | 'in-flight' | 'arrived' | 'abandoned' = 'waiting';
   transmissions = 0;
+  /** Once it is acknowledged or abandoned: so is every chunk between it and this sequence. */
+  settledUntil = 0;
   /** Where, when and in which of that path's packets it was last sent. */
   path: Path | undefined;
   sentAt = 0;
