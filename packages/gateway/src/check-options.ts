@@ -68,6 +68,7 @@ const limits = z
     maxMessageSize: count.max(MAX_MESSAGE_SIZE).default(DEFAULT_LIMITS.maxMessageSize),
     messagesPerSecond: count.default(DEFAULT_LIMITS.messagesPerSecond),
     bytesPerSecond: count.default(DEFAULT_LIMITS.bytesPerSecond),
+    authFailuresPerSecond: count.default(DEFAULT_LIMITS.authFailuresPerSecond),
     maxChannels: count
       .min(LANES.length, 'must be 3 or more, which the SDK opens')
       .max(MAX_STREAM)

@@ -8,6 +8,8 @@ export interface Limits {
   readonly messagesPerSecond: number;
   /** The same, in bytes. Default 256 MiB. */
   readonly bytesPerSecond: number;
+  /** Tokens of one address that may be refused, before none of its own is looked at. Default 100. */
+  readonly authFailuresPerSecond: number;
   /** The channels of one peer, and the rooms of one SDK client. Default 256; 3 at least. */
   readonly maxChannels: number;
   /** The longest room name, as UTF-8. Default 4096. */
@@ -40,6 +42,7 @@ export const DEFAULT_LIMITS: Limits = {
   maxMessageSize: 16 * MIB,
   messagesPerSecond: 10_000,
   bytesPerSecond: 256 * MIB,
+  authFailuresPerSecond: 100,
   maxChannels: 256,
   maxRoomNameSize: 4096,
   maxPeers: 16_384,

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
 import { z } from 'zod';
 import { Authenticator } from './access/authenticator.ts';
+import { FailureLimit } from './access/failure-limit.ts';
 import { openBus } from './bus/index.ts';
 import { Dispatcher } from './channels/dispatcher.ts';
 import { checkOptions } from './check-options.ts';
@@ -26,7 +27,11 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const { log } = app;
   const { limits } = checkOptions(options);
   const origins = parseOrigins(options.origins ?? []);
-  const access = { authenticator: new Authenticator(options.auth, log), limits };
+  const access = {
+    authenticator: new Authenticator(options.auth, log),
+    failures: new FailureLimit(limits),
+    limits,
+  };
   const metrics = new Metrics();
   const { refused } = metrics;
   const roster = new Roster(limits, metrics, log);

@@ -59,6 +59,7 @@ const LISTENER_RULES: is.Rules<ListenerOptions> = {
   maxPendingPeers: peerCount,
   maxPeersPerAddress: peerCount,
   receiveWindowBudget: is.integer(0, Number.MAX_SAFE_INTEGER),
+  reassemblyBudget: is.integer(1, Number.MAX_SAFE_INTEGER),
 };
 
 const COMMON_RULES: is.Rules<CommonOptions> = {

@@ -6,6 +6,7 @@ import type { Peer } from './api/peer.ts';
 import { messageOf } from './errors.ts';
 import { SAFE_PATH_MTU } from './net/socket.ts';
 import { TIMER_RULES } from './option-rules.ts';
+import { MemoryBudget } from './peer/memory-budget.ts';
 import { platform } from './platform.ts';
 import { checkOptions, invalidArgument } from './validation.ts';
 
@@ -30,6 +31,7 @@ export class Settings {
   readonly connectTimeout: number;
   /** What one peer's unread data may take beyond its receive window. It does not grow with it. */
   readonly reassemblyLimit: number;
+  readonly reassemblyBudget: MemoryBudget;
   readonly dtls: { versions: CommonOptions['dtlsVersions']; keyLog: CommonOptions['keyLog'] };
   readonly #maxPathMtu: number | undefined;
   readonly #onEvent: CommonOptions['onEvent'];
@@ -59,6 +61,10 @@ export class Settings {
     };
     this.connectTimeout = options.connectTimeout ?? defaultTimeout;
     this.reassemblyLimit = 4 * Math.max(this.maxMessageSize, receiveWindow);
+    const largestUnit = Math.max(this.maxMessageSize, receiveWindow, maxReceiveWindow);
+    this.reassemblyBudget = new MemoryBudget(
+      options.reassemblyBudget ?? Math.max(512 * MEBIBYTE, 8 * largestUnit),
+    );
     this.dtls = {
       versions: options.dtlsVersions && [...options.dtlsVersions],
       keyLog: keyLog && ((line) => callApplication('keyLog', () => keyLog(line))),

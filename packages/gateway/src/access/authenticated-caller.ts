@@ -5,6 +5,7 @@ import type { Identity } from '../types.ts';
 import type { Authenticator } from './authenticator.ts';
 import type { Caller, Transport } from './caller.ts';
 import { forbidden, tokenExpired } from './errors.ts';
+import type { FailureLimit } from './failure-limit.ts';
 import { matchRooms } from './patterns.ts';
 import { Rate } from './rate.ts';
 import { principalOf, type Verdict } from './verdict.ts';
@@ -14,6 +15,7 @@ const MAX_TIMER_DELAY = 60_000;
 
 export interface Access {
   readonly authenticator: Authenticator;
+  readonly failures: FailureLimit;
   readonly limits: Limits;
 }
 
@@ -65,7 +67,8 @@ export class AuthenticatedCaller implements Caller {
   }
 
   async refresh(token: string): Promise<void> {
-    this.renew(await this.#access.authenticator.judgeBearer(token));
+    const { failures, authenticator } = this.#access;
+    this.renew(await failures.attempt(this.principal, () => authenticator.judgeBearer(token)));
   }
 
   renew(verdict: Verdict): void {

@@ -45,6 +45,10 @@ export class RateTable {
     this.#limits = limits;
   }
 
+  find(key: string): Rate | undefined {
+    return this.#rates.get(key);
+  }
+
   get(key: string): Rate {
     const rate = this.#rates.get(key) ?? new Rate(this.#limits);
     this.#rates.delete(key);

@@ -27,7 +27,11 @@ export class HttpCallers {
     this.judge(request, bearerOf(request));
 
   async judge(request: FastifyRequest, token: string | undefined): Promise<void> {
-    this.#verdicts.set(request, await this.#access.authenticator.judgeBearer(token, request));
+    const { failures, authenticator } = this.#access;
+    const verdict = await failures.attempt(networkOf(request.ip), () =>
+      authenticator.judgeBearer(token, request),
+    );
+    this.#verdicts.set(request, verdict);
   }
 
   verdictOf(request: FastifyRequest): Verdict {

@@ -70,7 +70,7 @@ export async function peerRoutes(
       const caller = callers.connect(request, 'webrtc');
       const refusal = roster.refusalOf(caller, request.ip);
       if (refusal) throw refusal;
-      const { sdp, peer } = webrtc.answer(request.body);
+      const { sdp, peer } = webrtc.answer(request.body, { from: request.ip });
       reception.serve(peer, caller, request.ip);
       const location = locate(directory.add(peer, caller), request);
       return reply.code(201).type(SDP).header('location', location).send(sdp);

@@ -34,9 +34,10 @@ export interface WebRtcListener {
   /**
    * Answers an SDP offer. The peer is still connecting, and closes by itself if it never connects.
    * Throws `ERR_SDP_INVALID`, `ERR_TOO_MANY_PEERS`, `ERR_TOO_MANY_PENDING_PEERS` or
-   * `ERR_LISTENER_CLOSED`.
+   * `ERR_LISTENER_CLOSED`. `from` is the IP address that the offer came from: with it, one address
+   * cannot keep all of `maxPendingPeers` from the others.
    */
-  answer(offer: string): { sdp: string; peer: Peer };
+  answer(offer: string, options?: { from?: string | undefined }): { sdp: string; peer: Peer };
 
   /** Closes every peer, aborts those that are left after 5 seconds, and frees the port. */
   close(): Promise<void>;

@@ -66,6 +66,12 @@ export interface ListenerOptions {
   maxPeersPerAddress?: number;
   /** What the receive windows of all peers together may grow by. Default 256 MiB. */
   receiveWindowBudget?: number;
+  /**
+   * What all peers together may hold in unfinished messages and other data that cannot be read yet.
+   * Beyond it, those that hold most are ended. Default 512 MiB, or 8 times `maxMessageSize` or the
+   * largest receive window if that is more.
+   */
+  reassemblyBudget?: number;
 }
 
 /** Options of DTLS over SCTP. */

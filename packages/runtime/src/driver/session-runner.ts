@@ -26,6 +26,8 @@ export interface Session<Event> extends Machine<Event> {
 export interface SessionOwner<Event> {
   /** Gets every event but `closed`. A throw ends the session. */
   handleEvent(event: Event, now: number): void;
+  /** Called after each of its turns to transmit, which follow all input. */
+  handleTurn?(): void;
   /** Called once, when the last packets have gone to the socket. */
   handleClose(error: SealaneError | undefined): void;
 }
@@ -103,6 +105,7 @@ export class SessionRunner<Event extends SessionEvent> implements Alarm, Session
       this.#state = 'idle';
       this.#host.timers.set(this, this.#session.nextDeadline());
       if (allowance === 0) this.wake();
+      this.owner?.handleTurn?.();
     } catch (cause) {
       this.crash(cause, now);
     }

@@ -1,37 +1,50 @@
+import { type Holder, MemoryBudget } from '../peer/memory-budget.ts';
+
+const LEAST_BYTES = 32 * 1024 * 1024;
+
 /** Enough for a handshake with a long chain, and the first data behind it. */
-export const OWN_BYTES = 32 * 1024;
-export const SHARED_BYTES = 32 * 1024 * 1024;
+const BYTES_A_PEER = 32 * 1024;
 
-/**
- * Bounds what all peers together may send before they are authenticated, and so what they can make
- * a listener hold. Each has a little of its own, which no other can take from it. The shared part
- * is for DTLS 1.3 clients, which may fill their window while their certificate is being judged.
- */
-export class HandshakeBudget<Member> {
-  readonly #received = new Map<Member, number>();
-  #available: number;
-
-  constructor(receiveWindow: number) {
-    this.#available = Math.max(SHARED_BYTES, 2 * receiveWindow);
-  }
-
-  /** False if this packet is one too many. */
-  charge(member: Member, length: number): boolean {
-    const before = this.#received.get(member) ?? 0;
-    const borrowed = excess(before + length) - excess(before);
-    if (borrowed > this.#available) return false;
-    this.#available -= borrowed;
-    this.#received.set(member, before + length);
-    return true;
-  }
-
-  /** Its handshake is over, one way or the other. */
-  refund(member: Member): void {
-    this.#available += excess(this.#received.get(member) ?? 0);
-    this.#received.delete(member);
-  }
+interface Account extends Holder {
+  received: number;
 }
 
-function excess(received: number): number {
-  return Math.max(received - OWN_BYTES, 0);
+/**
+ * Bounds what all peers together make a listener hold before they are authenticated. Each counts
+ * for all that it has sent, or for the memory that this takes if that is more.
+ */
+export class HandshakeBudget<Session extends { readonly heldBytes: number }> {
+  readonly #budget: MemoryBudget;
+  readonly #accounts = new Map<Session, Account>();
+
+  /** A DTLS 1.3 client may fill its window while its certificate is being judged. */
+  constructor(maxPendingPeers: number, receiveWindow: number) {
+    const limit = Math.max(LEAST_BYTES, maxPendingPeers * BYTES_A_PEER, 2 * receiveWindow);
+    this.#budget = new MemoryBudget(limit);
+  }
+
+  open(session: Session, evict: () => void): void {
+    this.#accounts.set(session, {
+      received: 0,
+      get heldBytes(): number {
+        return Math.max(this.received, session.heldBytes);
+      },
+      evict,
+    });
+  }
+
+  /** Does nothing for a session without an account. */
+  charge(session: Session, length: number): void {
+    const account = this.#accounts.get(session);
+    if (!account) return;
+    account.received += length;
+    this.#budget.review(account);
+  }
+
+  /** Its handshake is over, one way or the other. Returns whether it had an account. */
+  close(session: Session): boolean {
+    const account = this.#accounts.get(session);
+    if (account) this.#budget.remove(account);
+    return this.#accounts.delete(session);
+  }
 }

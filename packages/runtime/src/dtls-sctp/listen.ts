@@ -4,6 +4,7 @@ import type { Listener } from '../api/listener.ts';
 import type { ListenOptions, SecurityOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
 import { Backlog } from '../async/backlog.ts';
+import { currentTime } from '../clock.ts';
 import { Driver } from '../driver/driver.ts';
 import { formatAddress } from '../net/addresses.ts';
 import { type DatagramSocket, handOver } from '../net/socket.ts';
@@ -57,6 +58,11 @@ export async function listen(options: ListenOptions): Promise<Listener> {
   });
 }
 
+function tooMuchPendingData(): SealaneError {
+  const message = 'peers that are not yet authenticated have sent too much: try again later';
+  return new SealaneError('ERR_TOO_MUCH_PENDING_DATA', message);
+}
+
 class DtlsSctpListener implements Listener {
   readonly port: number;
   readonly #endpoint: DtlsSctpEndpoint;
@@ -64,8 +70,7 @@ class DtlsSctpListener implements Listener {
   readonly #configuration: Configuration;
   readonly #group: PeerGroup<DtlsSctpPeer>;
   readonly #admission: Admission<DtlsSctpPeer>;
-  readonly #budget: HandshakeBudget<DtlsSctpPeer>;
-  readonly #handshaking = new Map<DtlsSctpSession, DtlsSctpPeer>();
+  readonly #budget: HandshakeBudget<DtlsSctpSession>;
   readonly #backlog = new Backlog<Peer>(BACKLOG_CAPACITY);
   readonly #observer: PeerObserver<DtlsSctpPeer> = {
     onConnected: (peer) => this.#offer(peer),
@@ -86,10 +91,10 @@ class DtlsSctpListener implements Listener {
     this.#security = security;
     this.#group = new PeerGroup(socket);
     this.#admission = admission;
-    this.#budget = new HandshakeBudget(configuration.settings.receiveWindow);
+    this.#budget = new HandshakeBudget(admission.maxPending, configuration.settings.receiveWindow);
     this.#driver = new Driver(endpoint, socket, {
       onSession: (session) => this.#adopt(session),
-      onReceived: (session, length) => this.#charge(session, length),
+      onReceived: (session, length) => this.#budget.charge(session, length),
       onFault: (error) => configuration.settings.warn(error),
     });
   }
@@ -113,7 +118,6 @@ class DtlsSctpListener implements Listener {
   }
 
   close(): Promise<void> {
-    this.#handshaking.clear();
     this.#backlog.end();
     return this.#group.close();
   }
@@ -134,22 +138,21 @@ class DtlsSctpListener implements Listener {
       return;
     }
     this.#group.peers.add(peer);
-    this.#handshaking.set(session, peer);
+    this.#budget.open(session, () => peer.refuse(tooMuchPendingData()));
     try {
-      this.#admission.checkRoom();
-      // The cookie has shown that the peer is at this address.
-      if (session.route) this.#admission.place(peer, session.route.remoteHost);
-      this.#admission.beginHandshake(peer);
+      this.#admit(peer, session.route?.remoteHost);
     } catch (refusal) {
       peer.refuse(refusal as SealaneError);
     }
   }
 
-  #charge(session: DtlsSctpSession, length: number): void {
-    const peer = this.#handshaking.get(session);
-    if (!peer || this.#budget.charge(peer, length)) return;
-    const message = 'peers that are not yet authenticated have sent too much: try again later';
-    peer.refuse(new SealaneError('ERR_TOO_MUCH_PENDING_DATA', message));
+  /** The cookie has shown that the peer is at this host. */
+  #admit(peer: DtlsSctpPeer, host: string | undefined): void {
+    const admission = this.#admission;
+    const now = currentTime();
+    if (host !== undefined) admission.place(peer, host);
+    admission.findRoom(host, now)?.refuse(admission.crowdedError());
+    admission.beginHandshake(peer, host, now);
   }
 
   #offer(peer: DtlsSctpPeer): void {
@@ -160,14 +163,13 @@ class DtlsSctpListener implements Listener {
   /** Returns whether it was under way. */
   #endHandshake(peer: DtlsSctpPeer): boolean {
     this.#admission.endHandshake(peer);
-    this.#budget.refund(peer);
-    return this.#handshaking.delete(DtlsSctpPeer.sessionOf(peer));
+    return this.#budget.close(DtlsSctpPeer.sessionOf(peer));
   }
 
   #forget(peer: DtlsSctpPeer, cause: SealaneError | undefined): void {
     this.#group.peers.delete(peer);
     this.#admission.remove(peer);
-    if (!this.#endHandshake(peer) || !cause) return;
+    if (!this.#endHandshake(peer) || !cause || this.#group.isClosed) return;
     const from = peer.remote ? ` with ${formatAddress(peer.remote.host, peer.remote.port)}` : '';
     const message = `the handshake${from} failed: ${cause.message}`;
     this.#configuration.settings.warn(new SealaneError(cause.code, message, { cause }));

@@ -133,9 +133,8 @@ export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent
     this.#authenticator.security = security;
   }
 
-  /** Ends the handshake. The error's message travels unencrypted. */
-  refuse(error: SealaneError): void {
-    this.link.abort(error);
+  handleTurn(): void {
+    this.link.reviewMemory(this.#channels?.heldBytes ?? 0);
   }
 
   handleEvent(event: DtlsSctpEvent, now: number): void {

@@ -2,31 +2,42 @@ import { SealaneError } from '@sealane/wire';
 import type { ListenerOptions } from '../api/options.ts';
 import { networkOf } from '../net/addresses.ts';
 
+import { PendingPeers } from './pending-peers.ts';
+
 const DEFAULT_MAX_PENDING_PEERS = 1024;
 
 /** A listener's limits on unfinished handshakes, and on the peers of one address. */
 export class Admission<Member> {
-  readonly #maxPending: number;
+  readonly maxPending: number;
   readonly #maxPerAddress: number | undefined;
-  readonly #pending = new Set<Member>();
+  readonly #pending = new PendingPeers<Member>();
   /** Where each was first seen, whatever addresses it has since. */
   readonly #networks = new Map<Member, string>();
   readonly #counts = new Map<string, number>();
 
   constructor({ maxPendingPeers, maxPeersPerAddress }: ListenerOptions) {
-    this.#maxPending = maxPendingPeers ?? DEFAULT_MAX_PENDING_PEERS;
+    this.maxPending = maxPendingPeers ?? DEFAULT_MAX_PENDING_PEERS;
     this.#maxPerAddress = maxPeersPerAddress;
   }
 
-  /** Throws unless one more handshake may begin. */
-  checkRoom(): void {
-    if (this.#pending.size < this.#maxPending) return;
-    const message = `${this.#maxPending} handshakes are under way already: try again later, or raise maxPendingPeers`;
-    throw new SealaneError('ERR_TOO_MANY_PENDING_PEERS', message);
+  /**
+   * Throws unless one more handshake may begin from that host, where it is known. Returns the
+   * member that the caller must end to make room, if there is none to spare.
+   */
+  findRoom(host: string | undefined, now: number): Member | undefined {
+    if (this.#pending.size < this.maxPending) return undefined;
+    const displaced = this.#pending.findDisplaceable(networkOf(host ?? ''), now);
+    if (displaced !== undefined) return displaced;
+    throw this.crowdedError();
   }
 
-  beginHandshake(member: Member): void {
-    this.#pending.add(member);
+  crowdedError(): SealaneError {
+    const message = `${this.maxPending} handshakes are under way already: try again later, or raise maxPendingPeers`;
+    return new SealaneError('ERR_TOO_MANY_PENDING_PEERS', message);
+  }
+
+  beginHandshake(member: Member, host: string | undefined, now: number): void {
+    this.#pending.add(member, networkOf(host ?? ''), now);
   }
 
   endHandshake(member: Member): void {

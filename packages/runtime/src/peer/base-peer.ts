@@ -118,6 +118,11 @@ export abstract class BasePeer implements Peer {
     this.#link.abort(new SealaneError('ERR_ABORTED', reason));
   }
 
+  /** Ends the handshake. The error's message may travel unencrypted. */
+  refuse(error: SealaneError): void {
+    this.#link.abort(error);
+  }
+
   stats(): PeerStats {
     const { sctp, rekeys = 0 } = this.#session.stats();
     return {

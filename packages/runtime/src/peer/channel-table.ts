@@ -39,6 +39,10 @@ export class ChannelTable {
     });
   }
 
+  get heldBytes(): number {
+    return this.#multiplexer.heldBytes;
+  }
+
   open(label: string, options: ChannelOptions): Channel {
     const channel = this.#add(this.#multiplexer.open({ ...options, label }, currentTime()));
     this.#link.control.run(() => this.#takeEvents());

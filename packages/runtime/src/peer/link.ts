@@ -4,6 +4,7 @@ import type { SessionControl } from '../driver/session-runner.ts';
 import { ReceiveWindow } from '../receiving/receive-window.ts';
 import type { OutboxHost } from '../sending/outbox.ts';
 import type { Settings } from '../settings.ts';
+import type { Holder } from './memory-budget.ts';
 
 type State =
   | { readonly name: 'connecting' | 'connected' }
@@ -12,7 +13,7 @@ type State =
   | { readonly name: 'closed'; readonly error: SealaneError | undefined };
 
 /** A peer's transport, as its channels and bare messages share it. */
-export class Link {
+export class Link implements Holder {
   readonly transport: MessageTransport;
   readonly control: SessionControl;
   readonly settings: Settings;
@@ -20,6 +21,7 @@ export class Link {
   readonly #peer: Peer;
   #state: State = { name: 'connecting' };
   #hasLostMessage = false;
+  #channelBytes = 0;
 
   constructor(
     transport: MessageTransport,
@@ -48,6 +50,23 @@ export class Link {
   /** Whether a reliable message was given up before the transport had all of it. */
   get hasLostMessage(): boolean {
     return this.#hasLostMessage;
+  }
+
+  /** What the peer makes us hold, less what only waits in its window for the application to read. */
+  get heldBytes(): number {
+    return this.transport.heldBytes + this.window.burden + this.#channelBytes;
+  }
+
+  reviewMemory(channelBytes: number): void {
+    if (this.#state.name === 'connecting' || this.#state.name === 'closed') return;
+    this.#channelBytes = channelBytes;
+    this.settings.reassemblyBudget.review(this);
+  }
+
+  evict(): void {
+    const message =
+      'all peers together held too much unfinished data, and this one most: send less at once, or raise reassemblyBudget';
+    this.abort(new SealaneError('ERR_REASSEMBLY_BUDGET', message));
   }
 
   /** Throws the reason why nothing new can be sent, if there is one. */
@@ -97,6 +116,7 @@ export class Link {
   markClosed(error: SealaneError | undefined): void {
     this.#state = { name: 'closed', error };
     this.window.stop();
+    this.settings.reassemblyBudget.remove(this);
   }
 
   /** The peer may be closing already, so a throw can only be warned of. */

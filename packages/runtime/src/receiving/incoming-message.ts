@@ -1,4 +1,4 @@
-import { concatBytes, Queue, type SealaneError } from '@sealane/wire';
+import { concatBytes, pinningAtMost, Queue, type SealaneError } from '@sealane/wire';
 import { DONE, Readers } from '../async/readers.ts';
 import type { Demand, Pool } from './receive-window.ts';
 import type { WindowShare } from './window-share.ts';
@@ -10,6 +10,12 @@ export interface MessagePart {
   readonly first: boolean;
   readonly last: boolean;
   readonly cost: number;
+}
+
+/** It may wait long for the rest, so it must not keep much more memory alive than it counts for. */
+function compact(part: MessagePart): MessagePart {
+  const bytes = pinningAtMost(2 * part.cost, part.bytes);
+  return bytes === part.bytes ? part : { ...part, bytes };
 }
 
 /** The unread parts of one message. */
@@ -29,7 +35,7 @@ export class IncomingMessage<Header> {
   constructor(header: Header, share: WindowShare, first: MessagePart) {
     this.header = header;
     this.#share = share;
-    this.#oldestPart = first;
+    this.#oldestPart = first.last ? first : compact(first);
     this.#size = first.bytes.length;
     this.#pool = first.last ? 'whole' : 'unfinished';
     this.#end = first.last ? 'complete' : undefined;
@@ -45,7 +51,7 @@ export class IncomingMessage<Header> {
     if (this.#end) return;
     this.#size += part.bytes.length;
     this.#laterParts ??= new Queue();
-    this.#laterParts.push(part);
+    this.#laterParts.push(part.last ? part : compact(part));
     this.#count(part.cost);
     if (part.last) this.#finish('complete');
     else this.#readers?.wake();

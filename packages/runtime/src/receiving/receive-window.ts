@@ -64,6 +64,16 @@ export class ReceiveWindow {
     return this.#state === 'overflowed';
   }
 
+  /**
+   * What to add to the transport's count of held bytes. Data that is kept outside the window is
+   * missing from it, and what the application could read inside the window is not the peer's doing.
+   */
+  get burden(): number {
+    const { whole, unfinished, streaming } = this.#unread;
+    const outside = whole + unfinished + streaming - this.#held;
+    return Math.max(unfinished, outside) - this.#held;
+  }
+
   /** Data has arrived. Unless it is counted as unread, the next `settle` releases it. */
   hold(cost: number): void {
     this.#held += cost;

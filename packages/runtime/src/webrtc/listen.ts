@@ -70,9 +70,9 @@ class IceLiteListener implements WebRtcListener {
   readonly #settings: Settings;
   readonly #candidates: readonly Candidate[];
   readonly #group: PeerGroup<Peer>;
-  readonly #admission: Admission<Peer>;
+  readonly #admission: Admission<WebRtcPeer>;
   readonly #tap: PacketTap | undefined;
-  readonly #observer: PeerObserver<Peer> = {
+  readonly #observer: PeerObserver<WebRtcPeer> = {
     onConnected: (peer) => this.#admit(peer),
     onClosed: (peer) => this.#forget(peer),
   };
@@ -82,7 +82,7 @@ class IceLiteListener implements WebRtcListener {
     socket: DatagramSocket,
     settings: Settings,
     candidates: readonly Candidate[],
-    admission: Admission<Peer>,
+    admission: Admission<WebRtcPeer>,
   ) {
     this.port = socket.port;
     this.addresses = socket.addresses;
@@ -95,20 +95,25 @@ class IceLiteListener implements WebRtcListener {
     this.#tap = settings.tap('decrypted', socket.port);
   }
 
-  answer(offer: string): { sdp: string; peer: Peer } {
+  answer(offer: string, options: { from?: string | undefined } = {}): { sdp: string; peer: Peer } {
     check('the offer', offer, string);
+    checkOptions(options, { from: string });
     if (this.#group.isClosed) {
       throw new SealaneError('ERR_LISTENER_CLOSED', 'cannot answer: the listener has closed');
     }
-    this.#admission.checkRoom();
-    const { session, sdp } = this.#endpoint.answer(offer, this.#candidates, currentTime());
+    const now = currentTime();
+    const host = canonicalAddress(options.from ?? '');
+    const displaced = this.#admission.findRoom(host, now);
+    const { session, sdp } = this.#endpoint.answer(offer, this.#candidates, now);
+    // Only now, so that an offer that is refused costs nobody their place.
+    displaced?.refuse(this.#admission.crowdedError());
     if (this.#tap) session.setTap(this.#tap);
     const peer = this.#driver.add(
       session,
       (control) => new WebRtcPeer(session, control, this.#settings, this.#observer),
     );
     this.#group.peers.add(peer);
-    this.#admission.beginHandshake(peer);
+    this.#admission.beginHandshake(peer, host, now);
     return { sdp, peer };
   }
 
@@ -117,7 +122,7 @@ class IceLiteListener implements WebRtcListener {
   }
 
   /** An offer does not show where a peer is, so its address counts only now. A throw ends it. */
-  #admit(peer: Peer): void {
+  #admit(peer: WebRtcPeer): void {
     this.#admission.endHandshake(peer);
     try {
       if (peer.remote) this.#admission.place(peer, peer.remote.host);
@@ -127,7 +132,7 @@ class IceLiteListener implements WebRtcListener {
     }
   }
 
-  #forget(peer: Peer): void {
+  #forget(peer: WebRtcPeer): void {
     this.#group.peers.delete(peer);
     this.#admission.remove(peer);
   }

@@ -85,6 +85,10 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
     if (event.type === 'connected') this.#observer.onConnected?.(this);
   }
 
+  handleTurn(): void {
+    this.link.reviewMemory(this.#channels.heldBytes);
+  }
+
   handleClose(error: SealaneError | undefined): void {
     this.link.markClosed(error);
     // A browser has no other way to close, so its channels end as they would after a shutdown.

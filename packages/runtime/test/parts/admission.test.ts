@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { HandshakeBudget, OWN_BYTES, SHARED_BYTES } from '../../src/dtls-sctp/handshake-budget.ts';
+
 import { Admission } from '../../src/peer/admission.ts';
 
 test('the addresses of one IPv6 /64 count as one, and IPv4 addresses each by itself', () => {
@@ -13,17 +13,4 @@ test('the addresses of one IPv6 /64 count as one, and IPv4 addresses each by its
   expect(place('2001:db8::3')).toThrow();
   admission.remove('2001:db8::1');
   expect(place('2001:db8::3')).not.toThrow();
-});
-
-test('unauthenticated peers share one budget, and none can take what another has of its own', () => {
-  const budget = new HandshakeBudget<string>(2 ** 20);
-  expect(budget.charge('greedy', OWN_BYTES + SHARED_BYTES - 10)).toBe(true);
-  expect(budget.charge('modest', OWN_BYTES + 10)).toBe(true);
-  expect(budget.charge('greedy', 1)).toBe(false);
-  expect(budget.charge('late', OWN_BYTES)).toBe(true);
-  expect(budget.charge('late', 1)).toBe(false);
-  budget.refund('greedy');
-  budget.refund('greedy');
-  expect(budget.charge('late', SHARED_BYTES - 10)).toBe(true);
-  expect(budget.charge('late', 1)).toBe(false);
 });
