@@ -1,4 +1,5 @@
 import { issueCertificate } from '@sealane/runtime';
+import { decodePacket } from '@sealane/sctp';
 import { describe, expect, test, vi } from 'vitest';
 import { authority, GUEST, HOST, upload, useGuest } from './support/guest.ts';
 import {
@@ -60,6 +61,28 @@ describe.each(ROLES)('openssl s_%s', (role) => {
       await exchangeLines(peer, linux, word);
     }
     expect([packets.in, packets.out].map((each) => authsIn(each).at(-1)?.keyId)).toEqual([3, 3]);
+  });
+
+  test('renegotiates when its first message and ours cross', async () => {
+    let onData = () => {};
+    const options = {
+      onPacket: ({ direction, sctp }) => {
+        const { chunks } = decodePacket(Uint8Array.from(sctp));
+        if (direction === 'in' && namesIn([chunks]).includes('DATA')) onData();
+      },
+    };
+    const program = openssl(role === 'server' ? '-client_renegotiation' : '');
+    const { peer, linux } = await meet({ role, program, options });
+    await exchangeLines(peer, linux, 'before');
+    // A packet is shown before it is handled, so we ask without knowing that it has.
+    await new Promise((resolve) => {
+      onData = () => {
+        onData = () => {};
+        resolve(peer.rekey());
+      };
+      linux.input.write(role === 'server' ? 'r\n' : 'R\n');
+    });
+    await exchangeLines(peer, linux, 'after');
   });
 
   test('with -sctp_label_bug works with our option (scenario 14)', async () => {

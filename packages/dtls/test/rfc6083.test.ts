@@ -1,6 +1,7 @@
 import { nodeCrypto } from '@sealane/crypto/node';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { testCredentials } from '../../crypto/test/credentials.ts';
+import { Outbox } from '../src/handshake/flights/outbox.ts';
 import { ExtensionType, RENEGOTIATION_INFO } from '../src/handshake/messages/extensions.ts';
 import { HandshakeType } from '../src/handshake/messages/message.ts';
 import { MasterSecret } from '../src/handshake/v12/master-secret.ts';
@@ -102,6 +103,46 @@ describe.for(ROLES)('a %s', (role) => {
     const pair = new SctpPair({ both: { versions: ['1.2'] } }).run();
     expect(pair[role].dtls.canRenegotiate).toBe(false);
     expect(() => renegotiate(pair, role)).toThrow(/only RFC 6083/);
+  });
+});
+
+describe('after a HelloRequest', () => {
+  /** The server asks twice, and the client then begins. */
+  function invite() {
+    const pair = new SctpPair({ both }).run();
+    for (const role of ['server', 'server', 'client', 'server'] as const) {
+      renegotiate(pair, role);
+      pair.run();
+    }
+    return pair;
+  }
+
+  test('the numbers suit a client that has counted the request, and one that has not', () => {
+    const spy = vi.spyOn(Outbox.prototype, 'addMessage');
+    onTestFinished(() => spy.mockRestore());
+    const { client } = invite();
+    const { HelloRequest, HelloVerifyRequest, ServerHello } = HandshakeType;
+    const openers = spy.mock.results
+      .map(({ value }) => [value.type, value.messageSeq])
+      .filter(([type]) => [HelloRequest, HelloVerifyRequest, ServerHello].includes(type));
+    expect(openers.slice(1)).toEqual([
+      [HelloRequest, 0],
+      [HelloRequest, 0],
+      [HelloVerifyRequest, 0],
+      [HelloVerifyRequest, 1],
+      [ServerHello, 2],
+    ]);
+    expect(client.seal('new')[4]).toBe(2);
+  });
+
+  test('a client that does not return the cookie is refused', () => {
+    const dropCookie = (hello) => Object.assign(hello, { legacyCookie: new Uint8Array(0) });
+    const dropFromLast = editClientHello(dropCookie, 4);
+    misbehave('client', (message, layer) => {
+      const [sent] = dropFromLast(message, layer);
+      return sent === message ? [message] : [sent, sent];
+    });
+    expect(invite().server.error?.message).toContain('does not return our cookie');
   });
 });
 

@@ -245,6 +245,10 @@ export class HandshakeLayer implements HandshakeHost {
     this.#messenger.outbox.addChangeCipherSpec();
   }
 
+  restartNumbering(): void {
+    this.#messenger.outbox.restartNumbering();
+  }
+
   sendFlight(awaited: Awaited): void {
     if (this.#session?.keyUpdates) this.#messenger.outbox.send(awaited);
     else this.#messenger.answer(awaited);
@@ -287,7 +291,7 @@ export class HandshakeLayer implements HandshakeHost {
 
   establish(session: Session): void {
     const machine = session.binding ? new Renegotiation(this) : session;
-    if (session.binding) this.#messenger.outbox.restartNumbering();
+    if (session.binding) this.restartNumbering();
     this.#phase = { name: 'established', machine };
     this.#session = session;
     this.#messenger.outbox.end('answer');

@@ -43,6 +43,8 @@ export interface HandshakeHost {
   /** Adds to the next flight, under the write keys last installed. */
   addMessage(type: number, body: Uint8Array): HandshakeMessage;
   addChangeCipherSpec(): void;
+  /** The next message is numbered 0. */
+  restartNumbering(): void;
   sendFlight(awaited: Awaited): void;
   installReadKeys(protection: RecordProtection): void;
   installWriteKeys(protection: RecordProtection): void;
