@@ -112,6 +112,35 @@ describe.for(VERSIONS)('DTLS %s over SCTP', (version) => {
   });
 });
 
+test('DTLS 1.3 records are read on across more KeyUpdates than a header can number', () => {
+  const pair = capturedPair({ version: '1.3' });
+  pair.runUntil((side) => side.connected);
+  for (let round = 0; round < 5; round++) {
+    pair.client.session.updateKeys(true, pair.network.now);
+    for (const side of pair.both) side.send(pattern(1000));
+    pair.network.runFor(2000);
+  }
+  pair.client.shutdown();
+  pair.runUntil((side) => side.closed);
+  const { associations, events } = pair.read();
+  expect(associations).toMatchObject([{ outcome: 'closed', remarks: [], rekeys: 0 }]);
+  expect(events.filter((event) => event.includes('KeyUpdate'))).toHaveLength(10);
+  expect(bytesOfApplicationData(events)).toBe(10_000);
+});
+
+test('an RFC 6083 renegotiation that the server asks for counts once', () => {
+  const pair = capturedPair({ version: '1.2', both: { rfc6083: { policy: 'only' } } });
+  pair.runUntil((side) => side.connected);
+  pair.server.rekey();
+  pair.finishRekeys(1);
+  pair.client.shutdown();
+  pair.runUntil((side) => side.closed);
+  const { associations, summary } = pair.read();
+  expect(associations).toMatchObject([{ outcome: 'closed', remarks: [], rekeys: 1 }]);
+  expect(associations[0].connections).toHaveLength(2);
+  expect(summary.authVerified).toBe(summary.authChunks);
+});
+
 test('a multihomed association that loses its first path stays one association', () => {
   const second = { client: '10.0.1.1', server: '10.0.1.2' };
   let isCut = false;
