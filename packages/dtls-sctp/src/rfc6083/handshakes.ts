@@ -1,4 +1,4 @@
-import type { DtlsConnection, DtlsEvent, OpenResult } from '@sealane/dtls';
+import { ContentType, type DtlsConnection, type DtlsEvent, type OpenResult } from '@sealane/dtls';
 import { SealaneError } from '@sealane/wire';
 import { type Connection, checkIdentity } from '../connections/connection.ts';
 import { uncleanShutdown } from '../errors.ts';
@@ -22,7 +22,7 @@ type State =
       readonly next: Connection;
     }
   | { readonly kind: 'steady'; readonly current: Connection; readonly next?: undefined }
-  /** Our HelloRequest awaits a ClientHello. */
+  /** Our HelloRequest awaits a ClientHello, or our ClientHello the server's flight. */
   | { readonly kind: 'inviting'; readonly current: Connection; readonly next?: undefined };
 
 export interface HandshakeObserver {
@@ -41,6 +41,8 @@ export class Handshakes {
   readonly #dtls: DtlsConnection;
   readonly #keys: AuthKeys;
   #state: State;
+  /** The handshake that a client has asked for, until the server answers or refuses. */
+  #askedFor: Connection | undefined;
   #peerChain: readonly Uint8Array[] | undefined;
 
   constructor(parts: SessionParts, observer: HandshakeObserver) {
@@ -72,6 +74,11 @@ export class Handshakes {
     return !this.current && this.#state.next?.key === 'installed';
   }
 
+  /** DTLS cannot send another ClientHello until the server has answered the last. */
+  get isHelloUnanswered(): boolean {
+    return this.#askedFor !== undefined;
+  }
+
   start(now: number): void {
     this.#dtls.start(now);
     this.#pump(now);
@@ -81,10 +88,11 @@ export class Handshakes {
     const { role, factory } = this.#parts;
     const { current, next } = this.#state;
     if (!current || next) return;
+    if (role === 'client') this.#askedFor = factory.createRfc6083(role, current);
     this.#state =
-      role === 'server' && !this.isPeerAsking
-        ? { kind: 'inviting', current }
-        : { kind: 'negotiating', current, next: factory.createRfc6083(role, current) };
+      role === 'server' && this.isPeerAsking
+        ? { kind: 'negotiating', current, next: factory.createRfc6083(role, current) }
+        : { kind: 'inviting', current };
     this.isPeerAsking = false;
     this.#dtls.renegotiate(factory.credentials);
     this.#pump(now);
@@ -95,7 +103,14 @@ export class Handshakes {
     const { current, next } = this.#state;
     if (!current || (next && next.key !== 'underived')) return false;
     this.#state = { kind: 'steady', current };
+    this.#askedFor = undefined;
     return true;
+  }
+
+  /** Lets user messages go on. An answer that comes later still leads to a handshake. */
+  stopInviting(): void {
+    const state = this.#state;
+    if (state.kind === 'inviting') this.#state = { kind: 'steady', current: state.current };
   }
 
   /** A peer must not escape the check for revocation by refusing to renegotiate. */
@@ -135,11 +150,14 @@ export class Handshakes {
 
   open(record: Uint8Array, now: number): OpenResult {
     const result = this.#dtls.openRecord(record, now);
-    if (result === 'handled') this.#pump(now);
+    if (result !== 'handled') return result;
+    if (record[0] === ContentType.handshake && this.stage === 'inviting') this.#takeAnswer();
+    this.#pump(now);
     return result;
   }
 
   closeNotify(now: number): void {
+    this.#askedFor = undefined;
     this.current?.closeNotify(now);
     this.#pump(now);
   }
@@ -174,8 +192,7 @@ export class Handshakes {
     const { kind, current, next } = this.#state;
     switch (event.type) {
       case 'verify-certificate':
-        this.#peerChain = event.chain;
-        if (next) this.#parts.emit({ ...event, handshakeId: next.handshakeId });
+        this.#handleCertificate(event.chain);
         break;
       case 'exporter-ready':
         if (next) this.#keys.install(next);
@@ -187,7 +204,8 @@ export class Handshakes {
         this.isPeerAsking = this.#dtls.canRenegotiate && !this.closeNotifyReceived;
         break;
       case 'renegotiation-refused':
-        if (kind !== 'steady' && this.withdraw()) this.#observer.refused(now);
+        if (kind === 'steady' && !this.#askedFor) break;
+        if (this.withdraw()) this.#observer.refused(now);
         break;
       case 'close-notify':
         this.closeNotifyReceived = true;
@@ -198,5 +216,20 @@ export class Handshakes {
         this.flights.sendAtOnce();
         throw event.error;
     }
+  }
+
+  #takeAnswer(): void {
+    const next = this.#askedFor;
+    if (next) this.#state = { kind: 'negotiating', current: this.current, next };
+    this.#askedFor = undefined;
+  }
+
+  #handleCertificate(chain: readonly Uint8Array[]): void {
+    // It may come after we had stopped waiting.
+    this.#takeAnswer();
+    const { next } = this.#state;
+    if (!next) return;
+    this.#peerChain = chain;
+    this.#parts.emit({ type: 'verify-certificate', chain, handshakeId: next.handshakeId });
   }
 }

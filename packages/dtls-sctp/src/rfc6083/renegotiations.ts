@@ -7,8 +7,11 @@ import type { SessionParts } from '../protection.ts';
 import { LABEL_ADVICE, rekeyRefused, renegotiationStalled } from './errors.ts';
 import { type HandshakeObserver, Handshakes } from './handshakes.ts';
 
-/** RFC 5246 §7.4.1.1: a client may ignore a HelloRequest. Messages wait this long for its answer. */
+/** A peer may ignore our hello (RFC 5246 §7.4.1.1), or not be reading. Messages wait this long. */
 const INVITATION_PATIENCE = 10_000;
+/** For a server's Finished. A client's `handshakeTimeout` may be left to whoever calls `connect`. */
+const SERVER_PATIENCE = 30_000;
+const IGNORED = 'ignored our request to renegotiate';
 
 /** Decides when to renegotiate (RFC 6083 §4.6): on our schedule, or at the peer's limited rate. */
 export class Renegotiations implements HandshakeObserver {
@@ -17,8 +20,9 @@ export class Renegotiations implements HandshakeObserver {
   readonly #parts: SessionParts;
   readonly #schedule: RekeySchedule;
   readonly #rate: HandshakeRate;
-  /** For the client's answer to what a server has sent. */
+  /** For the peer's answer to what we have sent in this stage. */
   #answerBy = NEVER;
+  #timedStage: Handshakes['stage'] | undefined;
   /** Stacks number a hello after a refused one in different ways, so none is sent. */
   #hasRefused = false;
 
@@ -49,8 +53,9 @@ export class Renegotiations implements HandshakeObserver {
     if (limit) throw limit;
     const isDue = this.#schedule.isDue(current, tsnsSent, now);
 
-    if (stage === 'negotiating' && this.#parts.role === 'server') this.#awaitFinished(now);
-    else if (stage !== 'inviting' || isPeerAsking) this.#answerBy = NEVER;
+    if (stage !== this.#timedStage) this.#answerBy = NEVER;
+    this.#timedStage = stage;
+    if (stage === 'negotiating') this.#awaitFinished(now);
     if (!isPeerAsking) this.#rate.stopWaiting();
     if (stage === 'negotiating' || stage === 'confirming' || current.closeNotifySent) return;
     if (isPeerAsking) {
@@ -91,6 +96,7 @@ export class Renegotiations implements HandshakeObserver {
 
   #beginOurs(current: Connection, now: number): void {
     if (this.#hasRefused) this.refused(now);
+    else if (this.handshakes.isHelloUnanswered) this.#goOnWithout(IGNORED, now);
     else if (current.dtls.canRenegotiate) this.#begin(now);
     else this.#goOnWithout('lacks secure renegotiation (RFC 5746)', now);
   }
@@ -103,20 +109,22 @@ export class Renegotiations implements HandshakeObserver {
 
   #awaitHello(now: number): void {
     if (!this.#isAnswerOverdue(INVITATION_PATIENCE, now)) return;
-    this.handshakes.withdraw();
-    this.#goOnWithout('ignored our request to renegotiate', now);
+    this.handshakes.stopInviting();
+    this.#goOnWithout(IGNORED, now);
   }
 
-  /** A client that has sent its hello is reading, so silence is no sign of a slow application. */
+  /** A peer that has sent its hello is reading, so silence is no sign of a slow application. */
   #awaitFinished(now: number): void {
-    const { handshakeTimeout } = this.#parts;
-    if (this.#isAnswerOverdue(handshakeTimeout, now)) throw renegotiationStalled(handshakeTimeout);
+    const { role, handshakeTimeout } = this.#parts;
+    const patience = role === 'server' ? handshakeTimeout : SERVER_PATIENCE;
+    this.#schedule.expectHandshake(now);
+    if (this.#isAnswerOverdue(patience, now)) throw renegotiationStalled(patience);
   }
 
-  /** The time runs from when the peer has acknowledged our flight. */
+  /** The time runs from when the peer has acknowledged our latest flight. */
   #isAnswerOverdue(patience: number, now: number): boolean {
     const { allSettled } = this.handshakes.flights;
-    if (allSettled) this.#answerBy = Math.min(this.#answerBy, now + patience);
+    this.#answerBy = allSettled ? Math.min(this.#answerBy, now + patience) : NEVER;
     return now >= this.#answerBy;
   }
 

@@ -141,6 +141,64 @@ test('a client that ignores our HelloRequest holds messages up for ten seconds o
   finishHandshakes(2);
 });
 
+describe('a server that does not answer our ClientHello', () => {
+  function ignored() {
+    const rig = connectOldPeer('client');
+    rig.peer.onRequest = () => {};
+    rig.ours.rekey();
+    rig.ours.send('waiting');
+    rig.network.runUntil(() => rig.peer.texts.length === 1, 11_000);
+    return rig;
+  }
+
+  test('holds messages up for ten seconds only, and the association lives on', () => {
+    const { ours, peer, network } = ignored();
+    network.runFor(2.5 * HOUR);
+    peer.send('later');
+    network.runFor(1000);
+    ours.shutdown();
+    network.runUntil(() => peer.closeNotify);
+    expect(ours.eventsOf('rekey-refused').map(({ error }) => error.message)).toEqual(
+      Array(3).fill(expect.stringContaining('ignored')),
+    );
+    expect([ours.texts, ours.error]).toEqual([['later'], undefined]);
+  });
+
+  test('can still answer late, and is then checked like any other', () => {
+    const { ours, peer, network, finishHandshakes } = ignored();
+    peer.renegotiate();
+    finishHandshakes(2);
+    ours.rekey();
+    network.runFor(11_000);
+    peer.credentials = credentialsOf('other');
+    peer.renegotiate();
+    network.runUntil(() => ours.closed);
+    expect(ours.error?.code).toBe('ERR_DTLS_SCTP_IDENTITY_CHANGED');
+  });
+
+  test('can still refuse late, and is then not asked again', () => {
+    const { ours, peer, network } = ignored();
+    peer.warn(100);
+    network.runFor(1000);
+    const asked = refuse(peer);
+    ours.rekey();
+    network.runFor(1000);
+    expect(ours.eventsOf('rekey-refused').at(-1)?.error.message).toContain('refuses');
+    expect(asked.count).toBe(0);
+  });
+});
+
+test('a server that falls silent after its hello ends the association in 30 seconds', () => {
+  const { ours, peer, network } = connectOldPeer('client');
+  peer.onRequest = () => {
+    peer.renegotiate();
+    peer.isDeaf = true;
+  };
+  ours.rekey();
+  network.runUntil(() => ours.closed, 32_000);
+  expect(ours.error?.code).toBe('ERR_DTLS_SCTP_REKEY_TIMEOUT');
+});
+
 test('a client that falls silent after its hello is given the time of a first handshake', () => {
   const { ours, peer, network } = connectOldPeer('server');
   peer.renegotiate();
