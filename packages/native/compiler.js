@@ -77,7 +77,7 @@ export function compile(output, extraFlags = []) {
   renameSync(temporary, output);
 }
 
-function findHeaders() {
+export function findHeaders() {
   const { npm_config_nodedir: chosen } = process.env;
   const prefixes = chosen
     ? [chosen]
