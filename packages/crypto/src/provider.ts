@@ -77,6 +77,8 @@ export interface KeyShare {
   readonly publicKey: Uint8Array;
   /** Undefined if the answer is malformed, off the curve, or gives an all-zero secret. */
   finish(answer: Uint8Array): Uint8Array | undefined;
+  /** Wipes the private key; it may be called twice. `node:crypto` has no way to, and lacks this. */
+  destroy?(): void;
 }
 
 export interface KeyShareAnswer {

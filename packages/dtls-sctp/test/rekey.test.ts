@@ -87,6 +87,16 @@ describe.for(VERSIONS)('parallel connections, DTLS %s', (version) => {
     },
   );
 
+  test('§4.10: a rekey that its starter withdraws for a shutdown gives no warning', () => {
+    const { client, server, network, runUntil } = connectPair({ version });
+    network.runFor(1000);
+    client.rekey();
+    network.runFor(5);
+    client.shutdown();
+    runUntil((side) => side.closed);
+    expect([server.warnings, server.error]).toEqual([[], undefined]);
+  });
+
   test('a rekey never pauses traffic', () => {
     const { network, client, server, finishRekeys } = connectPair({ version });
     const delays: number[] = [];

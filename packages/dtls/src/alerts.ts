@@ -45,8 +45,25 @@ const ADVICE: Partial<Record<AlertName, string>> = {
   bad_certificate: REFUSED_CERTIFICATE,
   certificate_unknown: REFUSED_CERTIFICATE,
   unknown_ca: REFUSED_CERTIFICATE,
-  certificate_expired: 'renew our certificate',
+  access_denied: REFUSED_CERTIFICATE,
+  unsupported_certificate: "check our certificate's key type and key usage",
+  certificate_revoked: 'replace our certificate',
+  certificate_expired: 'renew our certificate, or check the clocks',
 };
+
+const CERTIFICATE_ALERTS: ReadonlyMap<string, AlertName> = new Map([
+  ['ERR_CERTIFICATE_UNTRUSTED', 'unknown_ca'],
+  ['ERR_CERTIFICATE_EXPIRED', 'certificate_expired'],
+  ['ERR_CERTIFICATE_NOT_YET_VALID', 'certificate_expired'],
+  ['ERR_CERTIFICATE_REVOKED', 'certificate_revoked'],
+  ['ERR_CERTIFICATE_USAGE', 'unsupported_certificate'],
+  ['ERR_CERTIFICATE_REFUSED', 'access_denied'],
+]);
+
+/** RFC 9846 §6.2: what tells the peer why its certificate was refused. */
+export function certificateAlert({ code }: SealaneError): AlertName {
+  return CERTIFICATE_ALERTS.get(code) ?? 'bad_certificate';
+}
 
 /** Something that the peer did ends the connection, and this alert tells it so. */
 export class ProtocolError extends SealaneError {
@@ -85,7 +102,7 @@ export function receivedAlertError(alert: Uint8Array): SealaneError {
   const name = alertName(description);
   const advice = name && ADVICE[name] ? ` (${ADVICE[name]})` : '';
   return new SealaneError(
-    'ERR_DTLS_ALERT',
+    name === 'close_notify' ? 'ERR_DTLS_CLOSED' : 'ERR_DTLS_ALERT',
     `the peer sent the DTLS alert ${name ?? description}${advice}`,
   );
 }

@@ -1,11 +1,18 @@
 import { DecodeError, type Machine, NEVER, Queue, SealaneError } from '@sealane/wire';
-import { ALERT_LENGTH, type AlertName, encodeAlert, ProtocolError } from './alerts.ts';
+import {
+  ALERT_LENGTH,
+  type AlertName,
+  certificateAlert,
+  encodeAlert,
+  ProtocolError,
+} from './alerts.ts';
 import { AmplificationLimit } from './amplification-limit.ts';
 import { Dispatcher, type Outcome } from './dispatcher.ts';
 import { checkExportArguments } from './handshake/exporter.ts';
 import { HandshakeLayer } from './handshake/layer.ts';
 import { EarlyRecords } from './record/early-records.ts';
 import { ContentType, measureDatagramRecord, measureRecord } from './record/framing.ts';
+import { namesOtherId } from './record/protection.ts';
 import { type DiscardCause, RecordReader } from './record/reader.ts';
 import { RecordWriter } from './record/writer.ts';
 import { resolveSettings, type Settings } from './settings.ts';
@@ -111,18 +118,25 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     this.#step(() => this.#handshake.renegotiate(resolveSettings({ ...options, credentials })));
   }
 
+  /** The error's code chooses the alert: see `certificateAlert`. */
   rejectCertificate(error: SealaneError, _now: number): void {
-    this.#end(error, 'bad_certificate');
+    this.#end(error, certificateAlert(error));
   }
 
   handlePacket(packet: Uint8Array, now: number): void {
     this.#amplification.countReceived(packet.length);
-    const connectionIdLength = this.#settings.connectionId?.length ?? 0;
+    const { connectionId } = this.#settings;
+    const connectionIdLength = connectionId?.length ?? 0;
     let hasMoved = false;
     for (let offset = 0; offset < packet.length && this.#state !== 'closed'; ) {
       const length = measureDatagramRecord(packet, offset, connectionIdLength);
       if (length < 0) {
         this.#discarded.malformed++;
+        break;
+      }
+      // RFC 9147 §4: a record of another association takes the rest of the datagram with it.
+      if (offset > 0 && connectionId && namesOtherId(packet, offset, connectionId)) {
+        this.#discarded.unexpected++;
         break;
       }
       if (this.#takeRecord(packet, offset, length, now)) hasMoved = true;

@@ -1,6 +1,6 @@
 import { NEVER } from '@sealane/wire';
 import { describe, expect, test } from 'vitest';
-import { isClientHello } from '../src/index.ts';
+import { isClientHello, measureRecord } from '../src/index.ts';
 import { editClientHello, misbehave } from './misbehave.ts';
 import { CLIENT, otherRole, Pair, Peer, SERVER, VERSIONS } from './pair.ts';
 
@@ -40,6 +40,32 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
       network: { maxPacketSize: 64, jitter: 30, loss },
     });
     expect(pair.connect().exchange()).toEqual(['ping', 'pong']);
+  });
+
+  test('sends ten records at a time, and none twice (RFC 9147 §5.8.3)', () => {
+    const pair = new Pair({ both: { versions, maxDatagramSize: 100, key: 'rsa' } });
+    const bursts = new Map<string, number>();
+    pair.network.filter = ({ from, bytes }) => {
+      const key = `${from.host} ${pair.network.now}`;
+      for (let at = 0; at < bytes.length; at += measureRecord(bytes, at, bytes.length - at, 0)) {
+        bursts.set(key, (bursts.get(key) ?? 0) + 1);
+      }
+      return true;
+    };
+    pair.connect();
+    expect(Math.max(...bursts.values())).toBe(10);
+    expect(pair.server.dtls.stats().retransmissions).toBe(0);
+  });
+
+  test('numbers its answer as the hello was, in a cookie exchange (RFC 6347 §4.2.1)', () => {
+    const pair = new Pair({ both: { versions, verifyAddress: true } });
+    const numbers = [];
+    pair.network.filter = ({ index, from, bytes }) => {
+      if (from === SERVER) numbers.push(bytes[10]);
+      return index >= 2;
+    };
+    pair.connect();
+    expect(numbers.slice(0, 2)).toEqual([2, 3]);
   });
 
   test('falls back to small datagrams on a path that drops large ones (RFC 9147 §4.4)', () => {

@@ -237,3 +237,15 @@ describe('misuse', () => {
     expect(() => pair.server.dtls.exportKeyingMaterial('label', 1)).toThrow('exporter-ready');
   });
 });
+
+test('an offer of early data gets a full handshake, and the data is dropped (RFC 9846 §4.3.10)', () => {
+  const offer = ({ extensions }) => {
+    for (const type of [42, 45, 41]) extensions.raw.set(type, new Uint8Array(0));
+  };
+  misbehave('client', editClientHello(offer));
+  const pair = new Pair();
+  const ofEpochOne = Uint8Array.of(0x2d, 0, 0, 0, 32, ...new Uint8Array(32));
+  pair.deliver('server', ofEpochOne, 15);
+  expect(pair.connect().server.received).toEqual([]);
+  expect(pair.server.dtls.stats().discarded.unexpected).toBe(1);
+});

@@ -56,6 +56,24 @@ describe.for(VERSIONS)('DTLS %s on datagrams', (version) => {
     },
   );
 
+  test('drops the rest of a datagram at another Connection ID (RFC 9147 §4)', () => {
+    const pair = new Pair({ both: { versions: [version], connectionId: bytesOf('id') } }).connect();
+    const records = ['first', 'foreign', 'third'].map((text) => pair.client.seal(text));
+    records[1][version === '1.3' ? 1 : 11] ^= 1;
+    pair.deliver('server', Buffer.concat(records));
+    pair.network.runFor(1);
+    expect(pair.server.received).toEqual(['first']);
+  });
+
+  test('ignores the version in a plaintext record (RFC 9147 §4)', () => {
+    const pair = new Pair({ both: { versions: [version] } });
+    pair.network.filter = ({ bytes }) => {
+      if (bytes[0] === 22 && bytes[4] === 0) bytes.set([3, 3], 1);
+      return true;
+    };
+    expect(pair.connect().exchange()).toEqual(['ping', 'pong']);
+  });
+
   test('does not take its own records back', () => {
     const { client } = connect();
     client.dtls.handlePacket(client.seal('echo'), 0);
@@ -198,6 +216,18 @@ describe('a DTLS 1.3 record made by hand', () => {
     expect(pair.server.error).toBeUndefined();
     receive(pair, forge(pair, APPLICATION, 0x2f, 1, Uint8Array.of(1, 80, 21)));
     expect(pair.server.error?.message).toContain('internal_error');
+  });
+
+  test.for([
+    ['is an empty handshake record', ''],
+    [
+      'goes on after a KeyUpdate',
+      '18 000001 0004 000000 000001 00  18 000001 0005 000000 000001 00',
+    ],
+  ])('is fatal if it %s (RFC 9846 §5.1, §5.4)', ([, hex]) => {
+    const pair = new Pair().connect();
+    receive(pair, forge(pair, APPLICATION, 0x2f, 0, fromHex(`${hex} 16`)));
+    expect(pair.server.error?.message).toMatch(/unexpected_message: .* record/);
   });
 
   test('cannot be opened under handshake keys once those are dropped', () => {

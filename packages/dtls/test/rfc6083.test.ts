@@ -2,7 +2,11 @@ import { nodeCrypto } from '@sealane/crypto/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { testCredentials } from '../../crypto/test/credentials.ts';
 import { Outbox } from '../src/handshake/flights/outbox.ts';
-import { ExtensionType, RENEGOTIATION_INFO } from '../src/handshake/messages/extensions.ts';
+import {
+  ExtensionType,
+  RENEGOTIATION_INFO,
+  SELECTED_VERSION,
+} from '../src/handshake/messages/extensions.ts';
 import { HandshakeType } from '../src/handshake/messages/message.ts';
 import { MasterSecret } from '../src/handshake/v12/master-secret.ts';
 import { editClientHello, editServerHello, misbehave, sendLate } from './misbehave.ts';
@@ -151,6 +155,15 @@ test('RFC 5746 §3.7: the signalling suite is refused in a renegotiation', () =>
     Object.assign(hello, { cipherSuites: [...hello.cipherSuites, 0x00ff] });
   misbehave('client', editClientHello(addSuite, 2));
   expect(renegotiateBoth(new SctpPair({ both }).run()).server.error?.message).toMatch(/not bound/);
+});
+
+test('RFC 9846 §4.2.3: a renegotiation cannot move to DTLS 1.3', () => {
+  misbehave(
+    'server',
+    editServerHello(({ extensions }) => extensions.set(SELECTED_VERSION, 0xfefc), 2),
+  );
+  const { client } = renegotiateBoth(new SctpPair({ both }).run());
+  expect(client.error?.message).toContain('failed with protocol_version');
 });
 
 test.for([1, 2])('a client tolerates one session ticket, and no more: %i', (count) => {

@@ -4,7 +4,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { ExtensionType } from '../src/handshake/messages/extensions.ts';
 import { TrafficKeys } from '../src/handshake/v13/traffic-keys.ts';
 import { editClientHello, misbehave, on } from './misbehave.ts';
-import { Pair, ROLES, VERSIONS } from './pair.ts';
+import { Pair, ROLES, SctpPair, seededCrypto, VERSIONS } from './pair.ts';
 
 /** A provider that remembers every secret that it was given as a key. */
 function watchedCrypto() {
@@ -30,6 +30,41 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     expect(unwiped()).toHaveLength(0);
   });
 });
+
+test.for([
+  ['DTLS 1.3', {}],
+  ['DTLS 1.3 with a second hello', { groups: ['P-256'] }],
+  ['DTLS 1.2', { versions: ['1.2'] }],
+] as const)('%s destroys every key share, wherever the handshake stops', ([, server]) => {
+  const live = new Set();
+  const crypto: CryptoProvider = {
+    ...nodeCrypto,
+    beginKeyExchange(group) {
+      const share = { ...nodeCrypto.beginKeyExchange(group), destroy: () => live.delete(share) };
+      live.add(share);
+      return share;
+    },
+  };
+  for (let flights = 0; flights < 6; flights++) {
+    const pair = new SctpPair({ both: { crypto }, server });
+    expect(live.size).toBe(1);
+    for (let flight = 0; flight < flights; flight++) pair.move(ROLES[flight % 2]);
+    for (const role of ROLES) pair[role].dtls.destroy();
+    expect(live.size).toBe(0);
+  }
+  new SctpPair({ both: { crypto }, server }).run();
+  expect(live.size).toBe(0);
+});
+
+test.for(['X25519MLKEM768', 'X25519', 'P-256', 'P-384'] as const)(
+  'a destroyed %s share of noble no longer gives the secret',
+  (group) => {
+    const share = seededCrypto(1).beginKeyExchange(group);
+    const { publicKey, secret } = nodeCrypto.answerKeyExchange(group, share.publicKey)!;
+    share.destroy!();
+    expect(share.finish(publicKey)).not.toEqual(secret);
+  },
+);
 
 test('a DTLS 1.3 client that refuses to change keys wipes the ones that it derived', () => {
   misbehave(

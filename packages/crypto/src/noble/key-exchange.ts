@@ -18,6 +18,7 @@ export function createGroups(randomBytes: RandomBytes): Record<KeyExchangeGroup,
       publicKey: x25519.getPublicKey(secretKey),
       // Noble refuses an all-zero secret, as RFC 8446 §7.4.2 requires.
       finish: (answer) => unlessRefused(() => x25519.getSharedSecret(secretKey, answer)),
+      destroy: () => secretKey.fill(0),
     };
   });
   return {
@@ -30,7 +31,9 @@ export function createGroups(randomBytes: RandomBytes): Record<KeyExchangeGroup,
 
 function nistCurve(curve: typeof p256, randomBytes: RandomBytes): KeyExchange {
   return diffieHellman(() => {
-    const secretKey = curve.utils.randomSecretKey(randomBytes(curve.lengths.seed as number));
+    const seed = randomBytes(curve.lengths.seed as number);
+    const secretKey = curve.utils.randomSecretKey(seed);
+    seed.fill(0);
     const publicKey = curve.getPublicKey(secretKey, false);
     return {
       publicKey,
@@ -39,6 +42,7 @@ function nistCurve(curve: typeof p256, randomBytes: RandomBytes): KeyExchange {
         // The secret is the x coordinate: a compressed point without its first byte.
         return unlessRefused(() => curve.getSharedSecret(secretKey, answer, true).slice(1));
       },
+      destroy: () => secretKey.fill(0),
     };
   });
 }

@@ -17,6 +17,7 @@ export function diffieHellman(begin: () => KeyShare): KeyExchange {
     answer(offer) {
       const share = begin();
       const secret = share.finish(offer);
+      share.destroy?.();
       return secret && { publicKey: share.publicKey, secret };
     },
   };
@@ -40,6 +41,10 @@ export function x25519MlKem768(mlKem: KeyExchange, x25519: KeyExchange): KeyExch
           const firstSecret = first.finish(answer.subarray(0, ML_KEM_CIPHERTEXT_LENGTH));
           const secondSecret = second.finish(answer.subarray(ML_KEM_CIPHERTEXT_LENGTH));
           return firstSecret && secondSecret && joinSecrets(firstSecret, secondSecret);
+        },
+        destroy() {
+          first.destroy?.();
+          second.destroy?.();
         },
       };
     },

@@ -16,6 +16,7 @@ export function nobleMlKem768(randomBytes: RandomBytes): KeyExchange {
       return {
         publicKey,
         finish: (answer) => unlessRefused(() => ml_kem768.decapsulate(answer, secretKey)),
+        destroy: () => secretKey.fill(0),
       };
     },
     answer(offer) {

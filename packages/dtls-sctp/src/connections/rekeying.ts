@@ -94,6 +94,8 @@ export class Rekeying implements ConnectionObserver {
   rekeyFailed(error: SealaneError, now: number): void {
     this.#lastFailure = error;
     this.#schedule.handshakeFailed(now);
+    // Draft §4.10: a peer that shuts down withdraws from a handshake, which is no fault.
+    if (error.code === 'ERR_DTLS_CLOSED') return;
     const warning = new SealaneError(
       'ERR_DTLS_SCTP_REKEY_FAILED',
       `a rekey failed, and the current keys stay in use: ${error.message}`,

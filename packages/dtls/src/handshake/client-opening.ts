@@ -6,12 +6,13 @@ import {
   decodeHelloVerifyRequest,
   decodeServerHello,
   encodeClientHello,
+  isHelloRetryRequest,
   isMarkedDowngrade,
   isMarkedFallback,
   type ServerHello,
 } from './messages/hello.ts';
 import { expectMessage, type HandshakeMessage, HandshakeType } from './messages/message.ts';
-import { createOffer, type Offer } from './offer.ts';
+import { createOffer, destroyShares, type Offer } from './offer.ts';
 import { Client12 } from './v12/client.ts';
 import { Client13 } from './v13/client.ts';
 
@@ -37,8 +38,15 @@ export class ClientOpening implements HandshakeMachine {
       return;
     }
     const hello = decodeServerHello(expectMessage(message, HandshakeType.ServerHello));
-    if (hello.extensions.get(SELECTED_VERSION) === undefined) this.#beginDtls12(hello, message);
-    else this.#beginDtls13(hello, message);
+    if (isHelloRetryRequest(hello) || hello.extensions.get(SELECTED_VERSION) !== undefined) {
+      this.#beginDtls13(hello, message);
+    } else {
+      this.#beginDtls12(hello, message);
+    }
+  }
+
+  destroy(): void {
+    destroyShares(this.#offer);
   }
 
   #sendHello(): HandshakeMessage {
@@ -59,6 +67,10 @@ export class ClientOpening implements HandshakeMachine {
   }
 
   #beginDtls13(hello: ServerHello, message: HandshakeMessage): void {
+    // RFC 9846 §4.2.3.
+    if (this.#host.binding) {
+      throw new ProtocolError('protocol_version', 'the server changes version in a renegotiation');
+    }
     // RFC 9147 §5.2: a DTLS 1.3 server sends no HelloVerifyRequest.
     if (!this.#host.settings.versions.includes('1.3') || this.#verifyRequests > 0) {
       throw new ProtocolError('illegal_parameter', 'the server cannot choose DTLS 1.3 here');
@@ -82,6 +94,7 @@ export class ClientOpening implements HandshakeMachine {
         'both sides have the newer DTLS over SCTP, but something on the path forced RFC 6083';
       throw new ProtocolError('inappropriate_fallback', reason);
     }
+    destroyShares(this.#offer);
     const hellos = [this.#sentHello, message];
     this.#host.continueWith(new Client12(this.#host, this.#offer.hello, hello, hellos));
   }

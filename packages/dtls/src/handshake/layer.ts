@@ -1,4 +1,5 @@
 import { equalBytes, NEVER, type Queue, SealaneError } from '@sealane/wire';
+import { ProtocolError } from '../alerts.ts';
 import type { AmplificationLimit } from '../amplification-limit.ts';
 import type { RecordProtection } from '../record/protection.ts';
 import type { RecordReader } from '../record/reader.ts';
@@ -158,6 +159,10 @@ export class HandshakeLayer implements HandshakeHost {
     let isKept: boolean;
     try {
       let fragments = decodeFragments(content);
+      checkRecordBoundaries(fragments);
+      if (protection.epoch === 0 && this.settings.verifyAddress) {
+        this.#writer.catchUpInPlaintext(sequenceNumber);
+      }
       if (this.binding) fragments = this.#admitRenegotiation(fragments);
       else if (protection.version === '1.2' && this.#session && fragments.some(beginsHandshake)) {
         return 'renegotiation';
@@ -229,7 +234,7 @@ export class HandshakeLayer implements HandshakeHost {
     if ('machine' in this.#phase) this.#phase.machine.destroy?.();
     this.#phase = { name: 'stopped' };
     this.#messenger.inbox.clear();
-    if (this.isFlightWritten) this.#messenger.outbox.clear();
+    this.#messenger.outbox.stop();
   }
 
   dropExporter(): void {
@@ -339,6 +344,16 @@ export class HandshakeLayer implements HandshakeHost {
   #stopLingering(now: number): void {
     this.#messenger.outbox.end('nothing');
     this.#lingerUntil = this.#reader.dropPreviousEpoch() ? NEVER : now + LINGER;
+  }
+}
+
+/** RFC 9846 §5.1, §5.4. The inbox sees to the other messages that change keys. */
+function checkRecordBoundaries(fragments: readonly Fragment[]): void {
+  if (fragments.length === 0) {
+    throw new ProtocolError('unexpected_message', 'a handshake record is empty');
+  }
+  if (fragments.slice(0, -1).some(({ type }) => type === HandshakeType.KeyUpdate)) {
+    throw new ProtocolError('unexpected_message', 'a KeyUpdate does not end its record');
   }
 }
 

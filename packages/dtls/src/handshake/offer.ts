@@ -82,3 +82,8 @@ export function offerShares(
   );
   return { hello, shares };
 }
+
+/** RFC 9846 §F.1: forward secrecy begins when the private halves are gone. */
+export function destroyShares({ shares }: Offer): void {
+  for (const { share } of shares) share.destroy?.();
+}

@@ -78,12 +78,25 @@ export function measureRecord(
   available: number,
   connectionIdLength: number,
 ): number {
+  const length = measureAnyVersion(bytes, offset, available, connectionIdLength);
+  // In a stream, the version is what tells a record from a message that is none.
+  const isForeign =
+    length > 0 && !isUnifiedHeader(bytes[offset]) && bytes[offset + 1] !== DTLS_MAJOR_VERSION;
+  return isForeign ? -1 : length;
+}
+
+/** RFC 9147 §4: legacy_record_version is ignored. */
+function measureAnyVersion(
+  bytes: Uint8Array,
+  offset: number,
+  available: number,
+  connectionIdLength: number,
+): number {
   if (available === 0) return 0;
   const firstByte = bytes[offset];
   const headerLength = measureHeader(firstByte, connectionIdLength);
   if (headerLength < 0 || lacksLength(firstByte)) return -1;
   if (available < headerLength) return 0;
-  if (!isUnifiedHeader(firstByte) && bytes[offset + 1] !== DTLS_MAJOR_VERSION) return -1;
   const bodyLength = readUint16(bytes, offset + headerLength - 2);
   return bodyLength > MAX_BODY_LENGTH ? -1 : headerLength + bodyLength;
 }
@@ -99,7 +112,7 @@ export function measureDatagramRecord(
     const bodyLength = available - measureHeader(datagram[offset], connectionIdLength);
     return bodyLength >= 0 && bodyLength <= MAX_BODY_LENGTH ? available : -1;
   }
-  const length = measureRecord(datagram, offset, available, connectionIdLength);
+  const length = measureAnyVersion(datagram, offset, available, connectionIdLength);
   return length > 0 && length <= available ? length : -1;
 }
 

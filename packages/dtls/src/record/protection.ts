@@ -2,7 +2,7 @@ import { AEAD_NONCE_LENGTH, type AeadAlgorithm } from '@sealane/crypto';
 import { readUint16, readUint32, writeUint16, writeUint32 } from '@sealane/wire';
 import { VERSION_CODES } from '../algorithms.ts';
 import type { DtlsVersion } from '../types.ts';
-import { FULL_EPOCH_OFFSET, FULL_SEQUENCE_OFFSET } from './framing.ts';
+import { FULL_EPOCH_OFFSET, FULL_SEQUENCE_OFFSET, recordConnectionIdOffset } from './framing.ts';
 
 /** Where a record's content lies once it is open. One is reused for every record. */
 export interface OpenedRecord {
@@ -85,6 +85,12 @@ export function hasConnectionId(buffer: Uint8Array, offset: number, id: Uint8Arr
     if (buffer[offset + index] !== id[index]) return false;
   }
   return true;
+}
+
+/** Whether the record at `offset` has a Connection ID, and not this one. */
+export function namesOtherId(buffer: Uint8Array, offset: number, id: Uint8Array): boolean {
+  const idOffset = recordConnectionIdOffset(buffer.subarray(offset));
+  return idOffset >= 0 && !hasConnectionId(buffer, offset + idOffset, id);
 }
 
 /** RFC 9147 §4, RFC 9146 §4: the real type is the last byte that is not padding, or else 0. */

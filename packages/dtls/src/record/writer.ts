@@ -1,6 +1,6 @@
 import { MAX_PLAINTEXT_LENGTH } from './framing.ts';
 import { PLAINTEXT } from './plaintext.ts';
-import type { RecordProtection } from './protection.ts';
+import { type RecordProtection, TWO_TO_32 } from './protection.ts';
 
 // RFC 9846 §5.5 allows an AES-GCM key 2^24.5 records of full size. The bound comes from the number
 // of cipher blocks, so blocks are what we count, and short records use up less of it.
@@ -62,6 +62,16 @@ export class RecordWriter {
 
   nextSequenceNumber(protection: RecordProtection): number {
     return this.#epochOf(protection).nextSequenceNumber;
+  }
+
+  /**
+   * RFC 6347 §4.2.1: in a cookie exchange, the server numbers its answer as the hello was. A number
+   * that could bring ours near their end is not followed.
+   */
+  catchUpInPlaintext(sequenceNumber: number): void {
+    const epoch = this.#current;
+    if (epoch.protection !== PLAINTEXT || sequenceNumber >= TWO_TO_32) return;
+    epoch.nextSequenceNumber = Math.max(epoch.nextSequenceNumber, sequenceNumber);
   }
 
   /** Seals, in the newest epoch, content that stands at `offset + protection.prefix`. */

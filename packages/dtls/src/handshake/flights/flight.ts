@@ -11,6 +11,9 @@ import { encodeFragment, FRAGMENT_HEADER_LENGTH, splitFragment } from './fragmen
 export const INITIAL_TIMEOUT = 400;
 /** What the peer sends cannot make us repeat a flight more often than this. */
 const MIN_RESEND_INTERVAL = INITIAL_TIMEOUT / 4;
+/** RFC 9147 §5.8.3. The rest of a longer flight follows an ACK, or else a pause. */
+const RECORDS_IN_A_BURST = 10;
+const BURST_PAUSE = INITIAL_TIMEOUT / 8;
 /** A datagram's last few bytes are not worth a record's headers. */
 const MIN_FRAGMENT_LENGTH = 32;
 
@@ -81,9 +84,12 @@ export class Flight {
   #timeout = INITIAL_TIMEOUT;
   #firstWrittenAt = NEVER;
   #lastWrittenAt = NEVER;
+  #isPaced: boolean;
+  #burstLength = 0;
 
-  constructor({ records }: FlightBuilder, awaited: Awaited) {
+  constructor({ records }: FlightBuilder, awaited: Awaited, isPaced: boolean) {
     this.awaited = awaited;
+    this.#isPaced = isPaced;
     this.#unacknowledged = records;
     this.#unwritten = [...records];
   }
@@ -104,7 +110,14 @@ export class Flight {
     return this.#firstWrittenAt;
   }
 
-  get retransmissionDeadline(): number {
+  /** Between two bursts of one transmission. */
+  get isPaused(): boolean {
+    return this.#isPaced && this.#burstLength >= RECORDS_IN_A_BURST && !this.isWritten;
+  }
+
+  /** For the next burst, or for a retransmission. */
+  get deadline(): number {
+    if (this.isPaused) return this.#lastWrittenAt + BURST_PAUSE;
     const isWaiting = this.isWritten && this.awaited !== 'nothing';
     return isWaiting ? this.#lastWrittenAt + this.#timeout : NEVER;
   }
@@ -118,8 +131,10 @@ export class Flight {
     now: number,
   ): number {
     const record = this.#unwritten[0];
-    if (!record || record.protection.overhead + record.content.length > room) return 0;
+    if (!record || this.isPaused) return 0;
+    if (record.protection.overhead + record.content.length > room) return 0;
     this.#unwritten.shift();
+    this.#burstLength++;
     this.#firstWrittenAt = Math.min(this.#firstWrittenAt, now);
     this.#lastWrittenAt = now;
 
@@ -146,6 +161,14 @@ export class Flight {
     return this.#unacknowledged.length < before;
   }
 
+  beginBurst(): void {
+    this.#burstLength = 0;
+  }
+
+  stopPacing(): void {
+    this.#isPaced = false;
+  }
+
   resendAfterTimeout(): void {
     this.#timeout *= 2;
     this.#resend();
@@ -170,6 +193,7 @@ export class Flight {
 
   #resend(): void {
     this.#resendCount++;
+    this.beginBurst();
     this.#unwritten = [...this.#unacknowledged];
   }
 }

@@ -15,7 +15,6 @@ export interface Fragment {
 
 /** The content of one handshake record. The fragments are views of it. */
 export function decodeFragments(content: Uint8Array): Fragment[] {
-  if (content.length === 0) throw new DecodeError('a handshake record is empty');
   return decodeList(content, (reader) => {
     const fragment = {
       type: reader.uint8(),

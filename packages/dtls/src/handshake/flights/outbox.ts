@@ -45,7 +45,7 @@ export class Outbox {
   }
 
   get deadline(): number {
-    return this.#flight?.retransmissionDeadline ?? NEVER;
+    return this.#flight?.deadline ?? NEVER;
   }
 
   /** Adds a message to the next flight, in the epoch that is now the newest. */
@@ -68,7 +68,7 @@ export class Outbox {
 
   /** Sends what has been added, in place of the flight before. */
   send(awaited: Awaited): void {
-    this.#flight = new Flight(this.#nextFlight(), awaited);
+    this.#flight = new Flight(this.#nextFlight(), awaited, !this.#overSctp);
     this.#builder = undefined;
   }
 
@@ -86,6 +86,7 @@ export class Outbox {
     const flight = this.#flight;
     if (!flight?.acknowledge(numbers, ackEpoch)) return false;
     if (flight.isAcknowledged) this.#flight = undefined;
+    else if (flight.isPaused) flight.beginBurst();
     else this.resendEarly(now);
     return flight.isAcknowledged;
   }
@@ -96,13 +97,19 @@ export class Outbox {
 
   handleTimeout(now: number): void {
     if (!this.#flight || now < this.deadline) return;
-    this.#flight.resendAfterTimeout();
-    this.#countResend(this.#flight);
+    if (this.#flight.isPaused) {
+      this.#flight.beginBurst();
+    } else {
+      this.#flight.resendAfterTimeout();
+      this.#countResend(this.#flight);
+    }
   }
 
-  clear(): void {
+  /** No timer runs from now on, so what is left of a flight goes at once. */
+  stop(): void {
     this.#builder = undefined;
-    this.#flight = undefined;
+    if (this.isWritten) this.#flight = undefined;
+    this.#flight?.stopPacing();
   }
 
   #countResend(flight: Flight): void {

@@ -3,8 +3,14 @@
 import { type ByteReader, ByteWriter, EMPTY_BYTES } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
 import type { DtlsVersion } from '../../types.ts';
-import { Extensions, readCodes, SIGNATURE_ALGORITHMS, writeCodes } from './extensions.ts';
-import { decodeList, decodeWhole } from './message.ts';
+import {
+  Extensions,
+  ExtensionType,
+  readCodes,
+  SIGNATURE_ALGORITHMS,
+  writeCodes,
+} from './extensions.ts';
+import { decodeList, decodeWhole, readFilled } from './message.ts';
 
 /** RFC 8422 §5.5: the second stands for EdDSA too. */
 export const ClientCertificateType = { rsaSign: 1, ecdsaSign: 64 } as const;
@@ -13,7 +19,7 @@ export function decodeCertificate(body: Uint8Array, version: DtlsVersion): Uint8
   return decodeWhole(body, (reader) => {
     if (version === '1.3') readEmptyContext(reader);
     return decodeList(reader.vector(3), (list) => {
-      const certificate = list.vector(3);
+      const certificate = readFilled(list, 3);
       if (version === '1.3' && list.vector(2).length > 0) {
         const reason = 'a certificate comes with an extension that was not requested';
         throw new ProtocolError('unsupported_extension', reason);
@@ -39,7 +45,9 @@ export function encodeCertificate(chain: readonly Uint8Array[], version: DtlsVer
 export function decodeCertificateRequest13(body: Uint8Array): readonly number[] {
   return decodeWhole(body, (reader) => {
     readEmptyContext(reader);
-    return Extensions.read(reader).require(SIGNATURE_ALGORITHMS);
+    const extensions = Extensions.read(reader);
+    extensions.checkRequest([ExtensionType.signatureAlgorithms, ExtensionType.serverName]);
+    return extensions.require(SIGNATURE_ALGORITHMS);
   });
 }
 

@@ -2,7 +2,7 @@
 
 import { type ByteReader, ByteWriter, DecodeError } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
-import { decodeAscii, decodeList, decodeWhole, encodeAscii } from './message.ts';
+import { decodeAscii, decodeList, decodeWhole, encodeAscii, readFilled } from './message.ts';
 
 export const ExtensionType = {
   serverName: 0,
@@ -18,6 +18,7 @@ export const ExtensionType = {
   earlyData: 42,
   supportedVersions: 43,
   cookie: 44,
+  pskKeyExchangeModes: 45,
   keyShare: 51,
   connectionId: 54,
   renegotiationInfo: 0xff01,
@@ -81,17 +82,24 @@ export class Extensions {
       if (!offered.raw.has(type) && type !== ExtensionType.cookie) {
         throw new ProtocolError('unsupported_extension', `extension ${type} was not offered`);
       }
-      if (!allowed.includes(type)) {
-        throw new ProtocolError('illegal_parameter', `extension ${type} is in the wrong message`);
-      }
+      if (!allowed.includes(type)) throw misplaced(type);
+    }
+  }
+
+  /** RFC 9846 §4.3: a request may hold what we do not know, but nothing that belongs elsewhere. */
+  checkRequest(allowed: readonly number[]): void {
+    for (const type of Object.values(ExtensionType)) {
+      if (this.raw.has(type) && !allowed.includes(type)) throw misplaced(type);
     }
   }
 }
 
+function misplaced(type: number): ProtocolError {
+  return new ProtocolError('illegal_parameter', `extension ${type} is in the wrong message`);
+}
+
 export function readCodes(reader: ByteReader, lengthBytes: 1 | 2): number[] {
-  const codes = decodeList(reader.vector(lengthBytes), (list) => list.uint16());
-  if (codes.length === 0) throw new DecodeError('a list of code points is empty');
-  return codes;
+  return decodeList(readFilled(reader, lengthBytes), (list) => list.uint16());
 }
 
 export function writeCodes(writer: ByteWriter, lengthBytes: 1 | 2, codes: readonly number[]): void {
@@ -124,7 +132,10 @@ export const OFFERED_VERSIONS = codeList(ExtensionType.supportedVersions, 1);
 export const SELECTED_VERSION = uint16(ExtensionType.supportedVersions);
 export const SUPPORTED_GROUPS = codeList(ExtensionType.supportedGroups, 2);
 export const SIGNATURE_ALGORITHMS = codeList(ExtensionType.signatureAlgorithms, 2);
-export const COOKIE = opaque(ExtensionType.cookie, 2);
+export const COOKIE: ExtensionCodec<Uint8Array> = {
+  ...opaque(ExtensionType.cookie, 2),
+  read: (reader) => readFilled(reader, 2),
+};
 /** RFC 8449 §4. */
 export const RECORD_SIZE_LIMIT = uint16(ExtensionType.recordSizeLimit);
 /** RFC 9146 §3. */
@@ -151,7 +162,7 @@ export const REQUESTED_GROUP = uint16(ExtensionType.keyShare);
 
 export const SERVER_SHARE: ExtensionCodec<KeyShareEntry> = {
   type: ExtensionType.keyShare,
-  read: (reader) => ({ group: reader.uint16(), publicKey: reader.vector(2) }),
+  read: (reader) => ({ group: reader.uint16(), publicKey: readFilled(reader, 2) }),
   write: (writer, { group, publicKey }) => writer.uint16(group).vector(2, publicKey),
 };
 
@@ -195,7 +206,7 @@ export const USE_SRTP: ExtensionCodec<readonly number[]> = {
 /** RFC 7301 §3.1. */
 export const ALPN: ExtensionCodec<readonly string[]> = {
   type: ExtensionType.alpn,
-  read: (reader) => decodeList(reader.vector(2), (list) => decodeAscii(list.vector(1))),
+  read: (reader) => decodeList(readFilled(reader, 2), (list) => decodeAscii(readFilled(list, 1))),
   write: (writer, protocols) =>
     writer.vector(2, () => {
       for (const protocol of protocols) writer.vector(1, encodeAscii(protocol));

@@ -2,7 +2,7 @@
 
 import { type ByteReader, ByteWriter, DecodeError, equalBytes } from '@sealane/wire';
 import { Extensions, readCodes, writeCodes } from './extensions.ts';
-import { decodeWhole, encodeAscii } from './message.ts';
+import { decodeWhole, encodeAscii, readFilled } from './message.ts';
 
 export const RANDOM_LENGTH = 32;
 export const NO_COMPRESSION = 0;
@@ -42,7 +42,7 @@ export function decodeClientHello(body: Uint8Array): ClientHello {
     sessionId: readSessionId(reader),
     legacyCookie: reader.vector(1),
     cipherSuites: readCodes(reader, 2),
-    compressionMethods: reader.vector(1),
+    compressionMethods: readFilled(reader, 1),
     extensions: readOptionalExtensions(reader),
   }));
 }

@@ -1,4 +1,4 @@
-import { ByteReader } from '@sealane/wire';
+import { ByteReader, DecodeError } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
 
 /** RFC 9147 §5.2, RFC 6347 §4.3.2. */
@@ -47,6 +47,13 @@ export function decodeWhole<Value>(bytes: Uint8Array, read: (reader: ByteReader)
   const value = read(reader);
   reader.expectEnd();
   return value;
+}
+
+/** Reads a vector whose least length is not 0. */
+export function readFilled(reader: ByteReader, lengthBytes: 1 | 2 | 3): Uint8Array {
+  const bytes = reader.vector(lengthBytes);
+  if (bytes.length === 0) throw new DecodeError('a field that needs content is empty');
+  return bytes;
 }
 
 /** Reads one item after another, to the end of the bytes. */

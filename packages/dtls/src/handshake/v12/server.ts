@@ -112,6 +112,10 @@ export class Server12 implements HandshakeMachine {
     return true;
   }
 
+  destroy(): void {
+    if ('share' in this.#state) this.#state.share.destroy?.();
+  }
+
   #next(state: State, message: HandshakeMessage): State {
     const { settings } = this.#host;
     switch (state.awaiting) {
@@ -228,6 +232,7 @@ export class Server12 implements HandshakeMachine {
   #readKeyExchange(terms: Terms12, share: KeyShare, message: HandshakeMessage): MasterSecret {
     const body = expectMessage(message, HandshakeType.ClientKeyExchange);
     const preMasterSecret = checkKeyShare(share.finish(decodeClientKeyExchange(body)));
+    share.destroy?.();
     this.#transcript.add(message);
     return new MasterSecret(this.#host, this.#suite, terms, this.#transcript, preMasterSecret);
   }

@@ -5,12 +5,7 @@ import {
   type SignatureScheme,
   VERSION_CODES,
 } from '../../algorithms.ts';
-import {
-  expectCertificateRequest,
-  type PeerCertificate,
-  type ProvenPeer,
-  selectScheme,
-} from '../authentication.ts';
+import { expectCertificateRequest, type ProvenPeer, selectScheme } from '../authentication.ts';
 import type { HandshakeHost, HandshakeMachine } from '../machine.ts';
 import { decodeCertificateRequest13 } from '../messages/certificate.ts';
 import { ExtensionType, SELECTED_VERSION, SERVER_SHARE } from '../messages/extensions.ts';
@@ -37,7 +32,7 @@ import {
   describeSecurity,
   groupNotOffered,
 } from '../negotiation.ts';
-import type { Offer } from '../offer.ts';
+import { destroyShares, type Offer } from '../offer.ts';
 import { Transcript } from '../transcript.ts';
 import { followRetryRequest } from './hello-retry.ts';
 import { ProtectedHandshake } from './protected-handshake.ts';
@@ -68,9 +63,7 @@ type State =
   | { readonly awaiting: 'ServerHello'; readonly offer: Offer; readonly retried: boolean }
   | ({ readonly awaiting: 'EncryptedExtensions'; readonly offer: Offer } & Keyed)
   | ({ readonly awaiting: 'CertificateRequest' } & Negotiated)
-  | ({ readonly awaiting: 'Certificate' } & Requested)
-  | ({ readonly awaiting: 'CertificateVerify'; readonly certificate: PeerCertificate } & Requested)
-  | ({ readonly awaiting: 'Finished'; readonly peer: ProvenPeer } & Requested)
+  | ({ readonly awaiting: 'authentication' } & Requested)
   | {
       readonly awaiting: 'verdict';
       readonly handshake: ProtectedHandshake;
@@ -97,6 +90,7 @@ export class Client13 implements HandshakeMachine {
   }
 
   destroy(): void {
+    if ('offer' in this.#state) destroyShares(this.#state.offer);
     if ('handshake' in this.#state) this.#state.handshake.destroy();
     if ('keys' in this.#state) this.#state.keys.destroy();
   }
@@ -116,17 +110,15 @@ export class Client13 implements HandshakeMachine {
         return { awaiting: 'CertificateRequest', handshake, group, terms };
       }
       case 'CertificateRequest':
-        return { ...state, awaiting: 'Certificate', scheme: this.#readCertificateRequest(message) };
-      case 'Certificate': {
-        const certificate = state.handshake.readCertificate(message);
-        return { ...state, awaiting: 'CertificateVerify', certificate };
+        return {
+          ...state,
+          awaiting: 'authentication',
+          scheme: this.#readCertificateRequest(message),
+        };
+      case 'authentication': {
+        const peer = state.handshake.readAuthentication(message);
+        return peer ? this.#handleFinished(state, peer) : state;
       }
-      case 'CertificateVerify': {
-        const peer = state.handshake.readCertificateVerify(message, state.certificate);
-        return { ...state, awaiting: 'Finished', peer };
-      }
-      case 'Finished':
-        return this.#handleFinished(state, state.peer, message);
       case 'verdict':
         throw unexpectedMessage(message, 'none');
     }
@@ -174,6 +166,7 @@ export class Client13 implements HandshakeMachine {
       connectionIds: agreeConnectionIds(this.#host.settings, extensions),
       sharedSecret: checkKeyShare(offered.share.finish(answer.publicKey)),
     });
+    destroyShares(offer);
     return { awaiting: 'EncryptedExtensions', offer, handshake, group: offered.group };
   }
 
@@ -191,10 +184,9 @@ export class Client13 implements HandshakeMachine {
     return selectScheme(this.#host.settings.credentials.key, schemes, '1.3');
   }
 
-  #handleFinished(state: Requested, peer: ProvenPeer, message: HandshakeMessage): State {
+  #handleFinished(state: Requested, peer: ProvenPeer): State {
     const host = this.#host;
     const { handshake, group, terms, scheme } = state;
-    handshake.readFinished(message);
     const keys = handshake.deriveTrafficKeys();
     // Changing keys can still fail, and `destroy` must then find these.
     this.#state = { awaiting: 'verdict', handshake, keys };

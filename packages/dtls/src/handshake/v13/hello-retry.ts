@@ -19,7 +19,7 @@ import {
   type ServerHello,
 } from '../messages/hello.ts';
 import { createServerHello, groupNotOffered } from '../negotiation.ts';
-import { type Offer, offerShares } from '../offer.ts';
+import { destroyShares, type Offer, offerShares } from '../offer.ts';
 
 const { supportedVersions, keyShare, cookie, padding, earlyData, preSharedKey } = ExtensionType;
 /** Far above what servers use, and low enough to fit beside our other extensions. */
@@ -45,8 +45,8 @@ export function followRetryRequest(settings: Settings, first: Offer, request: Se
   extensions.checkAnswer(first.hello.extensions, [supportedVersions, keyShare, cookie]);
   const wantedCookie = extensions.get(COOKIE);
   const wantedGroup = extensions.get(REQUESTED_GROUP);
-  if (wantedCookie && (wantedCookie.length === 0 || wantedCookie.length > MAX_COOKIE_LENGTH)) {
-    throw new ProtocolError('illegal_parameter', "the server's cookie is empty or too long");
+  if (wantedCookie && wantedCookie.length > MAX_COOKIE_LENGTH) {
+    throw new ProtocolError('illegal_parameter', "the server's cookie is too long");
   }
   const hasShare = first.shares.some(({ group }) => group.code === wantedGroup);
   if (hasShare || (wantedGroup === undefined && !wantedCookie)) {
@@ -57,6 +57,7 @@ export function followRetryRequest(settings: Settings, first: Offer, request: Se
   if (wantedGroup === undefined) return first;
   const group = settings.groups.find(({ code }) => code === wantedGroup);
   if (!group) throw groupNotOffered();
+  destroyShares(first);
   return offerShares(settings, first.hello, [group]);
 }
 

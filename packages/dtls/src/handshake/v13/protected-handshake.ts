@@ -32,6 +32,12 @@ export interface KeyAgreement {
   readonly connectionIds: ConnectionIds;
 }
 
+/** How far the peer's authentication has come. Named for what comes next. */
+type Proof =
+  | { readonly awaiting: 'Certificate' }
+  | { readonly awaiting: 'CertificateVerify'; readonly certificate: PeerCertificate }
+  | { readonly awaiting: 'Finished'; readonly peer: ProvenPeer };
+
 /** RFC 9846 §4.5.2. */
 export function certificateVerifyContent(signer: DtlsRole, transcriptHash: Uint8Array): Uint8Array {
   const prefix = `${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`;
@@ -45,6 +51,7 @@ export class ProtectedHandshake {
   readonly #agreement: KeyAgreement;
   readonly #schedule: KeySchedule13;
   readonly #secrets: HandshakeSecrets;
+  #proof: Proof = { awaiting: 'Certificate' };
 
   /** Moves both directions to the handshake epoch. The transcript ends with the ServerHello. */
   constructor(host: HandshakeHost, transcript: Transcript, agreement: KeyAgreement) {
@@ -79,22 +86,24 @@ export class ProtectedHandshake {
     this.add(HandshakeType.Finished, this.#verifyData(role));
   }
 
-  readCertificate(message: HandshakeMessage): PeerCertificate {
+  /** Takes the peer's Certificate, CertificateVerify and Finished, and gives the peer with the last. */
+  readAuthentication(message: HandshakeMessage): ProvenPeer | undefined {
+    const { settings } = this.#host;
+    const sender = peerOf(settings.role);
+    const proof = this.#proof;
+    if (proof.awaiting === 'Certificate') {
+      const certificate = readPeerCertificate(settings, message, '1.3');
+      this.#proof = { awaiting: 'CertificateVerify', certificate };
+    } else if (proof.awaiting === 'CertificateVerify') {
+      const signed = expectMessage(message, HandshakeType.CertificateVerify);
+      const content = certificateVerifyContent(sender, this.#transcript.hash());
+      const peer = checkSignature(proof.certificate, signed, content, '1.3');
+      this.#proof = { awaiting: 'Finished', peer };
+    } else {
+      checkFinished(message, this.#verifyData(sender));
+    }
     this.#transcript.add(message);
-    return readPeerCertificate(this.#host.settings, message, '1.3');
-  }
-
-  readCertificateVerify(message: HandshakeMessage, certificate: PeerCertificate): ProvenPeer {
-    const signed = expectMessage(message, HandshakeType.CertificateVerify);
-    const signer = peerOf(this.#host.settings.role);
-    const content = certificateVerifyContent(signer, this.#transcript.hash());
-    this.#transcript.add(message);
-    return checkSignature(certificate, signed, content, '1.3');
-  }
-
-  readFinished(message: HandshakeMessage): void {
-    checkFinished(message, this.#verifyData(peerOf(this.#host.settings.role)));
-    this.#transcript.add(message);
+    return proof.awaiting === 'Finished' ? proof.peer : undefined;
   }
 
   /** Also offers the exporter. The transcript ends with the server's Finished. */

@@ -7,13 +7,14 @@ import {
   SIGNATURE_SCHEMES,
   VERSION_CODES,
 } from '../../algorithms.ts';
-import { type PeerCertificate, type ProvenPeer, selectScheme } from '../authentication.ts';
+import { type ProvenPeer, selectScheme } from '../authentication.ts';
 import type { HandshakeHost, HandshakeMachine } from '../machine.ts';
 import { encodeCertificateRequest13 } from '../messages/certificate.ts';
 import {
   CLIENT_SHARES,
   CONNECTION_ID,
   Extensions,
+  ExtensionType,
   SELECTED_VERSION,
   SERVER_SHARE,
   SIGNATURE_ALGORITHMS,
@@ -62,9 +63,7 @@ interface Answered {
 type State =
   | { readonly awaiting: 'ClientHello' }
   | { readonly awaiting: 'second hello'; readonly first: ClientHello; readonly demand: RetryDemand }
-  | ({ readonly awaiting: 'Certificate' } & Answered)
-  | ({ readonly awaiting: 'CertificateVerify'; readonly certificate: PeerCertificate } & Answered)
-  | ({ readonly awaiting: 'Finished'; readonly peer: ProvenPeer } & Answered)
+  | ({ readonly awaiting: 'authentication' } & Answered)
   | ({ readonly awaiting: 'verdict' } & Answered);
 
 /** The server of RFC 9846 §A.2, which always asks for a certificate. */
@@ -100,16 +99,10 @@ export class Server13 implements HandshakeMachine {
         this.#host.confirmAddress();
         return this.#handleHello(hello, false);
       }
-      case 'Certificate': {
-        const certificate = state.handshake.readCertificate(message);
-        return { ...state, awaiting: 'CertificateVerify', certificate };
+      case 'authentication': {
+        const peer = state.handshake.readAuthentication(message);
+        return peer ? this.#handleFinished(state, peer) : state;
       }
-      case 'CertificateVerify': {
-        const peer = state.handshake.readCertificateVerify(message, state.certificate);
-        return { ...state, awaiting: 'Finished', peer };
-      }
-      case 'Finished':
-        return this.#handleFinished(state, state.peer, message);
       case 'verdict':
         throw unexpectedMessage(message, 'none');
     }
@@ -127,6 +120,7 @@ export class Server13 implements HandshakeMachine {
     ) {
       throw new ProtocolError('illegal_parameter', 'the client set a legacy cookie or compression');
     }
+    checkPreSharedKey(hello.extensions);
     this.#transcript.add(message);
     return hello;
   }
@@ -194,7 +188,7 @@ export class Server13 implements HandshakeMachine {
 
     const keys = handshake.deriveTrafficKeys();
     keys.advanceWrite();
-    return { awaiting: 'Certificate', handshake, keys, group, terms };
+    return { awaiting: 'authentication', handshake, keys, group, terms };
   }
 
   #addHello(hello: ServerHello): void {
@@ -203,15 +197,25 @@ export class Server13 implements HandshakeMachine {
     );
   }
 
-  #handleFinished(state: Answered, peer: ProvenPeer, message: HandshakeMessage): State {
+  #handleFinished(state: Answered, peer: ProvenPeer): State {
     const host = this.#host;
     const { handshake, keys, group, terms } = state;
-    handshake.readFinished(message);
     handshake.destroy();
     keys.advanceRead();
     host.verifyCertificate(peer.chain, () => {
       host.establish(new Session13(host, keys, describeSecurity(this.#suite, group, peer, terms)));
     });
     return { ...state, awaiting: 'verdict' };
+  }
+}
+
+/** RFC 9846 §4.3.9, §4.3.11: the offer is ignored, but has to be well formed. */
+function checkPreSharedKey({ raw }: Extensions): void {
+  if (!raw.has(ExtensionType.preSharedKey)) return;
+  if ([...raw.keys()].at(-1) !== ExtensionType.preSharedKey) {
+    throw new ProtocolError('illegal_parameter', 'pre_shared_key is not the last extension');
+  }
+  if (!raw.has(ExtensionType.pskKeyExchangeModes)) {
+    throw new ProtocolError('missing_extension', 'pre_shared_key comes without its modes');
   }
 }

@@ -1,6 +1,6 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import { EMPTY_BYTES } from '@sealane/wire';
-import { describe, expect, test } from 'vitest';
+import { describe } from 'vitest';
 import {
   ALPN,
   CLIENT_SHARES,
@@ -17,10 +17,8 @@ import {
   encodeEncryptedExtensions,
   HELLO_RETRY_RANDOM,
 } from '../../src/handshake/messages/hello.ts';
-import { HandshakeType } from '../../src/handshake/messages/message.ts';
-import { edit, editClientHello, editServerHello, misbehave, on, overwrite } from '../misbehave.ts';
-import { otherRole, ROLES } from '../pair.ts';
-import { OFF_CURVE, P256, P384, refuses, run, X25519 } from './refuses.ts';
+import { edit, editClientHello, editServerHello, overwrite } from '../misbehave.ts';
+import { P256, P384, refuses, X25519 } from './refuses.ts';
 
 describe('DTLS 1.3', () => {
   const offerShares = (...shares: [number, Uint8Array][]) =>
@@ -37,13 +35,6 @@ describe('DTLS 1.3', () => {
   const validShare = nodeCrypto.beginKeyExchange('X25519').publicKey;
 
   refuses('1.3', 'client', [
-    [
-      'a share that gives an all-zero secret',
-      'illegal_parameter',
-      offerShares([X25519, new Uint8Array(32)]),
-    ],
-    ['a short share', 'illegal_parameter', offerShares([X25519, validShare.subarray(1)])],
-    ['a point off the curve', 'illegal_parameter', offerShares([P256, OFF_CURVE])],
     [
       'two shares for one group',
       'illegal_parameter',
@@ -72,17 +63,6 @@ describe('DTLS 1.3', () => {
   ]);
 
   refuses('1.3', 'server', [
-    [
-      'a share that gives an all-zero secret',
-      'illegal_parameter',
-      answerShare(X25519, new Uint8Array(32)),
-    ],
-    [
-      'a point off the curve',
-      'illegal_parameter',
-      answerShare(P256, OFF_CURVE),
-      { both: { groups: ['P-256'] } },
-    ],
     ['a group without a share', 'illegal_parameter', answerShare(P256, validShare)],
     [
       'a session ID',
@@ -117,6 +97,13 @@ describe('DTLS 1.3', () => {
       { client: { srtpProfiles: [1] } },
     ],
     [
+      'a hello’s extension in a CertificateRequest',
+      'illegal_parameter',
+      edit('CertificateRequest', (body) =>
+        Uint8Array.of(0, 0, body[2] + 4, ...body.subarray(3), 0, 51, 0, 0),
+      ),
+    ],
+    [
       'a PKCS#1 signature',
       'illegal_parameter',
       overwrite('CertificateVerify', 0, 0x04, 0x01),
@@ -128,21 +115,6 @@ describe('DTLS 1.3', () => {
       overwrite('CertificateVerify', 0, 0x05, 0x03),
     ],
   ]);
-
-  test.for(ROLES)(
-    'a %s that goes on under the handshake keys after Finished is refused',
-    (culprit) => {
-      const keyUpdate = { type: HandshakeType.KeyUpdate, body: Uint8Array.of(0) };
-      misbehave(
-        culprit,
-        on('Finished', (finished) => [finished, keyUpdate]),
-      );
-      const victim = run('sctp', '1.3', { [otherRole(culprit)]: { verdict: 'manual' } })[
-        otherRole(culprit)
-      ];
-      expect(victim.error?.message).toContain('wrong epoch');
-    },
-  );
 
   describe('around a HelloRetryRequest', () => {
     const retry = { server: { groups: ['P-256'] } } as const;
@@ -176,6 +148,12 @@ describe('DTLS 1.3', () => {
         'a cookie too long to return',
         'illegal_parameter',
         editServerHello(({ extensions }) => extensions.set(COOKIE, new Uint8Array(65_450))),
+        retry,
+      ],
+      [
+        'an empty cookie',
+        'decode_error',
+        editServerHello(({ extensions }) => extensions.set(COOKIE, EMPTY_BYTES)),
         retry,
       ],
       ['a second one', 'unexpected_message', askAgain, retry],

@@ -8,27 +8,21 @@ import {
   COOKIE,
   type Extensions,
   ExtensionType,
-  OFFERED_VERSIONS,
   RECORD_SIZE_LIMIT,
   SERVER_NAME,
   SIGNATURE_ALGORITHMS,
 } from '../../src/handshake/messages/extensions.ts';
-import { HandshakeType } from '../../src/handshake/messages/message.ts';
-import type { DtlsVersion } from '../../src/index.ts';
 import {
   edit,
   editClientHello,
   editServerHello,
   flipLastBit,
-  type Message,
   type MessageName,
   misbehave,
-  on,
   overwrite,
-  type Rewrite,
 } from '../misbehave.ts';
-import { otherRole, Pair, ROLES, type Role, VERSIONS } from '../pair.ts';
-import { type Case, refuses, run } from './refuses.ts';
+import { otherRole, Pair, ROLES, SctpPair, VERSIONS } from '../pair.ts';
+import { refuses, run } from './refuses.ts';
 
 function addExtensionTwice(name: MessageName, extensionsAt: (body: Uint8Array) => number) {
   return edit(name, (body) => {
@@ -39,26 +33,8 @@ function addExtensionTwice(name: MessageName, extensionsAt: (body: Uint8Array) =
   });
 }
 
-const FLIGHTS: Record<DtlsVersion, Record<Role, MessageName[]>> = {
-  '1.3': {
-    server: [
-      'EncryptedExtensions',
-      'CertificateRequest',
-      'Certificate',
-      'CertificateVerify',
-      'Finished',
-    ],
-    client: ['Certificate', 'CertificateVerify', 'Finished'],
-  },
-  '1.2': {
-    server: ['Certificate', 'ServerKeyExchange', 'CertificateRequest', 'ServerHelloDone'],
-    client: ['Certificate', 'ClientKeyExchange', 'CertificateVerify'],
-  },
-};
-
 describe.for(VERSIONS)('DTLS %s', (version) => {
   for (const culprit of ROLES) {
-    const names = FLIGHTS[version][culprit];
     const signed =
       version === '1.2' && culprit === 'server' ? 'ServerKeyExchange' : 'CertificateVerify';
     const schemeAt = signed === 'ServerKeyExchange' ? 4 + 32 : 0;
@@ -67,25 +43,15 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     const own = fixtureDer(culprit, 'cert');
 
     refuses(version, culprit, [
-      ...names.slice(0, -1).flatMap((name, index): Case[] => [
-        [`a skipped ${name}`, 'unexpected_message', on(name, () => [])],
-        [`a repeated ${name}`, 'unexpected_message', on(name, (message) => [message, message])],
-        [`${names[index + 1]} before ${name}`, 'unexpected_message', swapWithNext(name)],
-        [`a byte after ${name}`, 'decode_error', edit(name, (body) => Uint8Array.of(...body, 0))],
-      ]),
       [`a wrong signature in ${signed}`, 'decrypt_error', flipLastBit(signed)],
       ['another’s certificate', 'decrypt_error', chainOf(fixtureDer('other', 'cert'))],
       ['a certificate that is none', 'unsupported_certificate', chainOf(Uint8Array.of(1, 2, 3))],
+      ['a certificate of no bytes', 'decode_error', chainOf(own, EMPTY_BYTES)],
       ['an endless chain', 'bad_certificate', chainOf(...Array(17).fill(own))],
       ['a scheme not offered', 'illegal_parameter', overwrite(signed, schemeAt, 0x02, 0x03)],
       ['the scheme of another key', 'illegal_parameter', overwrite(signed, schemeAt, 0x08, 0x04)],
       ['a wrong Finished', 'decrypt_error', flipLastBit('Finished')],
       ['an empty Finished', 'decrypt_error', edit('Finished', () => EMPTY_BYTES)],
-      [
-        'a KeyUpdate in place of Finished',
-        'unexpected_message',
-        on('Finished', () => [{ type: HandshakeType.KeyUpdate, body: Uint8Array.of(0) }]),
-      ],
       [
         'no certificate',
         culprit === 'server'
@@ -125,6 +91,12 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
       'compression',
       'illegal_parameter',
       editClientHello((hello) => hello.compressionMethods.fill(1)),
+    ],
+    [
+      'an empty protocol name',
+      'decode_error',
+      editClientHello((hello) => hello.extensions.set(ALPN, ['', 'a'])),
+      { both: { alpn: ['a'] } },
     ],
     [
       'a tiny record size limit',
@@ -204,6 +176,19 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     },
   );
 
+  test.for([
+    ['ERR_CERTIFICATE_UNTRUSTED', 'unknown_ca'],
+    ['ERR_CERTIFICATE_EXPIRED', 'certificate_expired'],
+    ['ERR_CERTIFICATE_REVOKED', 'certificate_revoked'],
+  ])('a rejection with %s is told as %s (RFC 9846 §6.2)', ([code, alert]) => {
+    const pair = new SctpPair({
+      both: { versions: [version] },
+      server: { verdict: 'manual' },
+    }).run();
+    pair.server.dtls.rejectCertificate(new SealaneError(code, 'refused'), 0);
+    expect(pair.run().client.error?.message).toContain(`alert ${alert}`);
+  });
+
   test.for(ROLES)('a %s that gets no verdict never connects', (role) => {
     const pair = run('datagram', version, { [role]: { verdict: 'manual' } });
     expect(pair[role].error?.code).toBe('ERR_DTLS_TIMEOUT');
@@ -227,42 +212,5 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     const onDatagrams = run('datagram', version)[otherRole(culprit)];
     expect(onDatagrams.connected).toBe(false);
     expect(onDatagrams.dtls.stats().discarded.unexpected).toBeGreaterThan(0);
-  });
-});
-
-function swapWithNext(name: MessageName): Rewrite {
-  let held: Message | undefined;
-  return (message) => {
-    const late = held;
-    held = message.type === HandshakeType[name] ? message : undefined;
-    if (held) return [];
-    return late ? [message, late] : [message];
-  };
-}
-
-describe('between versions', () => {
-  test('a client sees the sentinel when DTLS 1.3 is struck from its hello (RFC 9846 §4.2.3)', () => {
-    misbehave(
-      'client',
-      editClientHello(({ extensions }) => extensions.set(OFFERED_VERSIONS, [0xfefd])),
-    );
-    const { client } = run('datagram', '1.3', { both: { versions: VERSIONS } });
-    expect(client.error?.message).toContain('downgrade');
-    expect(client.connected).toBe(false);
-  });
-
-  test.for(VERSIONS)('a client with only DTLS %s learns that the server lacks it', (version) => {
-    const { client } = run('datagram', version, {
-      server: { versions: VERSIONS.filter((other) => other !== version) },
-    });
-    expect(client.error?.message).toContain('protocol_version');
-  });
-
-  test('a client with only DTLS 1.3 refuses a server that answers with 1.2', () => {
-    misbehave(
-      'server',
-      editServerHello(({ extensions }) => extensions.raw.clear()),
-    );
-    expect(run('datagram', '1.3').client.error?.message).toContain('failed with protocol_version');
   });
 });

@@ -7,7 +7,6 @@ import { otherRole, Pair, type PairOptions, type Role, SctpPair } from '../pair.
 export const X25519 = 0x001d;
 export const P256 = 0x0017;
 export const P384 = 0x0018;
-export const OFF_CURVE = Uint8Array.of(4, ...new Uint8Array(64).fill(1));
 
 export type Case = [what: string, alert: AlertName, rewrite: Rewrite, options?: PairOptions];
 

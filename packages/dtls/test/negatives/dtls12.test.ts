@@ -1,4 +1,3 @@
-import { nodeCrypto } from '@sealane/crypto/node';
 import { describe, expect, test, vi } from 'vitest';
 import { HandshakeLayer } from '../../src/handshake/layer.ts';
 import {
@@ -6,26 +5,17 @@ import {
   ExtensionType,
   RENEGOTIATION_INFO,
 } from '../../src/handshake/messages/extensions.ts';
-import { edit, editClientHello, editServerHello, misbehave, on, overwrite } from '../misbehave.ts';
-import { otherRole, ROLES } from '../pair.ts';
-import { OFF_CURVE, P384, refuses, run } from './refuses.ts';
+import { editClientHello, editServerHello, misbehave, overwrite } from '../misbehave.ts';
+import { otherRole, plaintextRecord, ROLES, SctpPair } from '../pair.ts';
+import { P384, refuses, run } from './refuses.ts';
 
 describe('DTLS 1.2', () => {
   const renegotiate = ({ extensions }: { extensions: Extensions }) =>
     extensions.set(RENEGOTIATION_INFO, Uint8Array.of(1));
   const withoutSessionHash = ({ extensions }: { extensions: Extensions }) =>
     extensions.raw.delete(ExtensionType.extendedMasterSecret);
-  const clientShare = (share: Uint8Array) =>
-    edit('ClientKeyExchange', () => Uint8Array.of(share.length, ...share));
 
   refuses('1.2', 'client', [
-    ['a share that gives an all-zero secret', 'illegal_parameter', clientShare(new Uint8Array(32))],
-    [
-      'a point off the curve',
-      'illegal_parameter',
-      clientShare(OFF_CURVE),
-      { both: { groups: ['P-256'] } },
-    ],
     ['a hello that claims to renegotiate', 'handshake_failure', editClientHello(renegotiate)],
   ]);
   refuses(
@@ -54,10 +44,6 @@ describe('DTLS 1.2', () => {
     ['datagram'],
   );
 
-  const zeroShares = {
-    ...nodeCrypto,
-    beginKeyExchange: () => ({ publicKey: new Uint8Array(32), finish: () => undefined }),
-  };
   refuses('1.2', 'server', [
     ['a group not offered', 'illegal_parameter', overwrite('ServerKeyExchange', 1, 0x00, P384)],
     ['an explicit curve', 'illegal_parameter', overwrite('ServerKeyExchange', 0, 1)],
@@ -65,12 +51,6 @@ describe('DTLS 1.2', () => {
       'a share changed after signing',
       'decrypt_error',
       overwrite('ServerKeyExchange', 4, ...new Uint8Array(32).fill(9)),
-    ],
-    [
-      'a signed share that gives an all-zero secret',
-      'illegal_parameter',
-      (message) => [message],
-      { server: { crypto: zeroShares } },
     ],
     [
       'an RSA suite with an ECDSA key',
@@ -103,13 +83,21 @@ describe('DTLS 1.2', () => {
     expect(run('datagram', '1.2')[otherRole(culprit)].error?.code).toBe('ERR_DTLS_TIMEOUT');
   });
 
-  test('a server refuses a ChangeCipherSpec and Finished without a CertificateVerify', () => {
-    misbehave(
-      'client',
-      on('CertificateVerify', () => []),
-    );
-    const { server } = run('datagram', '1.2');
-    expect(server.peerChain).toBeUndefined();
-    expect(server.error?.code).toBe('ERR_DTLS_TIMEOUT');
+  test.for(ROLES)('a %s cannot send ChangeCipherSpec too soon, twice or altered', (culprit) => {
+    const pair = new SctpPair({ both: { versions: ['1.2'] } });
+    const { dtls } = pair[otherRole(culprit)];
+    const offer = (byte: number) => dtls.openRecord(plaintextRecord(20, Uint8Array.of(byte)), 0);
+    const answers = [];
+    for (let flight = 0; flight < 3; flight++) {
+      for (const record of pair[culprit].poll()) {
+        const isChange = record[0] === 20;
+        if (isChange) answers.push(offer(2));
+        else if (answers.length === 0) expect(offer(1)).toBe('early');
+        dtls.openRecord(record, 0);
+        if (isChange) answers.push(offer(1));
+      }
+      pair.move(otherRole(culprit));
+    }
+    expect(answers).toEqual(['invalid', 'invalid']);
   });
 });
