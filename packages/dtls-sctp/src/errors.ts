@@ -31,6 +31,10 @@ export function uncleanShutdown(
   return new SealaneError('ERR_DTLS_SCTP_UNCLEAN_SHUTDOWN', message);
 }
 
+export function dataMissing(): SealaneError {
+  return uncleanShutdown('the peer closed, but some of what it sent has never arrived');
+}
+
 export function connectTimedOut(hasAnswered: boolean, advice?: string): SealaneError {
   const cause = hasAnswered
     ? `the peer answered, but did not finish the handshake${advice ? `: ${advice}` : ''}`

@@ -14,7 +14,7 @@ import {
 import { ConnectionFactory } from './connections/connection-factory.ts';
 import { DEFAULT_CONTROL_PPID } from './control-message.ts';
 import { DraftProtection } from './draft-protection.ts';
-import { streamRefused, streamZeroReset } from './errors.ts';
+import { dataMissing, streamRefused, streamZeroReset } from './errors.ts';
 import type { DtlsSctpEvent } from './events.ts';
 import { Failure } from './failure.ts';
 import { modeFor } from './mandatory-options.ts';
@@ -309,7 +309,12 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       case 'address-change':
         this.#events.push(event);
         break;
+      case 'key-needed':
+        this.#protection.requestRekey();
+        break;
       case 'closed':
+        // A peer closes once all that it sent is acknowledged, so a gap means a false SACK.
+        if (this.#association.isMissingData) this.#loss ??= dataMissing();
         this.#close(this.#protection.outcome(event.error) ?? this.#loss);
         break;
     }

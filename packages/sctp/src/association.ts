@@ -150,6 +150,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#connection?.shutdown.isAcknowledged ?? false;
   }
 
+  /** A chunk of the peer's has not arrived, although a later one has. */
+  get isMissingData(): boolean {
+    return this.#connection?.isMissingData ?? false;
+  }
+
   connect(now: number): void {
     if (this.#state.name === 'connecting') this.#state.part.connect(now);
   }

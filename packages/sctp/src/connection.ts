@@ -21,7 +21,7 @@ import { readData } from './packet/data.ts';
 import { type Cause, CauseCode, encodeAbort, readCauses } from './packet/error.ts';
 import { readForwardTsn } from './packet/forward-tsn.ts';
 import { findChunk, leadingChunk } from './packet/header.ts';
-import type { KeyId } from './packet/numbers.ts';
+import { type KeyId, MAX_TSNS_AHEAD, tsnDistance } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
 import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
@@ -157,6 +157,10 @@ export class Connection {
     );
   }
 
+  get isMissingData(): boolean {
+    return this.#receiver.hasGaps;
+  }
+
   /** A packet that begins with a COOKIE ECHO or COOKIE ACK that has been found good. */
   handleHandshakePacket(packet: Uint8Array, now: number, route: Route | undefined): void {
     if (packet[leadingChunk(packet)] === ChunkType.cookieEcho) this.#control.acknowledgeCookie();
@@ -255,8 +259,7 @@ export class Connection {
         break;
       case ChunkType.forwardTsn:
       case ChunkType.iForwardTsn:
-        this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
-        this.#receiver.handleForwardTsn(readForwardTsn(packet, at));
+        this.#handleForwardTsn(packet, at, this.#reader.keyId);
         break;
       case ChunkType.heartbeat:
         this.#return.handleHeartbeat(packet, at, route);
@@ -314,8 +317,24 @@ export class Connection {
     this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
   }
 
+  #handleForwardTsn(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
+    this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
+    const forward = readForwardTsn(packet, at);
+    const tsn = forward.newCumulativeTsn;
+    const steps = tsnDistance(tsn, this.#receiver.cumulativeTsn);
+    if (steps <= 0 || keyId === undefined || !this.authenticator?.mayHaveForwarded(keyId, tsn)) {
+      this.#receiver.handleForwardTsn(forward);
+    } else if (steps <= MAX_TSNS_AHEAD) {
+      // It could be the peer's as well. The peer will repeat it, and under a new key we can tell.
+      this.#keyWatch.noteAmbiguous(keyId);
+    }
+  }
+
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {
     const cumulativeTsnAck = readShutdown(packet, at);
+    // It acknowledges nothing near our TSNs, so it is our own, sent back under the shared key.
+    const steps = tsnDistance(cumulativeTsnAck, this.sender.cumulativeTsnAck);
+    if (this.authenticator && steps < -MAX_TSNS_AHEAD) return;
     this.sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
     const { state } = this.shutdown;
     if (state === 'established') this.#events.push({ type: 'peer-shutdown' });

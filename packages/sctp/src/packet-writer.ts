@@ -86,6 +86,7 @@ export class PacketWriter {
   add(chunk: Uint8Array): boolean {
     if (chunk.length > this.room(chunk[0])) return false;
     this.buffer.set(chunk, this.reserve(chunk[0], chunk.length));
+    if (this.#keyId !== undefined) this.#envelope.authenticator?.noteSent(chunk, this.#keyId);
     return true;
   }
 

@@ -184,6 +184,11 @@ export type SctpEvent =
   | { readonly type: 'sender-dry' }
   /** The first verified packet under this key has arrived. */
   | { readonly type: 'peer-used-key'; readonly keyId: number }
+  /**
+   * The peer's TSNs have run into those that we have skipped under the active key, so its FORWARD
+   * TSNs look like ours, reflected. They are ignored until they come under another key.
+   */
+  | { readonly type: 'key-needed' }
   /** Once: a packet was discarded because it came under the `mistaken` secret of this key. */
   | { readonly type: 'peer-mistook-key'; readonly keyId: number };
 

@@ -1,4 +1,5 @@
 import type { Route } from '@sealane/wire';
+import { readAsconf } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import type { ReturnRoute } from '../path/return-route.ts';
@@ -24,7 +25,8 @@ export class AddressChanges {
   /** An ASCONF or ASCONF-ACK that has been authenticated. */
   handleChunk(packet: Uint8Array, offset: number, source: Route, now: number): void {
     if (packet[offset] === ChunkType.asconfAck) {
-      this.requests.handleAck(packet, offset, now);
+      const ack = readAsconf(packet, offset);
+      this.requests.handleAck(ack, this.#answers.hasAnswered(ack.sequenceNumber), now);
     } else if (!this.#shutdown.isAcknowledged) {
       const answer = this.#answers.handle(packet, offset, source, now);
       if (answer) this.#returnRoute.answer(answer, source);

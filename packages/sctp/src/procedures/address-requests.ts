@@ -8,7 +8,7 @@ import {
 } from '@sealane/wire';
 import { invalidArgument, protocolViolation } from '../errors.ts';
 import { canonicalAddress, encodeAddress, isIpv6 } from '../packet/address.ts';
-import { encodeAsconf, encodeCorrelated, readAsconf } from '../packet/asconf.ts';
+import { type Asconf, encodeAsconf, encodeCorrelated } from '../packet/asconf.ts';
 import { CauseCode } from '../packet/error.ts';
 import { ParameterType } from '../packet/parameter.ts';
 import type { PacketWriter } from '../packet-writer.ts';
@@ -86,11 +86,11 @@ export class AddressRequests {
     return fromNew ? createRoute(localHost, remoteHost, remotePort) : path.route;
   }
 
-  handleAck(packet: Uint8Array, offset: number, now: number): void {
-    const { sequenceNumber, parameters } = readAsconf(packet, offset);
+  /** `mayBeOurs`: we have sent an ASCONF-ACK of this number, and one key signs both directions. */
+  handleAck({ sequenceNumber, parameters }: Asconf, mayBeOurs: boolean, now: number): void {
     const distance = serialDistance32(sequenceNumber, this.#sequenceNumber);
     const exchange = this.#exchange;
-    if (distance >= 0 && !exchange) {
+    if (distance >= 0 && !exchange && !mayBeOurs) {
       const cause = { type: CauseCode.illegalAsconfAck, value: EMPTY_BYTES };
       throw protocolViolation('it acknowledged an ASCONF that was never sent', cause);
     }

@@ -81,6 +81,10 @@ export class ReConfigRequests {
     return streamIds.length > 0 && streamIds.every((id) => ours.has(id));
   }
 
+  isUnderWay(sequenceNumber: number): boolean {
+    return this.#requestNumbered(sequenceNumber) !== undefined;
+  }
+
   /** §5.2.7. */
   handleResponse({ responseSequenceNumber, result }: ReConfigResponse, now: number): void {
     const request = this.#requestNumbered(responseSequenceNumber);

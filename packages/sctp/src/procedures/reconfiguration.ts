@@ -111,7 +111,12 @@ export class Reconfiguration {
         continue;
       }
       if (parameter.kind === 'outgoing-reset') this.#requests.handlePeerReset(parameter);
-      responses.push(this.#answers.handleRequest(parameter, (request) => this.#perform(request)));
+      const response = this.#answers.handleRequest(parameter, (request) => this.#perform(request));
+      // Our own request, reflected. Our refusal, reflected in turn, would pass for the peer's.
+      const isOurs =
+        response.result === ReConfigResult.badSequenceNumber &&
+        this.#requests.isUnderWay(parameter.requestSequenceNumber);
+      if (!isOurs) responses.push(response);
     }
     if (responses.length === 0) return;
     this.#parts.control.push(encodeReConfig(responses));

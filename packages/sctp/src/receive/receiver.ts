@@ -63,6 +63,10 @@ export class Receiver {
     return this.#tracker.cumulative;
   }
 
+  get hasGaps(): boolean {
+    return this.#tracker.hasGaps;
+  }
+
   get isResetDeferred(): boolean {
     return this.#reset !== undefined;
   }
