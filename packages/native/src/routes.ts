@@ -10,6 +10,8 @@ export interface RouteLike {
 }
 
 const DEFAULT_CAPACITY = 32_768;
+/** Nothing says when a peer has gone, so the table starts afresh after this many milliseconds. */
+const MAX_AGE = 60_000;
 /** Unknown to senders, so that they cannot choose addresses that push out another's route. */
 const HASH_SEED = randomInt(2 ** 30);
 
@@ -48,6 +50,7 @@ export class RouteTable {
   readonly #addressLength: number;
   readonly #capacity: number;
   readonly #byHash = new Map<number, NativeRoute>();
+  #expiresAt = 0;
   #adopted: WeakMap<RouteLike, NativeRoute> | undefined;
 
   constructor(addon: Addon, socket: Handle, family: 4 | 6, capacity = DEFAULT_CAPACITY) {
@@ -64,7 +67,11 @@ export class RouteTable {
     const hash = hashPath(words, start);
     const known = this.#byHash.get(hash);
     if (known && isSamePath(known.path, words, start)) return known;
-    if (this.#byHash.size >= this.#capacity) this.#byHash.clear();
+    const now = performance.now();
+    if (this.#byHash.size >= this.#capacity || now >= this.#expiresAt) {
+      this.#byHash.clear();
+      this.#expiresAt = now + MAX_AGE;
+    }
     const route = this.#create(words.slice(start, start + PATH_WORDS));
     this.#byHash.set(hash, route);
     return route;

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createRoute } from '@sealane/wire';
 import fc from 'fast-check';
-import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { RouteTable } from '../src/routes.ts';
 import { batchOf, numbered, openSocket, textsOf, until } from './datagrams.ts';
 import { addon, requireAddon } from './support.ts';
@@ -184,4 +184,13 @@ test('the route table forgets when it is full, and keys stay the same', () => {
   table.to('2001:db8::2', 1);
   expect(table.to('2001:db8::1', 1)).not.toBe(route);
   expect(table.to('2001:db8::1', 1).key).toBe(route.key);
+});
+
+test('the routes of peers that have gone are forgotten long before the table is full', () => {
+  const { socket } = open();
+  const route = socket.routeTo('127.0.0.1', 1);
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 60_000);
+  socket.routeTo('127.0.0.1', 2);
+  clock.mockRestore();
+  expect(socket.routeTo('127.0.0.1', 1)).not.toBe(route);
 });

@@ -1,5 +1,8 @@
 import { createRoute, type Route } from '@sealane/wire';
 
+/** Nothing says when a peer has gone, so the cache starts afresh after this many milliseconds. */
+const MAX_AGE = 60_000;
+
 /**
  * Gives the same Route for each datagram from one address, so that its key is built and hashed
  * once. Routes are compared by key, so forgetting one is harmless.
@@ -9,6 +12,7 @@ export class RouteCache {
   readonly #capacity: number;
   readonly #byHost = new Map<string, Map<number, Route>>();
   #size = 0;
+  #expiresAt = 0;
   #latest: Route | undefined;
 
   constructor(localHost: string, capacity = 32_768) {
@@ -24,7 +28,9 @@ export class RouteCache {
   }
 
   #add(host: string, port: number): Route {
-    if (this.#size === this.#capacity) {
+    const now = performance.now();
+    if (this.#size === this.#capacity || now >= this.#expiresAt) {
+      this.#expiresAt = now + MAX_AGE;
       this.#byHost.clear();
       this.#size = 0;
     }

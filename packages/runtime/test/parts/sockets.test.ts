@@ -122,3 +122,12 @@ test('the route cache forgets when it is full, and keys stay the same', () => {
   expect(cache.get('127.0.0.2', 1)).not.toBe(route);
   expect(cache.get('127.0.0.2', 1).key).toBe(route.key);
 });
+
+test('the routes of peers that have gone are forgotten long before the cache is full', () => {
+  const cache = new RouteCache('127.0.0.1');
+  const route = cache.get('127.0.0.2', 1);
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 60_000);
+  cache.get('127.0.0.2', 2);
+  clock.mockRestore();
+  expect(cache.get('127.0.0.2', 1)).not.toBe(route);
+});
