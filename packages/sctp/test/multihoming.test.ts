@@ -181,6 +181,21 @@ describe('failover (§6.4, RFC 7829)', () => {
     expect([statesOf(pair.a, B.host), pair.dataTo(B2)]).toEqual([states, []]);
   });
 
+  it('outlasts a spell in which every path drops data and passes heartbeats, but not for ever', () => {
+    const pair = new MultihomedPair([A.host, A2], [B.host, B2]).settle();
+    const dropsData = ({ names }) => names.includes('I-DATA');
+    pair.drop = dropsData;
+    const hasArrived = pair.transfer(1);
+    pair.network.runFor(30_000);
+    pair.drop = undefined;
+    pair.network.runUntil(hasArrived, 30_000);
+
+    pair.drop = dropsData;
+    pair.transfer(1);
+    pair.network.runFor(90_000);
+    expect(pair.a.closed?.error?.code).toBe('ERR_SCTP_TIMEOUT');
+  });
+
   it('carries a stream reset and a shutdown over too', () => {
     for (const method of ['resetStream', 'shutdown']) {
       const pair = new MultihomedPair([A2], [B2]).settle();

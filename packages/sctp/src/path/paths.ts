@@ -6,6 +6,7 @@ import type { Terms } from '../procedures/negotiation.ts';
 import type { Settings } from '../settings.ts';
 import type { PathState, SctpEvent } from '../types.ts';
 import { AddressBook } from './address-book.ts';
+import { ErrorCounter } from './error-counter.ts';
 import { Path } from './path.ts';
 
 export interface PathsOptions {
@@ -31,8 +32,9 @@ export class Paths {
   readonly #events: Queue<SctpEvent>;
   /** Of the AUTH chunk that goes before data. */
   readonly #authLength: number;
-  /** Timeouts in a row, on any path. */
-  #errors = 0;
+  readonly #errors: ErrorCounter;
+  /** Until `handleTimeout` has counted it. */
+  #hasTimedOut = false;
   #probing = true;
 
   constructor(settings: Settings, events: Queue<SctpEvent>, options: PathsOptions, now: number) {
@@ -43,6 +45,7 @@ export class Paths {
     }
     this.#settings = settings;
     this.#events = events;
+    this.#errors = new ErrorCounter(settings.timers);
     this.#authLength = authenticator?.coversOutgoing(dataType) ? authenticator.chunkLength : 0;
     this.primary = new Path(settings, route, this.#authLength, now);
     this.current = this.primary;
@@ -53,7 +56,7 @@ export class Paths {
 
   /** §8.1: the peer is unreachable. */
   get failed(): boolean {
-    return this.#errors > this.#settings.timers.maxRetransmissions;
+    return this.#errors.isOverLimit;
   }
 
   get deadline(): number {
@@ -78,15 +81,15 @@ export class Paths {
     return route.localHost === localHost && route.remoteHost === remoteHost;
   }
 
-  /** Something that we sent on this path went unanswered. */
+  /** Something that we sent on this path went unanswered. `handleTimeout` must follow. */
   noteTimeout(path: Path): void {
-    this.#errors++;
+    this.#hasTimedOut = true;
     this.#blame(path);
   }
 
   /** The peer lives. That speaks for a path only if we know which one `reached` it. */
   noteAnswer(reached?: Path): void {
-    this.#errors = 0;
+    this.#errors.reset();
     const path = this.all.length === 1 ? this.current : reached;
     if (path && path.errors > 0) this.#setErrors(path, 0);
   }
@@ -148,10 +151,12 @@ export class Paths {
       path.mtu?.handleTimeout(now);
       if (!path.heartbeat.handleTimeout(now)) continue;
       // §8.1: a spare path's silence is not the peer's.
-      if (path === this.current) this.#errors++;
+      if (path === this.current) this.#hasTimedOut = true;
       this.#blame(path);
       if (path.isGivenUp && path !== this.current) path.heartbeat.postpone(now);
     }
+    if (this.#hasTimedOut) this.#errors.noteTimeout(now);
+    this.#hasTimedOut = false;
   }
 
   /** Whether this is the Heartbeat Info of a probe of ours that is still out. */
@@ -164,7 +169,7 @@ export class Paths {
       path.mtu?.handleAck(info, now);
       if (!path.heartbeat.handleAck(info, now)) continue;
       // §8.1: heartbeats that pass must not keep alive an association whose data does not.
-      if (!this.current.retransmissionTimer.running) this.#errors = 0;
+      if (!this.current.retransmissionTimer.running) this.#errors.reset();
       const wasConfirmed = path.confirmed;
       this.#setErrors(path, 0, true);
       if (wasConfirmed) continue;
