@@ -1,0 +1,84 @@
+import { EndpointHost } from '@sealane/simulator';
+import { Application } from './application.ts';
+import { batchingHost } from './batching-host.ts';
+import { ROLES, type Role } from './configuration.ts';
+import type { Dice } from './dice.ts';
+import { describeSctp } from './packets.ts';
+import {
+  addressOf,
+  createStack,
+  type Session,
+  type SessionEvent,
+  type Stack,
+  WINDOW_BUDGET,
+} from './stacks.ts';
+import type { World } from './world.ts';
+
+/** Two endpoints on the network, and the applications on their present connection. */
+export class Pair {
+  readonly budget = { available: WINDOW_BUDGET };
+  onEvent: ((application: Application, event: SessionEvent) => void) | undefined;
+  readonly #dice: Dice;
+  readonly #stack: Stack;
+  readonly #hosts = new Map<Role, EndpointHost<SessionEvent, Session>>();
+  readonly #applications = new Map<Role, Application>();
+  #world: World;
+
+  constructor(world: World, dice: Dice) {
+    const { configuration, network } = world;
+    this.#world = world;
+    this.#dice = dice;
+    this.#stack = createStack(configuration, this.budget, dice.fork());
+    for (const role of ROLES) {
+      const host = new EndpointHost<SessionEvent, Session>(
+        this.#stack.endpoints[role],
+        (event, session) => {
+          const application = this.#applications.get(role) ?? this.#start(role, session);
+          // A late copy of a COOKIE ECHO makes a second association, which has only to go away.
+          if (application.session !== session) return;
+          application.handleEvent(event);
+          this.onEvent?.(application, event);
+        },
+      );
+      this.#hosts.set(role, host);
+      const attached = batchingHost(host, configuration[role].batching);
+      for (const each of configuration.multihomed ? [0, 1, 2] : [0]) {
+        network.attach(addressOf(role, each), attached);
+      }
+    }
+  }
+
+  /** The server's is missing until it has a session. */
+  get applications(): Application[] {
+    return [...this.#applications.values()];
+  }
+
+  get isConnected(): boolean {
+    return ROLES.every((role) => this.#applications.get(role)?.state === 'connected');
+  }
+
+  get hasSessions(): boolean {
+    return [...this.#hosts.values()].some(({ sessions }) => sessions.size > 0);
+  }
+
+  connect(world: World): void {
+    this.#world = world;
+    this.#applications.clear();
+    const { client, server } = this.#stack.connect(world.network.now);
+    this.#start('client', client);
+    if (server) this.#start('server', server);
+  }
+
+  #start(role: Role, session: Session): Application {
+    const { journal } = this.#world;
+    const application = new Application(this.#world, role, session, this.#dice.fork());
+    this.#applications.set(role, application);
+    this.#hosts.get(role)!.sessions.add(session);
+    if (journal.isTracing && 'setTap' in session) {
+      session.setTap((direction, packet) => {
+        if (direction === 'out') journal.tell(role, `  seals ${describeSctp(packet)}`);
+      });
+    }
+    return application;
+  }
+}

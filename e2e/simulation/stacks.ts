@@ -1,0 +1,139 @@
+// The real endpoints, set up as a configuration says.
+import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
+import { type Address, routeBetween } from '@sealane/simulator';
+import { WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
+import type { Endpoint } from '@sealane/wire';
+import { withoutPublicKeys } from '../../packages/crypto/test/without-public-keys.ts';
+import { platform } from '../../packages/runtime/src/platform.ts';
+import { type Configuration, type Role, SAFE_PACKET_SIZE } from './configuration.ts';
+import type { Dice } from './dice.ts';
+
+export type Session = DtlsSctpSession | WebRtcSession;
+export type SessionEvent = DtlsSctpEvent;
+
+export interface Stack {
+  readonly endpoints: Record<Role, Endpoint<Session>>;
+  /** A server of DTLS over SCTP has no session until packets make one. */
+  connect(now: number): { client: Session; server?: Session };
+}
+
+/** What the windows of both sides together may grow by. */
+export const WINDOW_BUDGET = 200_000;
+export const PORT = 9899;
+const SCTP_PORT = 5000;
+/** The one timer that is not at its default, which a storm and the back-off after it can outlast. */
+const CONNECT_TIMEOUT = 120_000;
+
+/** Networks 0 and 1 are those of a multihomed pair, and 2 is added and deleted. */
+export function addressOf(role: Role, network = 0): Address {
+  return { host: `10.0.${network}.${role === 'client' ? 1 : 2}`, port: PORT };
+}
+
+export function createStack(
+  configuration: Configuration,
+  budget: { available: number },
+  dice: Dice,
+): Stack {
+  const optionsOf = (role: Role) => sharedOptions(configuration, role, budget, dice.fork());
+  return configuration.mode === 'webrtc'
+    ? webRtcStack(configuration, optionsOf)
+    : dtlsSctpStack(configuration, optionsOf);
+}
+
+type OptionsOf = (role: Role) => ReturnType<typeof sharedOptions>;
+
+function sharedOptions(
+  configuration: Configuration,
+  role: Role,
+  budget: { available: number },
+  dice: Dice,
+) {
+  const { version, interleaving, streams, chosen, isPostQuantum } = configuration;
+  const { receiveWindow, windowGrows, scheduler, congestionControl, initialTsn } =
+    configuration[role];
+  const crypto = withoutPublicKeys({ ...platform.crypto, randomBytes: dice.bytes });
+  const certificate = dice.bytes(configuration.certificateLength);
+  const groups = ['X25519MLKEM768', 'X25519', 'P-256'] as const;
+  return {
+    crypto,
+    credentials: {
+      chain: [certificate],
+      key: crypto.importSigningKey(certificate),
+      validUntil: Infinity,
+    },
+    dtls: {
+      versions: role === chosen ? [version] : (['1.3', '1.2'] as const),
+      groups: groups.slice(isPostQuantum ? 0 : 1),
+    },
+    sctp: {
+      crc32c: platform.crc32c,
+      interleaving: interleaving || role !== chosen,
+      windowGrowth: windowGrows ? { limit: receiveWindow + WINDOW_BUDGET, budget } : undefined,
+      streams,
+      receiveWindow,
+      scheduler,
+      congestionControl,
+      initialTsn,
+    },
+  };
+}
+
+function webRtcStack(configuration: Configuration, optionsOf: OptionsOf): Stack {
+  const create = (role: Role) => {
+    const { snap, zeroChecksum, maxPacketSize, probesPath } = configuration[role];
+    const options = optionsOf(role);
+    return new WebRtcEndpoint({
+      ...options,
+      sctp: { ...options.sctp, zeroChecksum, maxPacketSize },
+      snap,
+      maxPathMtu: probesPath ? 1500 : undefined,
+      dtlsRole: configuration.chosen,
+      connectTimeout: CONNECT_TIMEOUT,
+      maxPeers: 1,
+    });
+  };
+  const endpoints = { client: create('client'), server: create('server') };
+  return {
+    endpoints,
+    connect(now) {
+      const offer = endpoints.client.offer(now);
+      const answer = endpoints.server.answer(offer.sdp, [addressOf('server')], now);
+      const routeTo = (host: string, port: number) =>
+        routeBetween(addressOf('client'), { host, port });
+      offer.session.acceptAnswer(answer.sdp, routeTo, now);
+      return { client: offer.session, server: answer.session };
+    },
+  };
+}
+
+function dtlsSctpStack(configuration: Configuration, optionsOf: OptionsOf): Stack {
+  const { mode, multihomed, chosen } = configuration;
+  const create = (role: Role) => {
+    const { maxPacketSize, probesPath, rekey, allowHalfOpen } = configuration[role];
+    const options = optionsOf(role);
+    return new DtlsSctpEndpoint({
+      ...options,
+      sctp: {
+        ...options.sctp,
+        maxProbedPacketSize: probesPath ? 8952 : undefined,
+        localAddresses: multihomed ? [0, 1].map((each) => addressOf(role, each).host) : undefined,
+      },
+      rfc6083: mode === 'rfc6083' ? { policy: role === chosen ? 'only' : 'allow' } : undefined,
+      lowerLayer: 'udp',
+      localPort: SCTP_PORT,
+      maxPacketSize: maxPacketSize ?? SAFE_PACKET_SIZE,
+      listen: role === 'server',
+      handshakeTimeout: CONNECT_TIMEOUT,
+      maxAssociations: 1,
+      initialKeyId: mode === 'rfc6083' ? undefined : configuration.initialKeyId,
+      rekey,
+      allowHalfOpen,
+    });
+  };
+  const endpoints = { client: create('client'), server: create('server') };
+  const route = routeBetween(addressOf('client'), addressOf('server'));
+  return {
+    endpoints,
+    connect: (now) => ({ client: endpoints.client.connect(route, SCTP_PORT, now) }),
+  };
+}

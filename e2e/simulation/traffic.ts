@@ -1,0 +1,38 @@
+import type { MessageSource } from '@sealane/wire';
+import type { Flow } from './model.ts';
+import type { SessionEvent } from './stacks.ts';
+
+/** Where the next message goes, and how. */
+export interface Outlet {
+  readonly flow: Flow;
+  readonly streamId: number;
+  readonly tag: string;
+  readonly ordered: boolean;
+  readonly reliability: Reliability;
+  send(payload: Uint8Array | MessageSource, context: unknown): void;
+}
+
+export interface Reliability {
+  readonly maxRetransmissions?: number;
+  readonly lifetime?: number;
+}
+
+export const RELIABILITIES: readonly Reliability[] = [
+  ...Array(6).fill({}),
+  { maxRetransmissions: 0 },
+  { maxRetransmissions: 2 },
+  { lifetime: 20 },
+  { lifetime: 700 },
+];
+
+export const PRIORITIES = [128, 256, 256, 1024];
+
+/** One side's channels, or its bare streams. */
+export interface Traffic {
+  open(): void;
+  close(): void;
+  /** One for each channel or stream that can take the message of this number. */
+  outlets(number: number): Outlet[];
+  handleEvent(event: SessionEvent): void;
+  checkAtRest(): void;
+}
