@@ -10,8 +10,15 @@ static const uint8_t MARK[] = {0xf5, 0x7e, 0x9b};
 
 #define MAX_NEW_STEP_SIZE 16
 #define MAX_COPIED_SIZE 4096
+#define MAX_GROWTH 64
 
-enum { ADD, ADD_LAST, REMOVE, REPEAT, MOVE, CHANGE_STEP, CHANGE_ANYTHING, MUTATION_COUNT };
+enum { ADD, ADD_LAST, REMOVE, REPEAT, MOVE, CHANGE_STEP, CHANGE_ANYTHING };
+
+// Half are for the order of the steps, and half for the parsers.
+static const int MUTATIONS[] = {
+    ADD,         ADD_LAST,    REMOVE,      REPEAT,          MOVE,
+    CHANGE_STEP, CHANGE_STEP, CHANGE_STEP, CHANGE_ANYTHING, CHANGE_ANYTHING,
+};
 
 // Where the first step at or after `from` begins, or `size`.
 static size_t boundary_from(const uint8_t *data, size_t size, size_t from) {
@@ -51,8 +58,8 @@ static size_t invent(uint8_t *step, unsigned *seed) {
 }
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsigned seed) {
-  static uint8_t step[MAX_COPIED_SIZE];
-  const int mutation = rand_r(&seed) % MUTATION_COUNT;
+  static uint8_t step[MAX_COPIED_SIZE + MAX_GROWTH];
+  const int mutation = MUTATIONS[rand_r(&seed) % (sizeof MUTATIONS / sizeof *MUTATIONS)];
   const size_t start = any_boundary(data, size, &seed);
   size_t step_size = boundary_from(data, size, start + 1) - start;
 
@@ -61,7 +68,8 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsi
     if (size + step_size <= max_size) {
       return insert(data, size, mutation == ADD ? start : size, step, step_size);
     }
-  } else if (step_size > sizeof MARK && step_size <= sizeof step && size + step_size <= max_size) {
+  } else if (step_size > sizeof MARK && step_size <= MAX_COPIED_SIZE &&
+             size + step_size + MAX_GROWTH <= max_size) {
     memcpy(step, data + start, step_size);
     if (mutation == REMOVE && step_size < size) return cut(data, size, start, step_size);
     if (mutation == MOVE || mutation == CHANGE_STEP) size = cut(data, size, start, step_size);
@@ -69,10 +77,11 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsi
       return insert(data, size, any_boundary(data, size, &seed), step, step_size);
     }
     if (mutation == CHANGE_STEP) {
-      const size_t room = max_size - size < sizeof step ? max_size - size : sizeof step;
-      step_size = LLVMFuzzerMutate(step + sizeof MARK, step_size - sizeof MARK, room - sizeof MARK);
-      return insert(data, size, start, step, sizeof MARK + step_size);
+      // Given much room, libFuzzer mostly pads.
+      const size_t length = step_size - sizeof MARK;
+      step_size = sizeof MARK + LLVMFuzzerMutate(step + sizeof MARK, length, length + MAX_GROWTH);
+      return insert(data, size, start, step, step_size);
     }
   }
-  return LLVMFuzzerMutate(data, size, max_size);
+  return LLVMFuzzerMutate(data, size, size + MAX_GROWTH < max_size ? size + MAX_GROWTH : max_size);
 }
