@@ -179,7 +179,7 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
     for (const room of this.#rooms.values()) room.handleDisconnection();
     this.#outbox.rewind();
     this.#pieces.reset();
-    if (FINAL.test(error.code) || (error.code === 'ERR_TOKEN_EXPIRED' && !this.#tokens.canRenew)) {
+    if (FINAL.test(error.code) || (error.code === 'ERR_TOKEN_EXPIRED' && this.#tokens.isFixed)) {
       this.#end(error);
       return;
     }

@@ -84,7 +84,7 @@ const kind = oneOf('text', 'binary', 'json');
 const member = record({ id: text, name: text, transport: text });
 const addressees = optional(listOf(handle, MAX_ADDRESSEES));
 
-/** Passes between clients. `receiver` stays the same when its member reconnects. */
+/** Passes between clients. `receiver` stays the same when its member reconnects, as `party` does. */
 const step = tagged({
   offer: {
     file: handle,
@@ -99,7 +99,14 @@ const step = tagged({
 });
 
 const clientHeader = tagged({
-  join: { id: count, room: text, after: optional(textUpTo(MAX_POSITION_LENGTH)), history: flag },
+  join: {
+    id: count,
+    room: text,
+    after: optional(textUpTo(MAX_POSITION_LENGTH)),
+    history: flag,
+    secret: optional(handle),
+    replaces: optional(handle),
+  },
   leave: { room: text },
   publish: { id: count, room: text, kind, key: handle },
   proceed: {},
@@ -122,7 +129,7 @@ const gatewayHeader = tagged({
   gap: { room: text },
   presence: { room: text, member, present: flag },
   warning: { room: text, code: text, message: text },
-  file: { room: text, sender: member, to: addressees, step },
+  file: { room: text, sender: member, party: text, to: addressees, step },
 });
 
 export type Kind = ReturnType<typeof kind>;

@@ -5,7 +5,7 @@ import { closed, errorFrom, SealaneError } from './errors.ts';
 import type { PieceWindow } from './files/piece-window.ts';
 import { Transfers } from './files/transfers.ts';
 import { type Content, type Outbox, tooLarge } from './outbox.ts';
-import { backOff, deferQuietly, type Timer } from './support.ts';
+import { backOff, deferQuietly, randomId, type Timer } from './support.ts';
 import type { Connection, RoomFrame } from './transport/connection.ts';
 import type {
   FileReceipt,
@@ -47,6 +47,8 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
   readonly #host: RoomHost;
   readonly #wantsHistory: boolean;
   readonly #ready = deferQuietly();
+  /** Shows the gateway that a membership on a new connection is this one's successor. */
+  readonly #secret = randomId();
   readonly #ownIds = new Set<string>();
   readonly #transfers: Transfers;
   #members: Map<string, Member> | undefined;
@@ -106,7 +108,15 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
     const id = connection.nextId();
     const history = this.#wantsHistory;
     this.#state = { name: 'joining', connection, joinId: id };
-    connection.send({ type: 'join', id, room: this.name, after: this.#position, history });
+    connection.send({
+      type: 'join',
+      id,
+      room: this.name,
+      after: this.#position,
+      history,
+      secret: this.#secret,
+      replaces: this.self?.id,
+    });
   }
 
   handleDisconnection(): void {
@@ -166,7 +176,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
         this.emit('warning', errorFrom(header));
         break;
       case 'file':
-        this.#transfers.handleStep(header.step, header.sender, payload);
+        this.#transfers.handleStep(header, payload);
     }
   }
 

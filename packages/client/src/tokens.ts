@@ -26,8 +26,9 @@ export class Tokens {
     this.#onWarning = onWarning;
   }
 
-  get canRenew(): boolean {
-    return typeof this.#source === 'function';
+  /** Without a token, a cookie may bring new credentials to the next connection. */
+  get isFixed(): boolean {
+    return typeof this.#source === 'string';
   }
 
   /** Rejects with a `SealaneError`. */
@@ -35,7 +36,9 @@ export class Tokens {
     const source = this.#source;
     const token = typeof source === 'function' ? await callWithin(source) : source;
     if (source !== undefined && !(typeof token === 'string' && TOKEN.test(token))) {
-      throw new SealaneError('ERR_TOKEN_INVALID', 'the token must be a JWT, and nothing else');
+      // From a function that has worked before, this is the error page of a server that is down.
+      const code = this.latest ? 'ERR_TOKEN_UNAVAILABLE' : 'ERR_TOKEN_INVALID';
+      throw new SealaneError(code, 'the token must be a JWT, and nothing else');
     }
     this.latest = token;
     return token;
@@ -43,7 +46,7 @@ export class Tokens {
 
   keepFresh(connection: Connection, expiresIn: number | undefined): void {
     this.#connection = connection;
-    if (expiresIn === undefined || !this.canRenew) return;
+    if (expiresIn === undefined || typeof this.#source !== 'function') return;
     const expiresAt = Date.now() + expiresIn;
     const delay = Math.min(Math.max(expiresIn * REFRESH_SHARE, MIN_DELAY), MAX_DELAY);
     this.#timer = setTimeout(() => this.#refresh(connection, expiresAt), delay);

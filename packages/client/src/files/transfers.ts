@@ -1,6 +1,6 @@
-import { type FileStep, MAX_FILE_NAME_LENGTH } from '../envelope.ts';
+import { type GatewayHeader, MAX_FILE_NAME_LENGTH, type OfType } from '../envelope.ts';
 import { invalidArgument, SealaneError } from '../errors.ts';
-import type { FileReceipt, IncomingFile, Member, SendFileOptions } from '../types.ts';
+import type { FileReceipt, IncomingFile, SendFileOptions } from '../types.ts';
 import { Download } from './download.ts';
 import type { PieceWindow } from './piece-window.ts';
 import type { Route } from './route.ts';
@@ -51,13 +51,13 @@ export class Transfers {
     for (const upload of this.#uploads.values()) upload.start();
   }
 
-  handleStep(step: FileStep, sender: Member, payload: Uint8Array): void {
+  handleStep({ step, sender, party }: OfType<GatewayHeader, 'file'>, payload: Uint8Array): void {
     if (step.type === 'want' || step.type === 'decline') {
-      this.#uploads.get(step.file)?.handleStep(step, sender);
+      this.#uploads.get(step.file)?.handleStep(step, sender, party);
       return;
     }
-    // With the name in the key, nobody can add to or withdraw the file of somebody else.
-    const key = JSON.stringify([sender.name, step.file]);
+    // With the party in the key, nobody can add to or withdraw the file of somebody else.
+    const key = party + step.file;
     const download = this.#downloads.get(key);
     if (step.type === 'piece') {
       download?.handlePiece(step.offset, payload);

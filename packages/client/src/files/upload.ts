@@ -11,6 +11,8 @@ import { interrupted, PATIENCE, type Route, sendStep, WINDOW } from './route.ts'
 const DEFAULT_WAIT = 3000;
 /** How long receivers wait for one that is in step with them but has no room yet. */
 const GRACE = 50;
+/** Ticks after which a receiver that answers, but makes no room for more, is given up. */
+const MAX_FULL_TICKS = 120;
 /** One member may answer under many names, but cannot grow the table for ever. */
 const MAX_RECEIVERS = 4096;
 
@@ -24,6 +26,8 @@ interface Receiver {
   /** It has room for the pieces that begin before this offset. */
   until: number;
   silentTicks: number;
+  /** Ticks for which it has had no room since it last took a piece. */
+  fullTicks: number;
   /** Once a tick, or it could stay hindmost for ever and starve the others. */
   hasRewound?: boolean;
 }
@@ -84,7 +88,10 @@ export class Upload {
     this.#offlineTicks = 0;
     for (const receiver of this.#active()) {
       receiver.hasRewound = false;
-      if (++receiver.silentTicks > PATIENCE) receiver.state = 'failed';
+      if (receiver.next >= receiver.until) receiver.fullTicks++;
+      if (++receiver.silentTicks > PATIENCE || receiver.fullTicks > MAX_FULL_TICKS) {
+        receiver.state = 'failed';
+      }
     }
     sendStep(this.#route, this.#offer);
     this.#finishIfDone();
@@ -92,9 +99,9 @@ export class Upload {
     this.#pump();
   }
 
-  handleStep(step: OfType<FileStep, 'want' | 'decline'>, member: Member): void {
-    // With the name in the key, nobody can answer for somebody else.
-    const key = JSON.stringify([member.name, step.receiver]);
+  handleStep(step: OfType<FileStep, 'want' | 'decline'>, member: Member, party: string): void {
+    // With the party in the key, nobody can answer for somebody else.
+    const key = party + step.receiver;
     const known = this.#receivers.get(key);
     if (known ? known.state === 'received' : this.#receivers.size >= MAX_RECEIVERS) return;
     const receiver: Receiver = known ?? {
@@ -104,17 +111,21 @@ export class Upload {
       next: 0,
       until: 0,
       silentTicks: 0,
+      fullTicks: 0,
     };
     this.#receivers.set(key, receiver);
 
     if (step.type === 'want') {
       const mustRewind = !receiver.hasRewound && (step.again || member.id !== receiver.member.id);
       receiver.hasRewound ||= mustRewind;
+      if (step.offset > receiver.has) receiver.fullTicks = 0;
       receiver.has = Math.max(receiver.has, step.offset);
       receiver.next = Math.max(receiver.has, mustRewind ? 0 : receiver.next);
       receiver.until = Math.min(step.until, receiver.has + WINDOW, this.#size);
       receiver.silentTicks = 0;
-      receiver.state = receiver.has >= this.#size ? 'received' : 'receiving';
+      if (receiver.fullTicks <= MAX_FULL_TICKS) {
+        receiver.state = receiver.has >= this.#size ? 'received' : 'receiving';
+      }
     } else if (receiver.state === 'receiving') {
       receiver.state = 'failed';
     }

@@ -100,10 +100,10 @@ export class AuthenticatedCaller implements Caller {
     return undefined;
   }
 
-  paceMessage(bytes: number): number {
+  paceMessage(bytes: number, count = 1): number {
     // Refilled first, or the time that it lay full would pay for this message.
     this.#rate.delay();
-    this.#rate.charge(bytes);
+    this.#rate.charge(bytes, count);
     return this.#rate.delay();
   }
 

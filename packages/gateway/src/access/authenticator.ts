@@ -1,4 +1,3 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import type { CertificateIdentity, PeerIdentity } from '@sealane/runtime';
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify';
 import { z } from 'zod';
@@ -79,9 +78,15 @@ export class Authenticator {
   }
 
   async #askHook(kind: Identity['kind'], credentials: Credentials): Promise<Verdict | undefined> {
-    const answered = new AbortController();
+    let timer: NodeJS.Timeout | undefined;
+    const timeout = new Promise<never>((_resolve, reject) => {
+      timer = setTimeout(
+        () => reject(new Error(`it gave no answer in ${HOOK_TIMEOUT} ms`)),
+        HOOK_TIMEOUT,
+      );
+    });
     try {
-      const grant = await Promise.race([this.#hook?.(credentials), timeOut(answered.signal)]);
+      const grant = await Promise.race([this.#hook?.(credentials), timeout]);
       if (!grant) return undefined;
       const refuse = (key: string, problem: string) => invalidOption(`its grant's ${key}`, problem);
       return { kind, ...parse(grantSchema, grant, refuse) };
@@ -91,14 +96,9 @@ export class Authenticator {
       this.#log.error({ reason }, 'auth.authenticate failed');
       throw authUnavailable();
     } finally {
-      answered.abort();
+      clearTimeout(timer);
     }
   }
-}
-
-async function timeOut(signal: AbortSignal): Promise<never> {
-  await delay(HOOK_TIMEOUT, undefined, { signal });
-  throw new Error(`it gave no answer in ${HOOK_TIMEOUT} ms`);
 }
 
 function unite(identity: Identity, rules: readonly RoomPatterns[]): Verdict {
@@ -110,7 +110,7 @@ function unite(identity: Identity, rules: readonly RoomPatterns[]): Verdict {
   };
 }
 
-function unexpired(verdict: Verdict): Verdict {
+export function unexpired(verdict: Verdict): Verdict {
   if (verdict.expiresAt !== undefined && verdict.expiresAt <= Date.now()) throw tokenExpired();
   return verdict;
 }

@@ -27,6 +27,9 @@ export interface Caller {
   /** Takes the rights and the expiry of another token for the same subject, or throws. */
   refresh(token: string): Promise<void>;
 
+  /** Cuts it off, and so closes its connection. */
+  revoke(reason: SealaneError): void;
+
   /** Memberships that have lost their right must end. Returns a function that stops listening. */
   onRightsChanged(listener: () => void): () => void;
 
@@ -35,7 +38,8 @@ export interface Caller {
 
   /**
    * For a reliable sender that cannot be told of a refusal: charges a message whatever the rate,
-   * and returns how many milliseconds to wait before reading the next. Checks no size.
+   * and returns how many milliseconds to wait before reading the next. Checks no size. A
+   * `count` of 0 charges the bytes alone, for a part of a message.
    */
-  paceMessage(bytes: number): number;
+  paceMessage(bytes: number, count?: number): number;
 }

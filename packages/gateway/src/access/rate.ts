@@ -30,8 +30,8 @@ export class Rate {
     return Math.max(0, owed * 1000);
   }
 
-  charge(bytes: number): void {
-    this.#messages -= 1;
+  charge(bytes: number, messages = 1): void {
+    this.#messages -= messages;
     this.#bytes -= bytes;
   }
 }

@@ -7,6 +7,7 @@ import { forbidden } from '../access/errors.ts';
 import type { Limits, Refused } from '../limits.ts';
 import { describePeer } from '../peers/describe.ts';
 import { Rooms } from '../rooms/rooms.ts';
+import { sleep } from '../rooms/sleep.ts';
 import { tellRefusal } from '../rooms/stock/refusals.ts';
 import type { ChannelHandler, ChannelRouteOptions } from '../types.ts';
 import { parse } from '../validation.ts';
@@ -53,7 +54,12 @@ export class Dispatcher {
   }
 
   async serveChannels(peer: Peer, caller: AuthenticatedCaller): Promise<void> {
-    for await (const channel of peer.channels()) void this.serve(channel, caller);
+    for await (const channel of peer.channels()) {
+      void this.serve(channel, caller);
+      // A channel's first message is not held back, so opening channels must keep to the rate.
+      const delay = channel.protocol === Rooms.SDK_PROTOCOL ? 0 : caller.paceMessage(0);
+      if (delay > 0) await sleep(delay);
+    }
   }
 
   /** Closes the channel when it has been served. Never rejects. */

@@ -9,6 +9,7 @@ import type {
   SendOptions,
 } from '@sealane/runtime';
 import type { Caller } from '../access/caller.ts';
+import { forbidden } from '../access/errors.ts';
 import { tooLarge } from '../rooms/errors.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
@@ -88,7 +89,8 @@ export class GuardedChannel implements Channel {
   async *messageStreams(options?: ReadOptions): AsyncIterableIterator<ChannelMessageStream> {
     for await (const message of this.#channel.messageStreams(options)) {
       if (!this.#isAllowed()) return;
-      yield { kind: message.kind, [Symbol.asyncIterator]: () => this.#parts(message) };
+      this.#delay = this.#caller.paceMessage(0);
+      yield { kind: message.kind, [Symbol.asyncIterator]: () => this.#parts(message, options) };
       if (this.#delay > 0) await this.#wait(options);
     }
   }
@@ -101,16 +103,13 @@ export class GuardedChannel implements Channel {
     return this.#channel.stats();
   }
 
-  /** Its size is known only at its end, so the next message waits for it. */
-  async *#parts(message: ChannelMessageStream): AsyncIterator<Uint8Array> {
-    let size = 0;
-    try {
-      for await (const part of message) {
-        size += part.length;
-        yield part;
-      }
-    } finally {
-      this.#delay = this.#caller.paceMessage(size);
+  /** A message may never end, so the rate and the rights hold for each part. */
+  async *#parts(message: ChannelMessageStream, options: ReadOptions): AsyncIterator<Uint8Array> {
+    for await (const part of message) {
+      if (!this.#isAllowed()) throw forbidden('the sender lost its rights during the message');
+      this.#delay = this.#caller.paceMessage(part.length, 0);
+      yield part;
+      if (this.#delay > 0) await this.#wait(options);
     }
   }
 

@@ -29,7 +29,7 @@ export async function api(app: FastifyInstance, options: ApiOptions): Promise<vo
   await app.register(operationRoutes, { roster, bus, metrics, exposure });
   await app.register(peerRoutes, { callers, roster, webrtc, reception, directory });
   if (!rooms) return;
-  const forRooms = { callers, roster, rooms, limits: access.limits };
-  await app.register(roomRoutes, forRooms);
+  const forRooms = { callers, roster, rooms };
+  await app.register(roomRoutes, { ...forRooms, limits: access.limits });
   await app.register(socketRoute, { ...forRooms, refused });
 }

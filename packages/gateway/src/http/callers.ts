@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import { type Access, AuthenticatedCaller } from '../access/authenticated-caller.ts';
+import { unexpired } from '../access/authenticator.ts';
 import type { Transport } from '../access/caller.ts';
 import { tokenMissing } from '../access/errors.ts';
 import { networkOf } from '../access/network.ts';
@@ -37,7 +38,8 @@ export class HttpCallers {
   verdictOf(request: FastifyRequest): Verdict {
     const verdict = this.#verdicts.get(request);
     if (!verdict) throw tokenMissing();
-    return verdict;
+    // A body may take any time to arrive.
+    return unexpired(verdict);
   }
 
   /** The requests of one identity share their limits, as do anonymous ones from one address. */

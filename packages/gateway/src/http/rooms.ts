@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
@@ -36,8 +37,10 @@ export async function roomRoutes(
     const { body = Buffer.alloc(0), headers } = request;
     const message = readMessage(body, headers);
     const caller = callers.callerOf(request);
-    const position = await rooms.publish(room, caller, message, headers['idempotency-key']);
-    return { id: formatPosition(position) };
+    let key = headers['idempotency-key'];
+    // Anonymous callers are one identity, and two of them may well count from 1.
+    if (key && caller.identity.kind === 'anonymous') key += ` ${hashOf(body)}`;
+    return { id: formatPosition(await rooms.publish(room, caller, message, key)) };
   }
 
   async function listMembers(room: string, request: Request): Promise<object> {
@@ -109,6 +112,10 @@ export async function roomRoutes(
       return route.serve(roomOf(path.slice(0, -route.suffix.length), request), request, reply);
     },
   });
+}
+
+function hashOf(body: Buffer): string {
+  return createHash('sha256').update(body).digest('base64url');
 }
 
 function roomOf(inPath: string, { query }: Request): string {

@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
+import { PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
-import type { Limits, Refused } from '../limits.ts';
+import type { Refused } from '../limits.ts';
 import type { Rooms } from '../rooms/rooms.ts';
 import { CLOSE_GRACE, type Roster } from '../roster.ts';
 import { bearerOf, type HttpCallers } from './callers.ts';
@@ -12,13 +13,10 @@ import { refusals, statusOf } from './errors.ts';
 import { routeUpgrades, upgradeHeadOf } from './upgrades.ts';
 
 const PATH = '/v1/socket';
-const PROTOCOL = 'sealane.v1';
 /** A page cannot set a header on a WebSocket, and a URL gets logged. */
 const TOKEN_PROTOCOL = 'bearer.';
 /** RFC 6455 §7.4.2: codes from here on are the application's. We add an HTTP status. */
 const FIRST_CLOSE_CODE = 4000;
-/** Room for what the SDK puts round a message, or for a new token. */
-const FRAME_OVERHEAD = 64 * 1024;
 const PING_INTERVAL = 25_000;
 
 const schema = {
@@ -32,15 +30,14 @@ export interface SocketRouteOptions {
   readonly callers: HttpCallers;
   readonly roster: Roster;
   readonly rooms: Rooms;
-  readonly limits: Limits;
   readonly refused: Refused;
 }
 
 export async function socketRoute(
   app: FastifyInstance,
-  { callers, roster, rooms, limits, refused }: SocketRouteOptions,
+  { callers, roster, rooms, refused }: SocketRouteOptions,
 ): Promise<void> {
-  const admitting = createServer(limits.maxMessageSize + limits.maxRoomNameSize + FRAME_OVERHEAD);
+  const admitting = createServer(PART_SIZE);
   // A page sees no HTTP status, so a refusal is upgraded too, by a server that buffers nothing.
   const refusing = createServer(1);
 

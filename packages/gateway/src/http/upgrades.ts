@@ -3,6 +3,9 @@ import type { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 import type { FastifyInstance } from 'fastify';
 
+/** Node keeps this many headers of a request, unless the server says otherwise. */
+const MAX_HEADERS = 1000;
+
 /** What came after the headers of each upgrade that is being routed. */
 const heads = new WeakMap<IncomingMessage, Buffer>();
 
@@ -61,6 +64,11 @@ function replay(
   head: Buffer,
 ): void {
   const { method, url, httpVersion, rawHeaders } = request;
+  // Had Node dropped Content-Length with the rest, the body would be read as another request.
+  if (rawHeaders.length / 2 >= (app.server.maxHeadersCount || MAX_HEADERS)) {
+    socket.destroy();
+    return;
+  }
   const lines = [`${method} ${url} HTTP/${httpVersion}`];
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index];

@@ -4,6 +4,9 @@ import { SealaneError } from '@sealane/runtime';
 import type { Limits } from '../limits.ts';
 import { Tally } from '../tally.ts';
 
+/** Fastify has no `requestTimeout` by default, and a silent sender would keep its share for ever. */
+const STALL_TIMEOUT = 60_000;
+
 /** Bounds the bodies that are still arriving, since each is held until it is whole. */
 export class Uploads {
   readonly #maxForEach: number;
@@ -20,17 +23,22 @@ export class Uploads {
   /** Counts what has come, and not what is announced, which would cost a sender nothing. */
   meter(body: Readable, sender: string, response: ServerResponse): Readable {
     let held = 0;
+    const timer = setTimeout(() => response.destroy(), STALL_TIMEOUT);
     const metered = new Transform({
       transform: (chunk: Buffer, _encoding, done) => {
         const isOver =
           this.#bySender.get(sender) > this.#maxForEach || this.#total > this.#maxInAll;
         if (isOver) return done(tooMany());
+        timer.refresh();
         held += chunk.length;
         this.#add(sender, chunk.length);
         done(null, chunk);
       },
     });
-    metered.once('close', () => this.#add(sender, -held));
+    metered.once('close', () => {
+      clearTimeout(timer);
+      this.#add(sender, -held);
+    });
     // Fastify stops listening, and reading, once it has refused a body.
     metered.on('error', () => {});
     response.once('close', () => metered.destroy());

@@ -3,6 +3,7 @@ import type { Caller } from '../access/caller.ts';
 import type { Position, RoomEvent } from '../bus/index.ts';
 import { checkSubscriber } from './checks.ts';
 import type { RoomsContext } from './context.ts';
+import type { Delivery } from './delivery/delivery.ts';
 import type { Feed } from './delivery/feed.ts';
 import { left } from './errors.ts';
 import { Membership } from './membership.ts';
@@ -53,12 +54,22 @@ export async function follow(
 
   async function* read(from: Feed): AsyncGenerator<RoomEvent> {
     try {
-      if (after) for await (const { event } of from.history()) yield event;
-      for (;;) yield (await from.take()).event;
+      if (after) for await (const delivery of from.history()) yield* lend(delivery);
+      for (;;) yield* lend(await from.take());
     } catch (error) {
       if (!signal.aborted) throw error;
     } finally {
       handleAbort();
+    }
+  }
+
+  /** The reader is sending the event until it asks for the next. */
+  function* lend({ event, inTransit }: Delivery): Generator<RoomEvent> {
+    const release = context.transit.hold(caller, inTransit);
+    try {
+      yield event;
+    } finally {
+      release();
     }
   }
 }

@@ -8,6 +8,7 @@ import { admitMessage, type Content, checkRoomName, checkSubscriber } from './ch
 import type { RoomsContext } from './context.ts';
 import { QueueBudget } from './delivery/queue-budget.ts';
 import { RoomTable } from './delivery/room-table.ts';
+import { Transit } from './delivery/transit.ts';
 import { type Following, type FollowOptions, follow } from './follower.ts';
 import { newMember } from './membership.ts';
 import { Publishing, scopeKey } from './publishing.ts';
@@ -34,6 +35,7 @@ export class Rooms {
       refused,
       table: new RoomTable(bus, limits.maxQueuedBytes),
       budget: new QueueBudget(limits.maxQueuedBytesInAll),
+      transit: new Transit(limits),
       publishing: new Publishing(bus),
     };
     this.#sessions = new Sessions(this.#context);

@@ -181,3 +181,44 @@ test.each([
   expect([await offerFrom('192.0.2.1'), await offerFrom('192.0.2.2')]).toEqual([201, status]);
   expect(await offerFrom('192.0.2.1')).toBe(429);
 });
+
+test('a channel for each message is no way round the rate', async () => {
+  let count = 0;
+  const api = await startApi({ limits: { messagesPerSecond: 100 } }, (app) =>
+    app.channel('once', async (channel) => void ((await channel.receive()) && count++)),
+  );
+  const peer = await api.connectOver('dtls-sctp');
+  const start = performance.now();
+  for (let index = 0; index < 150; index++) void peer.openChannel('once').send('x');
+  await expect.poll(() => count, PATIENCE).toBe(150);
+  expect(performance.now() - start).toBeGreaterThan(480);
+});
+
+test('one endless message is no way round the rate', async () => {
+  let size = 0;
+  const api = await startApi({ limits: { bytesPerSecond: 200_000 } }, (app) =>
+    app.channel('upload', async (channel) => {
+      for await (const message of channel.messageStreams()) {
+        for await (const part of message) size += part.length;
+      }
+    }),
+  );
+  async function* endless() {
+    for (;;) yield new Uint8Array(10_000);
+  }
+  const peer = await api.connectOver('dtls-sctp');
+  const start = performance.now();
+  peer
+    .openChannel('upload')
+    .send(endless())
+    .catch(() => {});
+  await expect.poll(() => size, PATIENCE).toBeGreaterThan(400_000);
+  expect(performance.now() - start).toBeGreaterThan(500);
+});
+
+test('a WebSocket message is no longer than a part, whatever maxMessageSize is', async () => {
+  const { socket, closed, welcomed } = (await startApi()).socket(ada);
+  await welcomed();
+  socket.send(Buffer.alloc(65_537), { fin: false });
+  expect(await closed).toMatch(/^1009/);
+});

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { request as secureRequest } from 'node:https';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import swagger from '@fastify/swagger';
 import { issueCertificate } from '@sealane/runtime';
@@ -38,7 +39,6 @@ test('metrics count peers, bytes and rekeys, and no counter falls when a peer le
   expect(await of('received_bytes_total')).toBeGreaterThan(100_000);
   expect(await of('received_bytes_total')).toBeLessThan(150_000);
   expect(await of('rekeys_total')).toBe(1);
-  expect(await of('retransmissions_total')).toBeGreaterThanOrEqual(0);
 });
 
 test("/metrics has refusals by code, nobody's text, and a registry of its own", async () => {
@@ -179,3 +179,13 @@ test.each(['http', 'https'])(
     expect(String((await once(socket, 'message'))[0])).toContain('welcome');
   },
 );
+
+test('the body of an offer of h2c with too many headers is not taken for a request', async () => {
+  const { url, logs } = await startApi();
+  const body = 'GET /readyz HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n';
+  const head = `POST /none HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n`;
+  const socket = connect(Number(new URL(url).port), host).on('error', () => {});
+  socket.write(`${head}${'a: b\r\n'.repeat(2100)}Content-Length: ${body.length}\r\n\r\n${body}`);
+  await new Promise((resolve) => socket.resume().once('close', resolve));
+  expect(logs.map(({ req }) => req?.url)).not.toContain('/readyz');
+});

@@ -223,3 +223,13 @@ test('the origin list guards the rooms and the WebSocket, and listed origins get
   }
   expect(await api.socket(ada, { origin: 'https://other.example' }).closed).toContain('403');
 });
+
+test("anonymous callers that choose the same key do not hide each other's messages", async () => {
+  const api = await startApi({ auth: { anonymous: true } });
+  const ids = [];
+  for (const body of ['mine', 'yours', 'mine']) {
+    const response = await api.publish('lobby', undefined, body, { 'idempotency-key': '1' });
+    ids.push(((await response.json()) as { id: string }).id.split(':')[1]);
+  }
+  expect(ids).toEqual(['1', '2', '1']);
+});

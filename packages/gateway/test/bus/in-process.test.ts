@@ -37,6 +37,15 @@ test('only so many keys are remembered', async (context) => {
   expect((await bus.publish('room', message, '0')).sequence).toBe(MAX_KEYS + 2);
 });
 
+test('a busy sender does not push out the keys of one that is away', async (context) => {
+  const bus = await open(context, { messagesPerRoom: 1 });
+  const busy = text('x');
+  const away = { ...busy, sender: { ...busy.sender, id: 'away' } };
+  for (let key = 0; key < 64; key++) await bus.publish('room', away, `away ${key}`);
+  for (let key = 0; key < MAX_KEYS; key++) await bus.publish('room', busy, `${key}`);
+  expect((await bus.publish('room', away, 'away 0')).sequence).toBe(1);
+});
+
 test('a key is remembered for two minutes', async (context) => {
   vi.useFakeTimers();
   context.onTestFinished(() => void vi.useRealTimers());

@@ -175,3 +175,38 @@ test('several files go at once', async () => {
   await until(Promise.all([1, 2, 3].map(() => alice.sendFile(FILE))), 900);
   expect(await Promise.all(taken)).toEqual([true, true, true]);
 });
+
+test('a receiver that takes nothing for two minutes is given up', async () => {
+  const { alice, bob, carol } = await meet();
+  void offered(bob).then((file) => file.stream());
+  void take(carol);
+  const receipt = await until(alice.sendFile(FILE), 125_000);
+  expect(receipt).toEqual({ received: [carol.self], failed: [bob.self] });
+});
+
+test('a caller of the same name can neither withdraw a file nor add to it', async () => {
+  const { alice, bob, users, user } = await meet();
+  const twin = user('alice', { latency: () => 0 });
+  await until(twin.join().ready);
+  const sendUp = vi.spyOn(users[0].wire, 'sendUp');
+  const taken = take(bob);
+  const sent = alice.sendFile(FILE);
+  await pass(15);
+  const { file } = (decodeClientFrame(sendUp.mock.calls[0][0])!.header as any).step;
+  const header = { type: 'file', room: 'lobby' } as const;
+  const piece = { type: 'piece', file, offset: 0 } as const;
+  twin.wire.sendUp(encodeFrame({ ...header, step: piece }, new Uint8Array(32 * KIB)));
+  twin.wire.sendUp(encodeFrame({ ...header, step: { type: 'withdraw', file } }));
+  expect(await until(taken)).toBe(true);
+  await until(sent);
+});
+
+test('a member that may only subscribe cannot address the whole room with an answer', async () => {
+  const { user, refusals } = await meet();
+  const eve = user('eve', { rights: { publish: false } });
+  await until(eve.join().ready);
+  const step = { type: 'decline', file: 'any', receiver: 'text' } as const;
+  eve.wire.sendUp(encodeFrame({ type: 'file', room: 'lobby', step }));
+  await pass(20);
+  expect(refusals).toEqual(['ERR_PROTOCOL']);
+});

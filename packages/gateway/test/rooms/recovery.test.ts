@@ -26,7 +26,7 @@ test.each(RUNS)('random cuts with $name agree with the model (seed $seed)', asyn
   // The model is the order in which the bus stored the messages.
   const order: string[] = [];
   await world.buses[0].subscribe('lobby', (event) => {
-    if (event.type === 'message') order.push(event.message.data as string);
+    if (event.type === 'message' && event.position) order.push(event.message.data as string);
   });
   const members = ['a', 'b', 'c'].map((name) => {
     const options = { node: () => below(2), latency: () => below(40), pingInterval: 300 };

@@ -200,3 +200,15 @@ test('with UDP cut under traffic the client comes back, and nothing is lost or d
   expect(texts.filter((text) => text[0] === 'a')).toEqual(sent.map((_, number) => `a${number}`));
   expect(alice.errors).toContain('ERR_DISCONNECTED');
 });
+
+test('a reliable message that is lost is sent again, which the metrics count', async () => {
+  const [{ app, join }, filter] = await Promise.all([start(), startUdpFilter()]);
+  const lossy = join('lossy', { RTCPeerConnection: filter.RTCPeerConnection });
+  const clear = join('clear', { transport: 'websocket' });
+  await Promise.all([lossy.room.ready, clear.room.ready]);
+  let toDrop = 1;
+  filter.drops = (packet) => packet.length > 1000 && toDrop-- > 0;
+  await clear.room.send('x'.repeat(20 * KIB));
+  await expect.poll(() => lossy.messages.length, PATIENCE).toBe(1);
+  expect(await app.sealane.metrics()).toMatch(/retransmissions_total\{transport="webrtc"\} [1-9]/);
+});

@@ -174,6 +174,7 @@ export async function createWorld(
         rate.charge(bytes);
         return rate.delay();
       },
+      revoke: (reason) => ending.abort(reason),
       end: (code: string) => ending.abort(new SealaneError(code, 'ended')),
       change(next: Rights) {
         Object.assign(rights, next);
@@ -227,7 +228,14 @@ export async function createWorld(
   }
 
   /** A stock channel that takes `delay` milliseconds over each message. */
-  function stock({ label = 'lobby', delay = 0, node = 0, rights = {} as Rights, ...more } = {}) {
+  function stock({
+    label = 'lobby',
+    delay = 0,
+    node = 0,
+    rights = {} as Rights,
+    as = undefined as ReturnType<typeof caller> | undefined,
+    ...more
+  } = {}) {
     const inbox: (string | Uint8Array)[] = [];
     const received: (string | Uint8Array)[] = [];
     const told: { code: string; label: string }[] = [];
@@ -262,7 +270,7 @@ export async function createWorld(
       },
       ...more,
     };
-    const own = caller('stock', rights);
+    const own = as ?? caller('stock', rights);
     const served = nodes[node].serveChannel(channel as any, own, log);
     function say(data: string | Uint8Array, count = 1) {
       for (let index = 0; index < count; index++) inbox.push(data);

@@ -52,7 +52,7 @@ export class InProcessBus implements Bus {
     const first = scopedKey && this.#keys.find(scopedKey);
     if (first) return first;
     const position = this.#history.append(bounded(room), message);
-    if (scopedKey) this.#keys.add(scopedKey, position);
+    if (scopedKey) this.#keys.add(scopedKey, message.sender.id, position);
     this.#audiences.get(room)?.tell({ type: 'message', message, position });
     return position;
   }

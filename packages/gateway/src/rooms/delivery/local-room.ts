@@ -1,5 +1,5 @@
 import type { Bus, Position, RoomEvent, Subscription } from '../../bus/index.ts';
-import { Delivery, PROGRESS_KIND } from './delivery.ts';
+import { Delivery, PROGRESS_KIND, RETURN_KIND } from './delivery.ts';
 import { type Paced, Pacer } from './pacer.ts';
 
 export interface Receiver extends Paced {
@@ -12,6 +12,8 @@ export class LocalRoom {
   readonly pacer: Pacer;
   /** The ids of its members here, whether or not they receive. */
   readonly memberIds = new Set<string>();
+  /** What ends a membership here, by the word that its client sends on returning to any node. */
+  readonly onReturn = new Map<string, () => void>();
   readonly #bus: Bus;
   readonly #receivers = new Set<Receiver>();
   #subscription: Promise<Subscription> | undefined;
@@ -69,6 +71,10 @@ export class LocalRoom {
       const { kind, sender, data } = event.message;
       if (kind === PROGRESS_KIND) {
         if (sender.id !== this.#bus.nodeId) this.pacer.handleReport(data as string);
+        return;
+      }
+      if (kind === RETURN_KIND) {
+        this.onReturn.get(data as string)?.();
         return;
       }
       this.#latest = event.position ?? this.#latest;

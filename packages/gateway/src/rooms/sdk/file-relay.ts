@@ -9,12 +9,12 @@ import {
 } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { Caller } from '../../access/caller.ts';
-import type { Member } from '../../bus/index.ts';
 import type { RoomsContext } from '../context.ts';
 import { type Delivery, FILE_KIND } from '../delivery/delivery.ts';
 import { Mailbox } from '../delivery/mailbox.ts';
 import { forbidden, left, protocolError } from '../errors.ts';
 import type { Outlet } from './outlet.ts';
+import type { Seat } from './seat.ts';
 
 /** Receivers ask for far less. What is dropped beyond it, they ask for again. */
 const MAX_QUEUED_BYTES = 8 * 1024 * 1024;
@@ -47,17 +47,19 @@ export class FileRelay {
   }
 
   /** A step with an id is slowed by a late answer. One without is refused when over the rate. */
-  relay({ header, payload }: Frame<OfType<ClientHeader, 'file'>>, sender: Member): void {
+  relay({ header, payload }: Frame<OfType<ClientHeader, 'file'>>, seat: Seat): void {
+    const { member: sender, party } = seat;
     const { id, room, to, step } = header;
     if (payload.length > (step.type === 'piece' ? PIECE_SIZE : 0)) {
       throw protocolError('sent too large a piece');
     }
     // A sender hears from its receivers, so it needs both rights.
     const isReceiving = step.type === 'want' || step.type === 'decline';
+    if (isReceiving && to?.length !== 1) throw protocolError('answered more than one sender');
     if (!this.#caller.maySubscribe(room) || !(isReceiving || this.#caller.mayPublish(room))) {
       throw forbidden('send files to');
     }
-    const data = encodeFrame({ type: 'file', room, sender, to, step }, payload);
+    const data = encodeFrame({ type: 'file', room, sender, party, to, step }, payload);
     const delay = this.#charge(data.length, id !== undefined);
     this.#context.bus.broadcast(room, { sender, kind: FILE_KIND, data });
     if (id !== undefined) this.#answerAfter(delay, id);

@@ -1,4 +1,4 @@
-import { splitFrame } from '@sealane/client/envelope';
+import { PART_SIZE, splitFrame } from '@sealane/client/envelope';
 import type { Channel } from '@sealane/runtime';
 import type { WebSocket } from 'ws';
 
@@ -14,17 +14,44 @@ export interface Lane {
   close(): void;
 }
 
-export function channelLane(channel: Channel): Lane {
-  return {
-    get bufferedAmount() {
-      return channel.bufferedAmount;
-    },
-    async send(frame) {
-      // A frame that is left out would be a silent hole, so the lane ends with it.
-      await Promise.all(splitFrame(frame).map((part) => channel.send(part))).catch(this.close);
-    },
-    close: () => void channel.close(),
-  };
+/** A channel copies what it is given, so frames wait here, where a room's members share them. */
+export class ChannelLane implements Lane {
+  readonly #channel: Channel;
+  #waitingBytes = 0;
+  #fed = Promise.resolve();
+  /** A frame that is left out would be a silent hole, so the lane ends with it. */
+  readonly #handleFailure = (): void => void this.#channel.close();
+
+  constructor(channel: Channel) {
+    this.#channel = channel;
+  }
+
+  get bufferedAmount(): number {
+    return this.#channel.bufferedAmount + this.#waitingBytes;
+  }
+
+  send(frame: Uint8Array): Promise<void> {
+    if (this.#waitingBytes === 0 && this.bufferedAmount + frame.length < PART_SIZE) {
+      return this.#channel.send(frame).catch(this.#handleFailure);
+    }
+    this.#waitingBytes += frame.length;
+    this.#fed = this.#fed.then(() => this.#feed(frame));
+    return this.#fed;
+  }
+
+  close(): void {
+    if (this.#waitingBytes === 0) void this.#channel.close();
+    else void this.#fed.then(() => this.#channel.close());
+  }
+
+  async #feed(frame: Uint8Array): Promise<void> {
+    try {
+      for (const part of splitFrame(frame)) await this.#channel.send(part);
+    } catch {
+      this.#handleFailure();
+    }
+    this.#waitingBytes -= frame.length;
+  }
 }
 
 export function socketLane(socket: WebSocket, close: () => void): Lane {

@@ -13,6 +13,8 @@ export interface Publish {
   readonly size: number;
   /** Throws a refusal, or gives the step that stores the message, which may be repeated. */
   admit(): () => Promise<Position>;
+  /** The queue holds its bytes no longer. It may be called twice. */
+  release(): void;
 }
 
 export interface PublishListener {
@@ -40,10 +42,11 @@ export class PublishQueue {
   }
 
   add(publish: Publish): void {
+    const isFull =
+      this.#waiting.length >= MAX_PUBLISHES_IN_FLIGHT || this.#bytes >= MAX_BYTES_IN_FLIGHT;
+    if (this.#isClosed || isFull) publish.release();
     if (this.#isClosed) return;
-    if (this.#waiting.length >= MAX_PUBLISHES_IN_FLIGHT || this.#bytes >= MAX_BYTES_IN_FLIGHT) {
-      throw protocolError('has too many publishes in flight');
-    }
+    if (isFull) throw protocolError('has too many publishes in flight');
     this.#waiting.push({ ...publish, deadline: performance.now() + MAX_WAIT });
     this.#bytes += publish.size;
     if (this.#state === 'idle') this.#stored = this.#storeAll();
@@ -56,16 +59,18 @@ export class PublishQueue {
   /** Resolves when the publish under way has been answered. The client sends the rest again. */
   close(): Promise<void> {
     this.#isClosed = true;
+    for (const { release } of this.#waiting) release();
     return this.#stored;
   }
 
   async #storeAll(): Promise<void> {
     this.#state = 'storing';
     while (this.#waiting.length > 0 && !this.#isClosed) {
-      const { id, size, admit, deadline } = this.#waiting[0];
+      const { id, size, admit, release, deadline } = this.#waiting[0];
       const outcome = await this.#store(admit, deadline).catch(named);
       this.#waiting.shift();
       this.#bytes -= size;
+      release();
       if (!(outcome instanceof Error)) {
         this.#listener.onStored(id, outcome);
         continue;

@@ -2,12 +2,14 @@ import { type ClientHeader, encodeFrame, type OfType } from '@sealane/client/env
 import type { SealaneError } from '@sealane/runtime';
 import type { Caller } from '../../access/caller.ts';
 import type { Member, Position } from '../../bus/index.ts';
+import { digest } from '../../bus/names.ts';
 import type { RoomsContext } from '../context.ts';
-import type { Delivery } from '../delivery/delivery.ts';
+import { type Delivery, RETURN_KIND } from '../delivery/delivery.ts';
 import type { Feed } from '../delivery/feed.ts';
 import { named } from '../errors.ts';
 import { Membership } from '../membership.ts';
 import { formatPosition, parsePosition } from '../position.ts';
+import { scopeKey } from '../publishing.ts';
 import { frameOf } from './frames.ts';
 import type { Outlet } from './outlet.ts';
 
@@ -26,6 +28,13 @@ export interface SeatHost {
 
 /** An SDK client's membership of one room. */
 export class Seat {
+  /**
+   * Stands for the client across its connections. Others see it, but it comes from a secret of the
+   * client, so not even a caller of the same name can take it.
+   */
+  readonly party: string;
+  /** Resolves when the seat has no more work with the bus. */
+  readonly settled: Promise<void>;
   readonly #host: SeatHost;
   readonly #membership: Membership;
   readonly #room: string;
@@ -35,7 +44,8 @@ export class Seat {
   #state: 'joining' | 'joined' | 'left' = 'joining';
 
   /** Throws the refusal if the caller may not join. */
-  constructor(host: SeatHost, { id, room, after, history }: OfType<ClientHeader, 'join'>) {
+  constructor(host: SeatHost, request: OfType<ClientHeader, 'join'>) {
+    const { id, room, after, history, secret, replaces } = request;
     this.#host = host;
     this.#room = room;
     this.#position = after === undefined ? undefined : (parsePosition(after) ?? UNKNOWN_POSITION);
@@ -46,7 +56,14 @@ export class Seat {
         if (this.#state === 'joined') this.#deliverAll().catch((error) => this.#remove(error));
       },
     });
-    this.#join(id).catch((error) => this.#remove(error));
+    this.party = digest(scopeKey(host.caller, secret ?? this.member.id));
+    this.#membership.room.onReturn.set(this.party + this.member.id, () => this.leave());
+    if (replaces) {
+      // The connection that it has given up may look alive for a long while yet.
+      const word = { sender: this.member, kind: RETURN_KIND, data: this.party + replaces };
+      host.context.bus.broadcast(room, word);
+    }
+    this.settled = this.#join(id).catch((error) => this.#remove(error));
   }
 
   get member(): Member {
@@ -55,6 +72,7 @@ export class Seat {
 
   leave(): void {
     this.#state = 'left';
+    this.#membership.room.onReturn.delete(this.party + this.member.id);
     this.#membership.leave();
   }
 
@@ -103,7 +121,8 @@ export class Seat {
 
   #deliver(delivery: Delivery): Promise<void> | undefined {
     if (delivery.event.type === 'message') this.#position = delivery.event.position;
-    return this.#send(frameOf(delivery));
+    const { context, caller } = this.#host;
+    return this.#send(frameOf(delivery))?.then(context.transit.hold(caller, delivery.inTransit));
   }
 
   #send(frame: Uint8Array): Promise<void> | undefined {

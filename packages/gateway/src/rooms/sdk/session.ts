@@ -2,7 +2,6 @@ import type { ClientHeader, Frame, LaneName, OfType } from '@sealane/client/enve
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { Caller } from '../../access/caller.ts';
-import type { Member } from '../../bus/index.ts';
 import { admitMessage, checkRoomName, maxMessageSize } from '../checks.ts';
 import type { RoomsContext } from '../context.ts';
 import { type Delivery, FILE_KIND } from '../delivery/delivery.ts';
@@ -37,6 +36,8 @@ export class Session {
   readonly #files: FileRelay;
   readonly #seats = new Map<string, Seat>();
   readonly #handleCallerEnd = (): void => this.close(named(this.#caller.ended.reason));
+  /** Counts those too that have been left while the bus was working for them. */
+  #unsettledSeats = 0;
   #isRefreshing = false;
   #isClosed = false;
 
@@ -123,7 +124,7 @@ export class Session {
         this.#broadcast(header, payload);
         break;
       case 'file':
-        this.#files.relay({ header, payload }, this.#memberIn(header.room));
+        this.#files.relay({ header, payload }, this.#seatIn(header.room));
         break;
       case 'refresh':
         this.#refresh(header).catch((error) => this.#refuse(header, named(error)));
@@ -141,6 +142,9 @@ export class Session {
     if (this.#seats.size >= limit) {
       throw new SealaneError('ERR_TOO_MANY_ROOMS', `a client may be in ${limit} rooms: leave one`);
     }
+    if (this.#unsettledSeats >= 2 * limit) {
+      throw new SealaneError('ERR_RATE_LIMITED', 'too many joins are under way: wait for them');
+    }
     this.#chargeRequest();
     const seat = new Seat(
       {
@@ -157,6 +161,8 @@ export class Session {
       request,
     );
     this.#seats.set(room, seat);
+    this.#unsettledSeats++;
+    void seat.settled.then(() => this.#unsettledSeats--);
   }
 
   #leave(room: string): void {
@@ -172,6 +178,7 @@ export class Session {
     this.#publishes.add({
       id,
       size: payload.length,
+      release: this.#context.transit.holdOwn(this.#caller, payload.length),
       admit: () => {
         checkRoomName(this.#context, room);
         admitMessage(this.#context, room, this.#caller, content);
@@ -181,7 +188,7 @@ export class Session {
   }
 
   #broadcast({ room, kind }: OfType<ClientHeader, 'broadcast'>, payload: Uint8Array): void {
-    const message = { sender: this.#memberIn(room), ...contentOf(kind, payload) };
+    const message = { sender: this.#seatIn(room).member, ...contentOf(kind, payload) };
     admitMessage(this.#context, room, this.#caller, message);
     this.#context.bus.broadcast(room, message);
   }
@@ -223,10 +230,10 @@ export class Session {
     }
   }
 
-  #memberIn(room: string): Member {
+  #seatIn(room: string): Seat {
     const seat = this.#seats.get(room);
     if (!seat) throw new SealaneError('ERR_NOT_JOINED', 'join the room first');
-    return seat.member;
+    return seat;
   }
 
   #chargeRequest(): void {

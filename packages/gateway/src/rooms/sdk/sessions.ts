@@ -1,21 +1,13 @@
-import {
-  decodeClientFrame,
-  LANES,
-  type LaneName,
-  MAX_CLIENT_HEADER_SIZE,
-  PART_SIZE,
-  PIECE_SIZE,
-  Reassembler,
-} from '@sealane/client/envelope';
+import { LANES } from '@sealane/client/envelope';
 import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
 import type { Caller } from '../../access/caller.ts';
-import { maxMessageSize } from '../checks.ts';
 import type { RoomsContext } from '../context.ts';
-import { named, protocolError, tooLarge } from '../errors.ts';
+import { named, protocolError } from '../errors.ts';
 import { tellRefusal } from '../stock/refusals.ts';
-import { channelLane, socketLane } from './lanes.ts';
+import { FrameReader } from './frame-reader.ts';
+import { ChannelLane, socketLane } from './lanes.ts';
 import { Session, type SessionOptions } from './session.ts';
 
 const NORMAL_CLOSURE = 1000;
@@ -48,18 +40,19 @@ export class Sessions {
       return channel.close();
     }
 
-    const lane = channelLane(channel);
+    const lane = new ChannelLane(channel);
     const { otherLanes } = peer;
     if (name === 'reliable')
       peer.session = this.#start({ caller, log, reliable: lane, otherLanes });
     else otherLanes[name] = lane;
-    const read = this.#reader(name);
+    const reader = new FrameReader(this.#context, caller, name);
     try {
-      for await (const message of channel) if (peer.session) read(peer.session, message);
+      for await (const message of channel) if (peer.session) reader.read(peer.session, message);
       this.#end(peer.session, disconnected());
     } catch (error) {
       this.#end(peer.session, named(error));
     }
+    reader.release();
   }
 
   serveSocket(socket: WebSocket, caller: Caller, log: FastifyBaseLogger): Promise<void> {
@@ -69,10 +62,15 @@ export class Sessions {
       if (!caller.ended.aborted) socket.close(NORMAL_CLOSURE);
     });
     const session = this.#start({ caller, log, reliable, otherLanes: {} });
-    const read = this.#reader('reliable');
-    socket.on('message', (data, isBinary) => read(session, isBinary ? (data as Buffer) : ''));
+    const reader = new FrameReader(this.#context, caller, 'reliable');
+    socket.on('message', (data, isBinary) =>
+      reader.read(session, isBinary ? (data as Buffer) : ''),
+    );
     return new Promise((resolve) => {
-      socket.once('close', () => resolve(this.#end(session, disconnected())));
+      socket.once('close', () => {
+        reader.release();
+        resolve(this.#end(session, disconnected()));
+      });
     });
   }
 
@@ -93,24 +91,6 @@ export class Sessions {
     if (!session) return;
     session.close(reason);
     this.#open.delete(session);
-  }
-
-  /** Gives a function that takes the messages of one lane. */
-  #reader(lane: LaneName): (session: Session, message: string | Uint8Array) => void {
-    const maxPayload = lane === 'reliable' ? maxMessageSize(this.#context) : 0;
-    const limit = Math.max(maxPayload, PIECE_SIZE) + MAX_CLIENT_HEADER_SIZE;
-    const reassembler = new Reassembler();
-    return (session, message) => {
-      if (typeof message === 'string' || message.length > PART_SIZE) {
-        return session.fail(protocolError('sent text, or too large a part'));
-      }
-      if (reassembler.size > limit) return session.fail(tooLarge(reassembler.size, maxPayload));
-      const bytes = reassembler.add(message);
-      if (!bytes) return session.handlePart();
-      const frame = decodeClientFrame(bytes);
-      if (frame) session.handleFrame(frame);
-      else session.fail(protocolError('sent a malformed frame'));
-    };
   }
 }
 

@@ -1,3 +1,4 @@
+import { splitFrame } from '@sealane/client/envelope';
 import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { Caller } from '../../access/caller.ts';
@@ -7,6 +8,7 @@ import { admitMessage, checkMessage } from '../checks.ts';
 import type { RoomsContext } from '../context.ts';
 import { type Delivery, OVERHEAD } from '../delivery/delivery.ts';
 import { BEHIND_SHARE } from '../delivery/pacer.ts';
+import { MAX_FREE_COPY } from '../delivery/transit.ts';
 import { named } from '../errors.ts';
 import { Membership } from '../membership.ts';
 import { RefusalLog } from '../refusal-log.ts';
@@ -124,7 +126,8 @@ export class StockMember {
     }
   }
 
-  #deliver({ event, size }: Delivery): Promise<void> | undefined {
+  #deliver(delivery: Delivery): Promise<void> | undefined {
+    const { event, size } = delivery;
     if (event.type === 'gap') {
       throw new SealaneError('ERR_MESSAGES_MISSED', 'the gateway missed messages: join again');
     }
@@ -132,11 +135,21 @@ export class StockMember {
     const limit = this.#channel.maxMessageSize;
     // SCTP has no empty message, and only a data channel has a way to stand for one.
     const least = this.#channel.protocol === BARE_PROTOCOL ? 1 : 0;
-    if (size >= least && size <= limit) return this.#channel.send(event.message.data);
+    if (size >= least && size <= limit) return this.#send(event.message.data, delivery);
     // Closing the member instead would let anyone empty a room of browsers with one message.
     const text = `missed a message of ${size} bytes, since this member takes ${least} to ${limit}`;
     this.#warn(new SealaneError('ERR_MESSAGE_TOO_LARGE', text));
     return undefined;
+  }
+
+  /** A channel copies what it is given, so long bytes go in pieces. Text cannot. */
+  #send(data: RoomMessage['data'], { size, inTransit }: Delivery): Promise<void> {
+    const { transit } = this.#context;
+    const isInPieces = typeof data !== 'string' && size > MAX_FREE_COPY;
+    const sent = this.#channel.send(isInPieces ? piecesOf(data) : data);
+    return sent.finally(
+      isInPieces ? transit.hold(this.#caller, inTransit) : transit.holdCopy(this.#caller, size),
+    );
   }
 
   #warn(error: SealaneError): void {
@@ -153,4 +166,8 @@ export class StockMember {
     else if (!hasLeft || this.#hasLostMessage) this.#warn(reason);
     void this.#channel.close();
   }
+}
+
+async function* piecesOf(data: Uint8Array): AsyncIterable<Uint8Array> {
+  yield* splitFrame(data);
 }
