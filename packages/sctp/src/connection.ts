@@ -21,7 +21,7 @@ import { readData } from './packet/data.ts';
 import { type Cause, CauseCode, encodeAbort, readCauses } from './packet/error.ts';
 import { readForwardTsn } from './packet/forward-tsn.ts';
 import { findChunk, leadingChunk } from './packet/header.ts';
-import { type KeyId, MAX_TSNS_AHEAD, tsnDistance } from './packet/numbers.ts';
+import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnDistance } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
 import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
@@ -254,9 +254,11 @@ export class Connection {
       case ChunkType.iData:
         this.#handleData(packet, at, this.#reader.keyId);
         break;
-      case ChunkType.sack:
-        this.sender.handleAck(readSack(packet, at), now);
+      case ChunkType.sack: {
+        const sack = readSack(packet, at);
+        if (!this.#isOwnAck(sack.cumulativeTsnAck)) this.sender.handleAck(sack, now);
         break;
+      }
       case ChunkType.forwardTsn:
       case ChunkType.iForwardTsn:
         this.#handleForwardTsn(packet, at, this.#reader.keyId);
@@ -332,15 +334,19 @@ export class Connection {
 
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {
     const cumulativeTsnAck = readShutdown(packet, at);
-    // It acknowledges nothing near our TSNs, so it is our own, sent back under the shared key.
-    const steps = tsnDistance(cumulativeTsnAck, this.sender.cumulativeTsnAck);
-    if (this.authenticator && steps < -MAX_TSNS_AHEAD) return;
+    if (this.#isOwnAck(cumulativeTsnAck)) return;
     this.sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
     const { state } = this.shutdown;
     if (state === 'established') this.#events.push({ type: 'peer-shutdown' });
     // A sign of life, in case our own data is waiting for its source and says nothing.
     if (state === 'received' && !this.sender.isDry) this.#receiver.acknowledger.acknowledgeNow();
     this.shutdown.handleShutdown();
+  }
+
+  /** One that is nowhere near our TSNs has been sent back to us, under the key that both sides use. */
+  #isOwnAck(cumulativeTsnAck: Tsn): boolean {
+    if (!this.authenticator) return false;
+    return Math.abs(tsnDistance(cumulativeTsnAck, this.sender.cumulativeTsnAck)) > MAX_TSNS_AHEAD;
   }
 
   /** RFC 9260 §3.2. */
