@@ -1,3 +1,11 @@
-export type { CryptoProvider } from '@sealane/crypto';
+export type { CryptoProvider, SigningKey } from '@sealane/crypto';
 export { nodeCrypto } from '@sealane/crypto/node';
-export { type Credentials, DtlsConnection, type DtlsEvent, type DtlsOptions } from '@sealane/dtls';
+export {
+  type Credentials as DtlsCredentials,
+  DtlsConnection,
+  type DtlsEvent,
+  type DtlsOptions,
+  type DtlsSecurity,
+  type DtlsStats,
+} from '@sealane/dtls';
+export { SealaneError } from '@sealane/wire';

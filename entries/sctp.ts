@@ -3,9 +3,19 @@ export { nodeCrypto } from '@sealane/crypto/node';
 export {
   Association,
   createSnapInit,
+  type PeerCapabilities,
+  type SctpDataEvent,
   SctpEndpoint,
   type SctpEndpointOptions,
   type SctpEvent,
+  type SctpMessageOptions,
   type SctpOptions,
+  type SctpStats,
 } from '@sealane/sctp';
-export type { MessageOptions, MessageSource, Route } from '@sealane/wire';
+export {
+  createRoute,
+  type MessagePiece,
+  type MessageSource,
+  type Route,
+  SealaneError,
+} from '@sealane/wire';

@@ -90,7 +90,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     return this.#state === 'open' && this.#handshake.session ? this.#writer.recordsUntilLimit : 0;
   }
 
-  /** Only in RFC 6083, and only with a peer that has RFC 5746. */
+  /** @internal Only in RFC 6083, and only with a peer that has RFC 5746. */
   get canRenegotiate(): boolean {
     return this.#state === 'open' && this.#handshake.binding !== undefined;
   }
@@ -110,6 +110,8 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   /**
    * A client sends its hello. A server answers the hello that waits, or else asks for one. The
    * caller seals nothing from here until `connected` or `renegotiation-refused`.
+   *
+   * @internal
    */
   renegotiate(credentials: Credentials): void {
     this.#requireOpen();

@@ -21,7 +21,7 @@ export interface Credentials {
   readonly key: SigningKey;
 }
 
-/** DTLS as RFC 6083 has it: version 1.2, no Connection IDs, and secure renegotiation. */
+/** @internal RFC 6083's DTLS: version 1.2, no Connection IDs, and secure renegotiation. */
 export interface Rfc6083Profile {
   /** This side offered the newer DTLS over SCTP too. Two such sides refuse each other here. */
   readonly isFallback: boolean;
@@ -39,7 +39,7 @@ export interface DtlsOptions {
    * agree to the extended master secret on DTLS 1.2 and, outside RFC 6083, to Connection IDs.
    */
   readonly carrier: 'datagram' | 'sctp';
-  /** Only over `'sctp'`. It overrides `versions` and `connectionId`. */
+  /** @internal Only over `'sctp'`. It overrides `versions` and `connectionId`. */
   readonly rfc6083?: Rfc6083Profile | undefined;
   /** Both by default. The newest that the two sides share is used. */
   readonly versions?: readonly DtlsVersion[] | undefined;
@@ -58,10 +58,18 @@ export interface DtlsOptions {
   readonly maxDatagramSize?: number | undefined;
   /** Whether a server demands a cookie before it answers in full. On by default on datagrams. */
   readonly verifyAddress?: boolean | undefined;
-  /** Lowers how many records one key may seal, and how many forged ones it may be tried on. */
+  /** @internal Lowers how many records one key may seal, and how many forgeries it may meet. */
   readonly keyLimits?: { readonly records?: number; readonly forgeries?: number } | undefined;
   /** Receives the connection's secrets in the NSS key log format, without the line's end. */
   readonly keyLog?: ((line: string) => void) | undefined;
+}
+
+/** Members, and not a union, so that the published types can leave them out. */
+interface InternalEvents {
+  /** @internal RFC 6083: a ClientHello or a HelloRequest waits for `renegotiate`. */
+  requested: { readonly type: 'renegotiation-requested' };
+  /** @internal RFC 6083: the peer has declined ours, and the keys stay as they were. */
+  refused: { readonly type: 'renegotiation-refused' };
 }
 
 export type DtlsEvent =
@@ -71,10 +79,7 @@ export type DtlsEvent =
   | { readonly type: 'exporter-ready' }
   /** Ends each handshake: the peer is authenticated, and our last flight waits in `pollTransmit`. */
   | { readonly type: 'connected' }
-  /** RFC 6083 only: a ClientHello or a HelloRequest waits for `renegotiate`. */
-  | { readonly type: 'renegotiation-requested' }
-  /** RFC 6083 only: the peer has declined ours, and the keys stay as they were. */
-  | { readonly type: 'renegotiation-refused' }
+  | InternalEvents[keyof InternalEvents]
   /** A view of the packet given to `handlePacket`: poll before that memory is reused. */
   | { readonly type: 'data'; readonly bytes: Uint8Array }
   /** The peer will send no more. Records that its alert overtook can still be opened. */

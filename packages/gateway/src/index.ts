@@ -1,5 +1,21 @@
 export { signToken, type TokenOptions } from './access/sign-token.ts';
 export type { NatsOptions } from './bus/bus.ts';
-export type { AuthOptions, Credentials, GatewayOptions, Grant } from './options.ts';
+export type {
+  AuthOptions,
+  BareMessageRule,
+  CertificateRule,
+  Credentials,
+  GatewayOptions,
+  Grant,
+  JwtOptions,
+} from './options.ts';
 export { sealane } from './plugin.ts';
-export type { ChannelContext, ChannelHandler, Gateway } from './types.ts';
+export type {
+  ChannelContext,
+  ChannelHandler,
+  ChannelRouteOptions,
+  Gateway,
+  Identity,
+  PatternParams,
+  Rights,
+} from './types.ts';

@@ -24,13 +24,17 @@ export type {
   MessageStream,
   Peer,
   PeerIdentity,
+  PeerSecurity,
   PeerStats,
 } from './api/peer.ts';
 export { backend } from './backend/index.ts';
 export {
+  type AuthorityOptions,
   type CertificateIdentity,
+  type CertificateOptions,
   createCertificateAuthority,
   issueCertificate,
+  type PemCredentials,
 } from './certificates/index.ts';
 export { connect } from './connect.ts';
 export { listen } from './dtls-sctp/listen.ts';

@@ -34,12 +34,14 @@ export interface AuthenticationOptions {
   readonly chunkTypes: 'all' | readonly number[];
   /** Those that we use or accept, best first. SHA-1 is always listed on the wire (RFC 4895 §6.1). */
   readonly hmacs: readonly HmacAlgorithm[];
-  /** Adds SHA-1 to `hmacs`, but only for a peer that lists none of them. */
+  /** @internal Adds SHA-1 to `hmacs`, but only for a peer that lists none of them. */
   readonly sha1AsLastResort?: boolean | undefined;
   /**
    * Anyone on the path can compute key 0. With this, the chunks that could make data vanish
    * unnoticed are discarded under it: both kinds of FORWARD TSN, RE-CONFIG and ASCONF.
    * It needs `chunkTypes: 'all'`.
+   *
+   * @internal
    */
   readonly distrustEmptyKey?: boolean | undefined;
 }
@@ -114,11 +116,18 @@ export interface SctpOptions {
   readonly allowRestart?: boolean | undefined;
   /** Sees the peer's INIT or INIT ACK. A reason refuses the peer, and travels in the ABORT. */
   admit?(peer: PeerCapabilities): string | undefined;
-  /** To put in a faster one. */
+  /** @internal To put in a faster one. */
   readonly crc32c?: typeof crc32c | undefined;
   readonly timers?: Partial<SctpTimers> | undefined;
-  /** Random by default. For tests of wrapping. */
+  /** @internal Random by default. For tests of wrapping. */
   readonly initialTsn?: number | undefined;
+}
+
+export interface RemoteEnd {
+  /** The SCTP port. */
+  readonly port: number;
+  /** Absent where the lower layer has no addresses. */
+  readonly route?: Route | undefined;
 }
 
 export interface SctpEndpointOptions extends SctpOptions {
