@@ -109,7 +109,7 @@ const bareMessageRule = z.strictObject({
     .uint32()
     .refine((ppid) => ppid < 50 || ppid > 57, '50 to 57 belong to channels')
     .optional(),
-  as: z.enum(['text', 'bytes']).optional(),
+  as: z.enum(['text', 'binary']).optional(),
   peer: text.optional(),
   allowPlaintext: z.boolean().optional(),
 });

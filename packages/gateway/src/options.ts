@@ -94,8 +94,8 @@ export interface BareMessageRule {
   stream?: number;
   /** If absent, messages come with any PPID and go with PPID 0. */
   ppid?: number;
-  /** What the peer's messages are to others. Default `'bytes'`. */
-  as?: 'text' | 'bytes';
+  /** What the peer's messages are to others. Default `'binary'`. */
+  as?: 'text' | 'binary';
   /** Keeps the rule to peers with this certificate name, written as in `auth.certificates`. */
   peer?: string;
   /** Also takes messages that came without DTLS, if the listener does. Default false. */

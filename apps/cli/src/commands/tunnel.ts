@@ -86,7 +86,7 @@ async function run(flags: TunnelFlags): Promise<void> {
     ),
     streams,
     connectTimeout,
-    congestionControl: flags.congestion,
+    congestionControl: flags.congestionControl,
   };
   const verbose = flags.verbose ?? process.stderr.isTTY;
   const common = { plain, maxPeers, onEvent: (event: TunnelEvent) => report(event, verbose) };

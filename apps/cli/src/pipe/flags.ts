@@ -22,8 +22,8 @@ export interface AssociationFlags
     Rfc6083Flags,
     CaptureFlags {
   verbose?: true;
-  congestion?: 'cubic' | 'reno';
-  maxMtu?: number;
+  congestionControl?: 'cubic' | 'reno';
+  maxPathMtu?: number;
   dtls?: '1.2' | '1.3';
   rekeyBytes?: number;
   rekeyInterval?: number;
@@ -50,13 +50,13 @@ export function addAssociationFlags(command: Command): Command {
     .addOption(transportFlag())
     .addOption(sctpPortFlag())
     .addOption(
-      new Option('--congestion <name>', 'congestion control (default: cubic)').choices([
+      new Option('--congestion-control <name>', 'congestion control (default: cubic)').choices([
         'cubic',
         'reno',
       ]),
     )
     .option(
-      '--max-mtu <bytes>',
+      '--max-path-mtu <bytes>',
       'largest IP packet to probe for (default: 9000)',
       integerIn(1280, 9216),
     )
@@ -94,8 +94,8 @@ function associationOptions(flags: AssociationFlags): AssociationOptions {
     ...rfc6083Options(flags),
     ...loadSecurity(flags),
     channels: false,
-    congestionControl: flags.congestion,
-    maxPathMtu: flags.maxMtu,
+    congestionControl: flags.congestionControl,
+    maxPathMtu: flags.maxPathMtu,
     dtlsVersions: flags.dtls && [flags.dtls],
     rekeyBytes: flags.rekeyBytes,
     rekeyInterval: flags.rekeyInterval,

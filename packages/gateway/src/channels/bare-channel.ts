@@ -52,7 +52,7 @@ export class BareChannel implements Channel {
     this.peer = peer;
     this.closed = peer.closed.then(({ error }) => error);
     this.#ppid = ppid;
-    this.#kind = as === 'text' ? 'text' : 'binary';
+    this.#kind = as ?? 'binary';
   }
 
   get state(): Channel['state'] {

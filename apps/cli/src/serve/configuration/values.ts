@@ -66,7 +66,7 @@ const KINDS = {
       label: text,
       stream: integer(0, 65_534).optional(),
       ppid: integer(0, 2 ** 32 - 1).optional(),
-      as: z.enum(['text', 'bytes'], 'give text or bytes').optional(),
+      as: z.enum(['text', 'binary'], 'give text or binary').optional(),
       peer: text.optional(),
       allowPlaintext: boolean.optional(),
     }),
