@@ -51,11 +51,11 @@ export class Composer {
       if (!packet.isEmpty) return detour;
     }
     if (path.confirmed) {
-      if (!detour) receiver.acknowledger.write(packet, sender.hasData);
+      if (!detour) receiver.acknowledger.write(packet, sender.dataWriter.hasData);
       this.#writeProcedures(packet, now);
       // Only data is worth the risk of a probed size.
       packet.resize(path.maxPacketSize);
-      sender.writeData(
+      sender.dataWriter.write(
         packet,
         now,
         awaitingDry || shutdown.isDraining || reconfiguration.awaitsAck,

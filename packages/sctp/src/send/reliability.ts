@@ -1,0 +1,66 @@
+import { SealaneError } from '@sealane/wire';
+import type { Counters } from '../counters.ts';
+import { Abort } from '../errors.ts';
+import type { Forwarder } from './forwarder.ts';
+import type { OutgoingMessage } from './outgoing-message.ts';
+import type { Outstanding } from './outstanding.ts';
+import type { SendQueue } from './send-queue.ts';
+import type { SentChunk } from './sent-chunk.ts';
+
+interface Parts {
+  readonly queue: SendQueue;
+  readonly outstanding: Outstanding;
+  readonly forwarder: Forwarder;
+  readonly counters: Counters;
+}
+
+/** Decides whether a message is sent again or given up (RFC 3758, RFC 7496). */
+export class Reliability {
+  /** Whether PR-SCTP was negotiated. */
+  readonly #isPartial: boolean;
+  readonly #queue: SendQueue;
+  readonly #outstanding: Outstanding;
+  readonly #forwarder: Forwarder;
+  readonly #counters: Counters;
+
+  constructor(isPartial: boolean, { queue, outstanding, forwarder, counters }: Parts) {
+    this.#isPartial = isPartial;
+    this.#queue = queue;
+    this.#outstanding = outstanding;
+    this.#forwarder = forwarder;
+    this.#counters = counters;
+  }
+
+  handleLoss(chunk: SentChunk, now: number): void {
+    const { message } = chunk;
+    if (message.abandoned) return;
+    const spent = this.#isPartial && chunk.transmissions > message.maxRetransmissions;
+    if (spent || this.hasExpired(message, now)) this.abandon(message);
+    else this.#outstanding.markForRetransmission(chunk);
+  }
+
+  /** A lifetime of 0 still allows one try, at once. */
+  hasExpired(message: OutgoingMessage, now: number): boolean {
+    return this.#isPartial && now > message.expiresAt;
+  }
+
+  abandon(message: OutgoingMessage): void {
+    if (message.started && !this.#isPartial) {
+      const text = 'a message was given up half sent, and the peer lacks PR-SCTP to skip the rest';
+      throw new Abort(new SealaneError('ERR_SCTP_CANNOT_ABANDON', text));
+    }
+    message.abandoned = true;
+    this.#counters.messagesAbandoned++;
+    if (!message.finished) {
+      this.#queue.remove(message);
+      // The head may all have arrived. A TSN for the tail gives FORWARD TSN something to skip.
+      if (message.started) {
+        this.#outstanding.add(message.cut(0));
+        this.#counters.tsnsSent++;
+      }
+      message.discard();
+    }
+    this.#outstanding.abandon(message);
+    this.#forwarder.prompt();
+  }
+}
