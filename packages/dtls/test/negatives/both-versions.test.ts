@@ -113,14 +113,6 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
       'illegal_parameter',
       addExtensionTwice('ClientHello', (body) => 40 + readUint16(body, 36)),
     ],
-    [
-      'DTLS 1.0',
-      'protocol_version',
-      editClientHello((hello) => {
-        hello.legacyVersion = 0xfeff;
-        hello.extensions.raw.delete(ExtensionType.supportedVersions);
-      }),
-    ],
   ]);
 
   refuses(version, 'server', [

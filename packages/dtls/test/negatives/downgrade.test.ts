@@ -42,12 +42,25 @@ test.for(VERSIONS)(
   },
 );
 
-test.for(VERSIONS)('a client with only DTLS %s learns that the server lacks it', (version) => {
-  const server = { versions: VERSIONS.filter((other) => other !== version) };
-  expect(run('datagram', version, { server }).client.error?.message).toContain(
-    'alert protocol_version',
-  );
-});
+test.for(VERSIONS)(
+  'a server with only DTLS %s refuses the other version, and DTLS 1.0',
+  (version) => {
+    const expectRefused = (options) => {
+      const { client, server } = run('datagram', version, options);
+      expect(server.error?.message).toContain('protocol_version: the client lacks');
+      expect(client.error?.message).toContain('alert protocol_version');
+    };
+    expectRefused({ client: { versions: VERSIONS.filter((other) => other !== version) } });
+    misbehave(
+      'client',
+      editClientHello((hello) => {
+        hello.legacyVersion = 0xfeff;
+        hello.extensions.raw.delete(OFFERED_VERSIONS.type);
+      }),
+    );
+    expectRefused({});
+  },
+);
 
 test('a client with only DTLS 1.3 refuses a server that answers with 1.2', () => {
   misbehave(

@@ -168,7 +168,7 @@ describe('DTLS 1.3', () => {
         'illegal_parameter',
         editServerHello(
           ({ extensions }) =>
-            extensions.set(SERVER_SHARE, { group: X25519, publicKey: validShare }),
+            extensions.set(SERVER_SHARE, { ...extensions.get(SERVER_SHARE)!, group: X25519 }),
           2,
         ),
         retry,

@@ -36,7 +36,7 @@ const ALL_TYPES = [...Object.values(HandshakeType), END_OF_EARLY_DATA, 99];
 const OUT_OF_TURN = /unexpected_message: (the peer sent \w+.* where|the server did not ask)/;
 const WRONG_EPOCH = /unexpected_message: .* wrong epoch/;
 /** Nothing that the victim can read is wrong, so it waits: on datagrams, for a minute. */
-const WAITS = /did not finish in time|^still waiting$/;
+const WAITS = /did not finish in time|^still waiting over sctp$/;
 
 /** What ends a handshake on datagrams and over SCTP, where it is not the usual refusal. */
 const EXCEPTIONS: Record<string, RegExp | [RegExp, RegExp]> = {
@@ -93,7 +93,9 @@ for (const version of VERSIONS) {
               const reason = Array.isArray(expected)
                 ? expected[Number(carrier === 'sctp')]
                 : expected;
-              expect.soft(error?.message ?? 'still waiting', carrier).toMatch(reason);
+              expect
+                .soft(error?.message ?? `still waiting over ${carrier}`, carrier)
+                .toMatch(reason);
               // The first Finished is good, so DTLS 1.2 can only close when the second comes.
               const closesLate = version === '1.2' && name === 'Finished' && how === 'repeated';
               expect.soft(events.includes('connected'), carrier).toBe(closesLate);
@@ -103,7 +105,10 @@ for (const version of VERSIONS) {
 
         const endsFlight = lastOfFlights.includes(name);
         const malformed = name === 'Finished' ? /decrypt_error: .* Finished/ : /decode_error/;
-        refused('skipped', endsFlight ? WAITS : OUT_OF_TURN, () => ({ now: [] }));
+        // Without the first hello, nothing at all is sent.
+        if (name !== 'ClientHello') {
+          refused('skipped', endsFlight ? WAITS : OUT_OF_TURN, () => ({ now: [] }));
+        }
         // RFC 6347 §4.2.1 lets the cookie exchange be repeated.
         if (version === '1.3' || index > 0) {
           refused('repeated', OUT_OF_TURN, (message) => ({ now: [message, message] }));

@@ -1,0 +1,108 @@
+import type { Mutation } from './mutation.ts';
+import { FORGERY, REFLECTION, REPLAY } from './test-files.ts';
+
+/** Forgery, replay and reflection under SCTP-AUTH. */
+export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
+  {
+    check: 'a chunk needs an AUTH chunk before it',
+    file: 'sctp/src/auth/authenticator.ts',
+    edit: ['(this.#directions[chunkType] & INCOMING) === 0', 'true'],
+    fails: { [FORGERY]: /no AUTH chunk|behind it/ },
+  },
+  {
+    check: 'the HMAC',
+    file: 'sctp/src/auth/authenticator.ts',
+    edit: ['difference === 0', 'true'],
+    fails: { [FORGERY]: /a guess at/ },
+  },
+  {
+    check: 'the key is known',
+    file: 'sctp/src/auth/authenticator.ts',
+    edit: ["return 'unknown-key';", 'return keyId;'],
+    fails: { [FORGERY]: /an unknown key/ },
+  },
+  {
+    check: 'SHA-1 is refused',
+    file: 'sctp/src/auth/authenticator.ts',
+    edit: ['!this.#terms.policy.hmacs.includes(algorithm)', 'false'],
+    fails: { [FORGERY]: /SHA-1/ },
+  },
+  {
+    check: 'key 0 is removed',
+    file: 'dtls-sctp/src/connections/key-ring.ts',
+    edit: ['if (isFirst)', 'if (false)'],
+    fails: { [FORGERY]: /draft .* key 0/ },
+  },
+  {
+    check: 'a retired key is removed',
+    file: 'dtls-sctp/src/connections/key-ring.ts',
+    edit: ["connection.key !== 'underived'", 'false'],
+    fails: { [FORGERY]: /draft .* retired key/ },
+  },
+  {
+    check: 'RFC 6083 removes the key before',
+    file: 'dtls-sctp/src/rfc6083/auth-keys.ts',
+    edit: ['this.#association.removeKey(this.settledKeyId);', ''],
+    fails: { [FORGERY]: /6083 .* (key 0|retired key)/ },
+  },
+  {
+    check: 'key 0 cannot skip or reset',
+    file: 'sctp/src/auth/authenticator.ts',
+    edit: ['!NEED_A_SECRET.has(chunkType)', 'true'],
+    fails: { 'sctp/test/auth.test.ts': /distrustEmptyKey/ },
+  },
+  {
+    check: 'key 0 carries no user data',
+    file: 'dtls-sctp/src/receive/message-opener.ts',
+    edit: ['part.keyId === 0', 'false'],
+    fails: { 'dtls-sctp/test/bad-records.test.ts': /if they came under key 0/ },
+  },
+  {
+    check: 'key 0 carries no user data in RFC 6083',
+    file: 'dtls-sctp/src/rfc6083/receiver.ts',
+    edit: ['message.keyId === 0', 'false'],
+    fails: { 'dtls-sctp/test/rfc6083/keys.test.ts': /user data under the empty key/ },
+  },
+  {
+    check: 'a TSN is taken once',
+    file: 'sctp/src/receive/tsn-tracker.ts',
+    edit: ["if (offset <= 0) return 'duplicate';", ''],
+    fails: { [REPLAY]: /replaying/ },
+  },
+  {
+    check: 'a FORWARD TSN is not our own',
+    file: 'sctp/src/auth/own-forwards.ts',
+    edit: ['span !== undefined && offsetIn(span, tsn) <= span.length', 'false'],
+    fails: { [REPLAY]: /reflecting every|reflected FORWARD/ },
+  },
+  {
+    check: 'no gap is left at the close',
+    file: 'dtls-sctp/src/session.ts',
+    edit: ['this.#association.isMissingData', 'false'],
+    fails: { [REPLAY]: /reflected SACK/ },
+  },
+  {
+    check: 'the TSNs of the two directions begin apart',
+    file: 'sctp/src/procedures/announcement.ts',
+    edit: ['!settings.authentication || settings.initialTsn !== undefined', 'true'],
+    fails: { [REFLECTION]: /far from/ },
+  },
+  {
+    check: 'an ASCONF-ACK is not our own',
+    file: 'sctp/src/procedures/address-requests.ts',
+    edit: ['&& !mayBeOurs', ''],
+    fails: { [REFLECTION]: /ASCONF-ACK/ },
+  },
+  {
+    check: 'a SACK or SHUTDOWN is not our own',
+    file: 'sctp/src/connection.ts',
+    edit: ['if (!this.authenticator) return false;', 'return false;'],
+    fails: { [REFLECTION]: /SHUTDOWN/, [REPLAY]: /reflecting every/ },
+  },
+  {
+    check: 'a reset request is not our own',
+    file: 'sctp/src/procedures/reconfiguration.ts',
+    edit: ['if (!isOurs)', ''],
+    fails: { [REFLECTION]: /stream reset/ },
+  },
+];
