@@ -155,6 +155,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#connection?.isMissingData ?? false;
   }
 
+  /** @internal A chunk that came under SCTP-AUTH's key 0 lies beyond one that has not arrived. */
+  get hasEmptyKeyDataAhead(): boolean {
+    return this.#connection?.hasEmptyKeyDataAhead ?? false;
+  }
+
   connect(now: number): void {
     if (this.#state.name === 'connecting') this.#state.part.connect(now);
   }

@@ -142,6 +142,10 @@ export class Connection {
     this.#keyWatch = new KeyWatch(events, keys);
   }
 
+  get hasEmptyKeyDataAhead(): boolean {
+    return this.#receiver.hasEmptyKeyDataAhead;
+  }
+
   get receiverBookkeeping(): number {
     return this.#receiver.bookkeeping;
   }

@@ -1,4 +1,5 @@
 import type { Association } from '@sealane/sctp';
+import { unprotectedData } from '../errors.ts';
 import type { Connection } from './connection.ts';
 
 export const EXPORTER_LABEL = 'EXPORTER_DTLS_OVER_SCTP';
@@ -42,7 +43,7 @@ export class KeyRing {
   /** In both DTLS versions, a peer whose Finished we have seen has computed the key. */
   established(connection: Connection, isFirst: boolean): void {
     this.#activate(connection.keyId);
-    if (isFirst) this.#association.removeKey(EMPTY_KEY_ID);
+    if (isFirst) removeEmptyKey(this.#association);
   }
 
   /** Wipes the connection's DTLS keys and its SCTP-AUTH key. */
@@ -54,5 +55,16 @@ export class KeyRing {
   #activate(keyId: number): void {
     this.#activeKeyId = keyId;
     this.#association.setActiveKey(keyId);
+  }
+}
+
+/**
+ * For when the peer's Finished has been read, and so all that it sent under that key. Anyone on the
+ * path can forge a chunk under it, and the real one with the same TSN would pass for a duplicate.
+ */
+export function removeEmptyKey(association: Association): void {
+  association.removeKey(EMPTY_KEY_ID);
+  if (association.hasEmptyKeyDataAhead) {
+    throw unprotectedData('a chunk under the empty key has taken the TSN of a later message');
   }
 }

@@ -1,6 +1,11 @@
 import type { Association } from '@sealane/sctp';
 import type { Connection } from '../connections/connection.ts';
-import { EMPTY_KEY_ID, EXPORTER_LABEL, SECRET_LENGTH } from '../connections/key-ring.ts';
+import {
+  EMPTY_KEY_ID,
+  EXPORTER_LABEL,
+  removeEmptyKey,
+  SECRET_LENGTH,
+} from '../connections/key-ring.ts';
 
 /** RFC 6083 §4.8: one SCTP-AUTH key for each master secret. */
 export class AuthKeys {
@@ -45,7 +50,8 @@ export class AuthKeys {
   /** The peer has the new key and has sent its Finished, so the old key goes. */
   settle({ keyId }: Connection): void {
     this.#association.setActiveKey(keyId);
-    this.#association.removeKey(this.settledKeyId);
+    if (this.settledKeyId === EMPTY_KEY_ID) removeEmptyKey(this.#association);
+    else this.#association.removeKey(this.settledKeyId);
     this.settledKeyId = keyId;
     this.#isOnTrial = false;
   }

@@ -39,6 +39,7 @@ export class Receiver {
   #streamCount: number;
   #reset: DeferredReset | undefined;
   #sawData = false;
+  #lastUnderEmptyKey: Tsn | undefined;
 
   constructor(
     terms: Terms,
@@ -71,6 +72,11 @@ export class Receiver {
     return this.#reset !== undefined;
   }
 
+  get hasEmptyKeyDataAhead(): boolean {
+    const last = this.#lastUnderEmptyKey;
+    return last !== undefined && tsnDistance(last, this.#tracker.cumulative) > 0;
+  }
+
   get streamCount(): number {
     return this.#streamCount;
   }
@@ -101,6 +107,7 @@ export class Receiver {
     }
     this.#sawData = true;
     if (!this.#accept(chunk)) return;
+    if (keyId === 0) this.#noteEmptyKey(chunk.tsn);
     if (this.hasStream(chunk.streamId)) {
       this.#delivery.window.hold(chunk.payload.length);
       if (this.#followsReset(chunk)) this.#reset?.held.push(this.#delivery.hold(chunk, keyId));
@@ -162,6 +169,11 @@ export class Receiver {
     const reset = this.#reset;
     if (!reset || tsnDistance(tsn, reset.lastAssignedTsn) <= 0) return false;
     return reset.streamIds.size === 0 || reset.streamIds.has(streamId);
+  }
+
+  #noteEmptyKey(tsn: Tsn): void {
+    const last = this.#lastUnderEmptyKey;
+    if (last === undefined || tsnDistance(tsn, last) > 0) this.#lastUnderEmptyKey = tsn;
   }
 
   /** Does what was waiting for the cumulative TSN. */
