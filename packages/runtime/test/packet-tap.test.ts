@@ -53,6 +53,25 @@ test.for(STACKS)('an onPacket that throws is warned of, and loses nothing on %s'
   expect(onWarning.mock.calls[0][0]).toMatchObject(withCode('ERR_CALLBACK', 'onPacket.*disk full'));
 });
 
+test.for(STACKS)('an onPacket that aborts another peer loses no packet on %s', async (stack) => {
+  const other = await channelPair(stack);
+  const [ours, theirs] = [recorder(), recorder()];
+  let isArmed = false;
+  const onPacket = (packet: CapturedPacket) => {
+    ours.onPacket(packet);
+    if (isArmed && packet.direction === 'out') other.client.abort();
+  };
+  const { near, far } = await channelPair(stack, {
+    client: { onPacket },
+    server: { onPacket: theirs.onPacket },
+  });
+  isArmed = true;
+  await near.send('hello');
+  await far.receive();
+  await other.server.closed;
+  await vi.waitFor(() => expect(theirs.bytesOf('in')).toEqual(ours.bytesOf('out')));
+});
+
 test.for([
   { interleaving: undefined, chunk: 'I-DATA', type: 64 },
   { interleaving: false, chunk: 'DATA', type: 0 },

@@ -70,6 +70,11 @@ export class SessionRunner<Event extends SessionEvent> implements Alarm, Session
 
   run(command: (now: number) => void): void {
     if (this.#state === 'closed') return;
+    if (packetSender.isBusy) {
+      // The command may transmit, which would spoil the batch that is being written or sent.
+      queueMicrotask(() => this.run(command));
+      return;
+    }
     const now = currentTime();
     try {
       command(now);
