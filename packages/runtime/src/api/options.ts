@@ -82,8 +82,9 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
    */
   transport?: 'udp' | 'raw';
   /**
-   * Whether to speak RFC 6083, as OpenSSL does: never, with a peer that knows nothing newer, or
-   * with every peer. With `'allow'`, an attacker on the path can force it. Default `'never'`.
+   * Whether to speak RFC 6083, as OpenSSL does. With `'allow'`, any peer that does not announce the
+   * newer protocol gets it. Two ends with `'allow'` never use it, and fail if the path forces it.
+   * `'only'` speaks it even to Sealane, and is refused by `'never'`. Default `'never'`.
    */
   rfc6083?: 'never' | 'allow' | 'only';
   /** RFC 6083: ends the exporter label with a NUL, as OpenSSL's `-sctp_label_bug` does. */
