@@ -221,7 +221,7 @@ export class StreamPair implements Carrier {
       return;
     }
     let channel = state.name === 'claimed' ? state.channel : undefined;
-    if (channel?.state === 'connecting') {
+    if (channel?.state === 'connecting' && !channel.negotiated) {
       // RFC 8832 §6: a reset in place of the ACK.
       const message = 'the peer refused the channel: it may have as many as it allows';
       this.#finish(new SealaneError('ERR_CHANNEL_REFUSED', message));

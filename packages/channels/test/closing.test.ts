@@ -45,6 +45,14 @@ test('a channel closed before its ACK never reports that it opened', () => {
   expect(link.story()).toEqual(['closed ours']);
 });
 
+test('a pre-negotiated channel that the peer closes before we have connected was not refused', () => {
+  const link = new Scripted({ connected: false });
+  link.open({ label: 'ours', negotiatedId: 3 });
+  link.peerResets(3);
+  link.peerAnswersReset(3);
+  expect(link.story()).toEqual(['closing ours', 'closed ours']);
+});
+
 test('a reset of all streams closes every channel', () => {
   const { link } = withOpenChannel();
   link.peerOpens(1);
