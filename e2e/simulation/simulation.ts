@@ -9,7 +9,7 @@ import { describeDatagram } from './packets.ts';
 import { Pair } from './pair.ts';
 import { checkPayloadsUntouched } from './payloads.ts';
 import { WINDOW_BUDGET } from './stacks.ts';
-import { LONGEST_STORM, Weather } from './weather.ts';
+import { LONGEST_STORM, LONGEST_STORM_BEFORE_ICE, Weather } from './weather.ts';
 import { Workload } from './workload.ts';
 import type { World } from './world.ts';
 
@@ -88,8 +88,10 @@ class Run {
 
   #storm(ending: string): void {
     const dice = this.#dice;
-    const { network } = this.#world;
-    const duration = dice.integer(100, dice.pick([1000, 5000, LONGEST_STORM]));
+    const { configuration, network } = this.#world;
+    const awaitsIce = configuration.mode === 'webrtc' && !this.#pair.isConnected;
+    const longest = awaitsIce ? LONGEST_STORM_BEFORE_ICE : LONGEST_STORM;
+    const duration = dice.integer(100, dice.pick([1000, 5000, longest]));
     const sometime = () => dice.integer(0, duration);
     const outage = ending === 'outage' ? dice.integer(20_000, dice.pick([60_000, 600_000])) : 0;
     this.#weather.storm(duration);

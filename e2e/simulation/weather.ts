@@ -10,6 +10,8 @@ import type { World } from './world.ts';
  * checked up to 6 s before a storm and 6 s after it.
  */
 export const LONGEST_STORM = 15_000;
+/** ICE's seventh and last check leaves after 9.5 s. */
+export const LONGEST_STORM_BEFORE_ICE = 9000;
 
 /** A packet on its way. A fault may change it, or return true to drop it. */
 interface Passage {

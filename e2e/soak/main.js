@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { createCertificateAuthority, issueCertificate } from 'sealane';
 import { Ledger } from './ledger.js';
 import { ServerProcess } from './server-process.js';
+import { Turnstile } from './turnstile.js';
 import { BOUNDS, fittedGrowth, flatnessFailures, format, returnFailures } from './verdict.js';
 import { Visit } from './visit.js';
 
@@ -55,13 +56,14 @@ async function startServer() {
     ...(await issueCertificate(authority, { names: [name] })),
     ca: authority.cert,
   });
-  const rekeyInterval = Math.max(Math.round(duration / 6), 1000);
+  const rekeyInterval = Math.max(Math.round(duration / 4), 1000);
   const security = await securityOf('127.0.0.1');
   return {
     ...(await server.start({ security, peers, rekeyInterval })),
     security: await securityOf('client.example'),
-    stay: duration / 4,
-    pause: duration / 80,
+    turnstile: new Turnstile(16),
+    stay: duration / 3,
+    pause: duration / 60,
     rekeyInterval,
   };
 }

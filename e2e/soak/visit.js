@@ -28,10 +28,11 @@ export class Visit {
     this.#departure = DEPARTURES[id % DEPARTURES.length];
   }
 
-  /** `end` is the time at which everyone has been told to go. */
+  /** It leaves at `end` at the latest. */
   async run(end) {
     try {
-      await this.#arrive();
+      await this.#plan.turnstile.pass(() => this.#connect());
+      await this.#openChannels();
       await this.#stay(Math.min(end, performance.now() + around(this.#plan.stay)));
       const giveUp = () => this.#fail(new Error(`"${this.#departure}" took over ${PATIENCE} ms`));
       const timer = setTimeout(giveUp, PATIENCE);
@@ -45,15 +46,17 @@ export class Visit {
     this.#ledger.claim(this.#id, { sent, acknowledged: Math.max(answered, this.#confirmed) });
   }
 
-  async #arrive() {
+  async #connect() {
     const { url, sctpPort, security } = this.#plan;
-    const id = this.#id;
-    const options = { connectTimeout: 30_000, dtlsVersions: [id % 3 === 0 ? '1.2' : '1.3'] };
+    const options = { connectTimeout: 30_000, dtlsVersions: [this.#id % 7 < 3 ? '1.2' : '1.3'] };
     this.#peer = await (this.#stack === 'webrtc'
       ? connect(url, { ...options, headers: { connection: 'close' } })
       : connect({ host: '127.0.0.1', port: sctpPort, ...security, ...options }));
     this.#ledger.count(`${this.#stack} with DTLS ${this.#peer.security.version}`);
+  }
 
+  async #openChannels() {
+    const id = this.#id;
     const onError = (error) => {
       if (error.code !== 'ERR_ABORTED') this.#fail(error);
     };
