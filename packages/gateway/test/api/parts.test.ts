@@ -3,6 +3,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { networkOf } from '../../src/access/network.ts';
 import { matchRooms } from '../../src/access/patterns.ts';
 import { Rate, RateTable } from '../../src/access/rate.ts';
+import { GuardedChannel } from '../../src/channels/guarded-channel.ts';
 import { LabelRouter } from '../../src/channels/router.ts';
 
 afterEach(() => vi.useRealTimers());
@@ -67,4 +68,15 @@ test('an IPv6 /64 is one address, and a mapped address is its IPv4 one', () => {
   expect(networkOf('2001:db8::1')).not.toBe(networkOf('2001:db8:0:1::1'));
   expect(networkOf('::ffff:192.0.2.1')).toBe(networkOf('192.0.2.1'));
   expect(networkOf('::ffff:192.0.2.1')).not.toBe(networkOf('::ffff:192.0.2.2'));
+});
+
+test('a streamed message fails where its sender loses its rights', async () => {
+  let isAllowed = true;
+  const message = Object.assign([new Uint8Array(1), new Uint8Array(2)], { kind: 'binary' });
+  const channel: any = { messageStreams: () => [message] };
+  const guarded = new GuardedChannel(channel, { paceMessage: () => 0 } as any, 10, () => isAllowed);
+  const parts = (await guarded.messageStreams().next()).value[Symbol.asyncIterator]();
+  expect((await parts.next()).value).toHaveLength(1);
+  isAllowed = false;
+  await expect(parts.next()).rejects.toMatchObject({ code: 'ERR_FORBIDDEN' });
 });
