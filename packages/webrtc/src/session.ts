@@ -72,7 +72,7 @@ export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
     if (answering === undefined) return;
     const snap = agreeOnSnap(options, sctpInit, answering.offer);
     const checks = new Checks(options.crypto, 'controlled', ice, answering.offer.ice);
-    const agent = new LiteAgent(checks, routes.claimsOf(this));
+    const agent = new LiteAgent(checks, routes.claimsOf(this), answering.dtlsRole === 'client');
     this.#negotiate(agent, answering.dtlsRole, answering.offer, snap);
   }
 

@@ -11,11 +11,11 @@ import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { LISTEN_RULES } from '../option-rules.ts';
 import { Admission } from '../peer/admission.ts';
 import type { PeerObserver } from '../peer/base-peer.ts';
+import { HandshakeBudget } from '../peer/handshake-budget.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
-import { HandshakeBudget } from './handshake-budget.ts';
 import { resolveLocalAddresses } from './multihoming.ts';
 import { DtlsSctpPeer } from './peer.ts';
 import { refusalLog } from './refusal-log.ts';
@@ -56,11 +56,6 @@ export async function listen(options: ListenOptions): Promise<Listener> {
       new Admission(options),
     );
   });
-}
-
-function tooMuchPendingData(): SealaneError {
-  const message = 'peers that are not yet authenticated have sent too much: try again later';
-  return new SealaneError('ERR_TOO_MUCH_PENDING_DATA', message);
 }
 
 class DtlsSctpListener implements Listener {
@@ -138,7 +133,7 @@ class DtlsSctpListener implements Listener {
       return;
     }
     this.#group.peers.add(peer);
-    this.#budget.open(session, () => peer.refuse(tooMuchPendingData()));
+    this.#budget.open(session, peer);
     try {
       this.#admit(peer, session.route?.remoteHost);
     } catch (refusal) {

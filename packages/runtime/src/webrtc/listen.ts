@@ -15,6 +15,7 @@ import type { DatagramSocket } from '../net/socket.ts';
 import { WEBRTC_LISTEN_RULES } from '../option-rules.ts';
 import { Admission } from '../peer/admission.ts';
 import type { PeerObserver } from '../peer/base-peer.ts';
+import { HandshakeBudget } from '../peer/handshake-budget.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
 import { platform } from '../platform.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS, Settings } from '../settings.ts';
@@ -71,6 +72,7 @@ class IceLiteListener implements WebRtcListener {
   readonly #candidates: readonly Candidate[];
   readonly #group: PeerGroup<Peer>;
   readonly #admission: Admission<WebRtcPeer>;
+  readonly #budget: HandshakeBudget<WebRtcSession>;
   readonly #tap: PacketTap | undefined;
   readonly #observer: PeerObserver<WebRtcPeer> = {
     onConnected: (peer) => this.#admit(peer),
@@ -87,7 +89,11 @@ class IceLiteListener implements WebRtcListener {
     this.port = socket.port;
     this.addresses = socket.addresses;
     this.#endpoint = endpoint;
-    this.#driver = new Driver(endpoint, socket, { onFault: (error) => settings.warn(error) });
+    this.#budget = new HandshakeBudget(admission.maxPending, settings.receiveWindow);
+    this.#driver = new Driver(endpoint, socket, {
+      onReceived: (session, length) => this.#budget.charge(session, length),
+      onFault: (error) => settings.warn(error),
+    });
     this.#settings = settings;
     this.#candidates = candidates;
     this.#group = new PeerGroup(socket);
@@ -113,6 +119,7 @@ class IceLiteListener implements WebRtcListener {
       (control) => new WebRtcPeer(session, control, this.#settings, this.#observer),
     );
     this.#group.peers.add(peer);
+    this.#budget.open(session, peer);
     this.#admission.beginHandshake(peer, host, now);
     return { sdp, peer };
   }
@@ -124,6 +131,7 @@ class IceLiteListener implements WebRtcListener {
   /** An offer does not show where a peer is, so its address counts only now. A throw ends it. */
   #admit(peer: WebRtcPeer): void {
     this.#admission.endHandshake(peer);
+    this.#budget.close(WebRtcPeer.sessionOf(peer));
     try {
       if (peer.remote) this.#admission.place(peer, peer.remote.host);
     } catch (refusal) {
@@ -135,5 +143,6 @@ class IceLiteListener implements WebRtcListener {
   #forget(peer: WebRtcPeer): void {
     this.#group.peers.delete(peer);
     this.#admission.remove(peer);
+    this.#budget.close(WebRtcPeer.sessionOf(peer));
   }
 }

@@ -29,6 +29,11 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
     });
   }
 
+  /** For its listener. The application holds the peer, and so must not find this on it. */
+  static sessionOf(peer: WebRtcPeer): WebRtcSession {
+    return peer.#session;
+  }
+
   get maxMessageSize(): number {
     return this.#session.peerMaxMessageSize;
   }

@@ -47,10 +47,12 @@ export class LiteAgent implements IceAgent {
   readonly checks: Checks;
   failure: SealaneError | undefined;
   readonly #claims: RouteClaims;
+  readonly #sendsHello: boolean;
   #paths: Path[] = [];
   #selected: Path | undefined;
 
-  constructor(checks: Checks, claims: RouteClaims) {
+  constructor(checks: Checks, claims: RouteClaims, sendsHello: boolean) {
+    this.#sendsHello = sendsHello;
     this.checks = checks;
     this.#claims = claims;
   }
@@ -129,7 +131,7 @@ export class LiteAgent implements IceAgent {
     if (check.useCandidate) path.nominatedAt = now;
     if (this.#selected === undefined) {
       this.#selected = path;
-      path.credit += HELLO_CREDIT;
+      if (this.#sendsHello) path.credit += HELLO_CREDIT;
     } else if (this.#isPreferred(path, now, CHECK_SILENCE)) {
       this.#challenge(path, now);
     }

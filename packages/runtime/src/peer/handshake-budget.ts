@@ -1,9 +1,15 @@
-import { type Holder, MemoryBudget } from '../peer/memory-budget.ts';
+import { SealaneError } from '@sealane/wire';
+import { type Holder, MemoryBudget } from './memory-budget.ts';
 
 const LEAST_BYTES = 32 * 1024 * 1024;
 
 /** Enough for a handshake with a long chain, and the first data behind it. */
 const BYTES_A_PEER = 32 * 1024;
+
+function tooMuchPendingData(): SealaneError {
+  const message = 'peers that are not yet authenticated have sent too much: try again later';
+  return new SealaneError('ERR_TOO_MUCH_PENDING_DATA', message);
+}
 
 interface Account extends Holder {
   received: number;
@@ -23,13 +29,13 @@ export class HandshakeBudget<Session extends { readonly heldBytes: number }> {
     this.#budget = new MemoryBudget(limit);
   }
 
-  open(session: Session, evict: () => void): void {
+  open(session: Session, peer: { refuse(error: SealaneError): void }): void {
     this.#accounts.set(session, {
       received: 0,
       get heldBytes(): number {
         return Math.max(this.received, session.heldBytes);
       },
-      evict,
+      evict: () => peer.refuse(tooMuchPendingData()),
     });
   }
 
