@@ -1,5 +1,5 @@
 import type { Peer } from '@sealane/runtime';
-import { messageOf } from './failure.ts';
+import { messageOf } from '@sealane/runtime/support';
 import { aborted } from './signals.ts';
 
 interface Conversation {

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
+import { messageOf } from '@sealane/runtime/support';
 import { note } from './terminal.ts';
 
 export const EXIT_USAGE = 2;
@@ -22,10 +23,6 @@ export function report(error: unknown): number {
   if (error instanceof Interruption) return error.exitCode;
   note(messageOf(error));
   return error instanceof UsageError ? EXIT_USAGE : 1;
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }
 
 /** Such as "permission denied", without the call and the path that Node adds. */

@@ -15,10 +15,6 @@ export function note(text: string): void {
   process.stderr.write(`sealane: ${printable(text)}\n`);
 }
 
-export function formatAddress(host: string, port: number): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
 /** Quotes a word for a POSIX shell, if it needs it. */
 export function shellQuote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

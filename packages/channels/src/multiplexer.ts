@@ -1,4 +1,10 @@
-import { type MessageTransport, Queue, SealaneError, type TransportEvent } from '@sealane/wire';
+import {
+  invalidArgument,
+  type MessageTransport,
+  Queue,
+  SealaneError,
+  type TransportEvent,
+} from '@sealane/wire';
 import { Allowance } from './allowance.ts';
 import type { ChannelEvent, DataChannel } from './data-channel.ts';
 import { writeOpen } from './dcep.ts';
@@ -6,7 +12,6 @@ import { PPID_DCEP } from './ppid.ts';
 import {
   type ChannelOptions,
   type ChannelProperties,
-  invalidOption,
   resolveProperties,
   streamPriority,
 } from './properties.ts';
@@ -158,7 +163,7 @@ export class ChannelMultiplexer {
   #openNegotiated(id: number, properties: ChannelProperties, now: number): DataChannel {
     if (!Number.isInteger(id) || !this.#isChannelStream(id)) {
       const range = `${this.#firstStreamId} to ${this.#transport.streamCount - 1}`;
-      throw invalidOption(`negotiatedId must be a whole number from ${range}`);
+      throw invalidArgument(`negotiatedId must be a whole number from ${range}`);
     }
     const stream = this.#stream(id);
     if (!stream.isUnclaimed) {

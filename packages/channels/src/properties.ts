@@ -1,4 +1,4 @@
-import { SealaneError } from '@sealane/wire';
+import { checkInteger, invalidArgument } from '@sealane/wire';
 
 export interface ChannelOptions {
   readonly label: string;
@@ -35,12 +35,13 @@ export function resolveProperties(options: ChannelOptions): ChannelProperties {
   const { maxRetransmits, maxPacketLifeTime } = options;
   checkText('label', label);
   checkText('protocol', protocol);
-  checkInteger('priority', priority, MAX_UINT16);
-  checkInteger('maxRetransmits', maxRetransmits, MAX_UINT32);
-  checkInteger('maxPacketLifeTime', maxPacketLifeTime, MAX_UINT32);
-  if (typeof ordered !== 'boolean') throw invalidOption('ordered must be true or false');
+  checkInteger('priority', priority, 0, MAX_UINT16);
+  if (maxRetransmits !== undefined) checkInteger('maxRetransmits', maxRetransmits, 0, MAX_UINT32);
+  if (maxPacketLifeTime !== undefined)
+    checkInteger('maxPacketLifeTime', maxPacketLifeTime, 0, MAX_UINT32);
+  if (typeof ordered !== 'boolean') throw invalidArgument('ordered must be true or false');
   if (maxRetransmits !== undefined && maxPacketLifeTime !== undefined) {
-    throw invalidOption('a channel takes maxRetransmits or maxPacketLifeTime, not both');
+    throw invalidArgument('a channel takes maxRetransmits or maxPacketLifeTime, not both');
   }
   return { label, protocol, ordered, maxRetransmits, maxPacketLifeTime, priority };
 }
@@ -50,18 +51,9 @@ export function streamPriority({ priority }: ChannelProperties): number {
   return priority || NORMAL_PRIORITY;
 }
 
-export function invalidOption(message: string): SealaneError {
-  return new SealaneError('ERR_INVALID_ARGUMENT', message);
-}
-
 function checkText(name: string, value: string): void {
-  if (typeof value !== 'string') throw invalidOption(`a channel's ${name} must be a string`);
+  if (typeof value !== 'string') throw invalidArgument(`a channel's ${name} must be a string`);
   if (new TextEncoder().encode(value).length > MAX_UINT16) {
-    throw invalidOption(`a channel's ${name} can be at most ${MAX_UINT16} bytes of UTF-8`);
+    throw invalidArgument(`a channel's ${name} can be at most ${MAX_UINT16} bytes of UTF-8`);
   }
-}
-
-function checkInteger(name: string, value: number | undefined, limit: number): void {
-  if (value === undefined || (Number.isInteger(value) && value >= 0 && value <= limit)) return;
-  throw invalidOption(`${name} must be a whole number from 0 to ${limit}`);
 }

@@ -1,4 +1,5 @@
-import { invalidArgument, requireBytes } from './arguments.ts';
+import { invalidArgument } from '@sealane/wire';
+import { checkBytes } from './arguments.ts';
 import { Crc32cSum } from './crc32c.ts';
 import { Fletcher8Sum, Fletcher16Sum } from './fletcher.ts';
 import { InternetSum } from './internet.ts';
@@ -51,7 +52,7 @@ class RunningChecksum implements Checksum {
   }
 
   update(bytes: Uint8Array): Checksum {
-    requireBytes('bytes', bytes);
+    checkBytes('bytes', bytes);
     this.#sum.add(bytes);
     return this;
   }

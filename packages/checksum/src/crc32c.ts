@@ -1,5 +1,6 @@
 // CRC32c (Castagnoli), as in RFC 9260 Appendix A and RFC 3720 §12.1.
-import { requireBytes, requireInteger } from './arguments.ts';
+import { checkInteger } from '@sealane/wire';
+import { checkBytes } from './arguments.ts';
 
 const REFLECTED_POLYNOMIAL = 0x82f63b78;
 
@@ -19,10 +20,10 @@ export function checkedCrc32c(
   length?: number,
   previous = 0,
 ): number {
-  requireBytes('bytes', bytes);
-  requireInteger('offset', offset, 0, bytes.length);
-  if (length !== undefined) requireInteger('length', length, 0, bytes.length - offset);
-  requireInteger('previous', previous, 0, 0xffffffff);
+  checkBytes('bytes', bytes);
+  checkInteger('offset', offset, 0, bytes.length);
+  if (length !== undefined) checkInteger('length', length, 0, bytes.length - offset);
+  checkInteger('previous', previous, 0, 0xffffffff);
   return crc32c(bytes, offset, length, previous);
 }
 

@@ -1,5 +1,5 @@
 // The Internet checksum: RFC 1071.
-import { requireInteger } from './arguments.ts';
+import { checkInteger } from '@sealane/wire';
 import { fold16 } from './ones-complement.ts';
 
 /** So many bytes can be summed before the carries outgrow a small integer. */
@@ -26,9 +26,9 @@ export class InternetSum {
  * the data: RFC 1071 §2 (4).
  */
 export function adjustInternetChecksum(checksum: number, oldWord: number, newWord: number): number {
-  requireInteger('checksum', checksum, 0, 0xffff);
-  requireInteger('oldWord', oldWord, 0, 0xffff);
-  requireInteger('newWord', newWord, 0, 0xffff);
+  checkInteger('checksum', checksum, 0, 0xffff);
+  checkInteger('oldWord', oldWord, 0, 0xffff);
+  checkInteger('newWord', newWord, 0, 0xffff);
   // The RFC's formula holds for the sum, of which the checksum is the complement.
   return fold16((checksum ^ 0xffff) + (oldWord ^ 0xffff) + newWord) ^ 0xffff;
 }

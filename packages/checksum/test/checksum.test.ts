@@ -96,9 +96,9 @@ it.each([
   [() => createChecksum('toString'), /not a checksum algorithm/],
   [() => createChecksum('internet').update('text'), /must be a Uint8Array/],
   [() => checkedCrc32c('text'), /must be a Uint8Array/],
-  [() => checkedCrc32c(new Uint8Array(4), 0.5), /offset must be an integer/],
-  [() => checkedCrc32c(new Uint8Array(4), 2, 3), /length must be an integer from 0 to 2/],
-  [() => adjustInternetChecksum(0, 0, 0x10000), /newWord must be an integer from 0 to 65535/],
+  [() => checkedCrc32c(new Uint8Array(4), 0.5), /offset must be a whole number/],
+  [() => checkedCrc32c(new Uint8Array(4), 2, 3), /length must be a whole number from 0 to 2/],
+  [() => adjustInternetChecksum(0, 0, 0x10000), /newWord must be a whole number from 0 to 65535/],
 ])('refuses a wrong argument: %#', (call, message) => {
   expect(call).toThrow(message);
   expect(call).toThrow(expect.objectContaining({ code: 'ERR_INVALID_ARGUMENT' }));

@@ -127,5 +127,5 @@ it.each([
   [() => negotiateTcpChecksum(syn(), syn(), { optionKind: 14 }), /optionKind .* 35 to 255/],
   [() => chooseTcpChecksum(), /supported must be a list/],
   [() => chooseTcpChecksum({ supported: ['crc32c'] }), /must be an object, such as/],
-  [() => chooseTcpChecksum({ supported: [], mtu: 1500 }), /mss must be an integer/],
+  [() => chooseTcpChecksum({ supported: [], mtu: 1500 }), /mss must be a whole number/],
 ])('refuses a wrong argument: %#', (call, message) => expect(call).toThrow(message));

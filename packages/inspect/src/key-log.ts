@@ -1,5 +1,5 @@
 // The NSS key log format, which SSLKEYLOGFILE and --keylog write.
-import { toHex } from '@sealane/wire';
+import { decodeTextFile, toHex } from '@sealane/wire';
 
 /** The labels that we use, with the lengths that their secrets can have. */
 const SECRET_LENGTHS = {
@@ -37,7 +37,7 @@ export class KeyLog {
     this.#isGiven = true;
     const reading = { secrets: 0, skipped: 0, firstSkippedLine: 0 };
     let number = 0;
-    for (const [line] of decodeText(file).matchAll(/[^\r\n]*(?:\r{0,2}\n|\r|$)/g)) {
+    for (const [line] of decodeTextFile(file).matchAll(/[^\r\n]*(?:\r{0,2}\n|\r|$)/g)) {
       number++;
       const outcome = this.#addLine(line);
       if (outcome === 'added') reading.secrets++;
@@ -65,13 +65,4 @@ export class KeyLog {
     this.#secrets.set(`${label} ${random}`, secret);
     return 'added';
   }
-}
-
-/** A log is ASCII, so its zero bytes give UTF-16 away even without a byte-order mark. */
-function decodeText(file: Uint8Array): string {
-  const [first, second] = file;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || second === 0) encoding = 'utf-16le';
-  else if ((first === 0xfe && second === 0xff) || first === 0) encoding = 'utf-16be';
-  return new TextDecoder(encoding).decode(file);
 }

@@ -1,3 +1,4 @@
+export * from './arguments.ts';
 export * from './buffer-pool.ts';
 export * from './bytes.ts';
 export * from './bytes-source.ts';
@@ -7,4 +8,5 @@ export * from './messages.ts';
 export * from './queue.ts';
 export * from './reader.ts';
 export * from './serial.ts';
+export * from './text-file.ts';
 export * from './writer.ts';

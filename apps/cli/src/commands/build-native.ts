@@ -1,5 +1,5 @@
+import { messageOf } from '@sealane/runtime/support';
 import type { Command } from 'commander';
-import { messageOf } from '../failure.ts';
 import { printable } from '../terminal.ts';
 
 /** Shipped beside dist/ with the C sources, and so left out of the bundle. */

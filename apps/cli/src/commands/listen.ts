@@ -1,8 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { type Listener, listen, type MessageStream, type Peer } from '@sealane/runtime';
+import { messageOf } from '@sealane/runtime/support';
 import type { Command } from 'commander';
 import { collect, parsePort } from '../arguments.ts';
-import { explainBindFailure, messageOf } from '../failure.ts';
+import { explainBindFailure } from '../failure.ts';
 import { Display } from '../pipe/display.ts';
 import {
   type AssociationOptions,

@@ -1,3 +1,4 @@
+import { formatAddress } from '@sealane/runtime/support';
 import { openTunnel, type TunnelEvent, type TunnelOptions } from '@sealane/runtime/tunnel';
 import { type Command, Option } from 'commander';
 import {
@@ -16,7 +17,7 @@ import {
 } from '../pipe/flags.ts';
 import { describePeer } from '../pipe/transfer.ts';
 import { aborted, watchForInterruption } from '../signals.ts';
-import { formatAddress, note } from '../terminal.ts';
+import { note } from '../terminal.ts';
 import {
   addRfc6083Flags,
   portProtocol,

@@ -1,6 +1,6 @@
 import type { MessageStream, Peer, PeerEvent } from '@sealane/runtime';
+import { formatAddress } from '@sealane/runtime/support';
 import { hasCode } from '../failure.ts';
-import { formatAddress } from '../terminal.ts';
 import type { Display } from './display.ts';
 
 const PROGRESS_INTERVAL = 250;

@@ -1,7 +1,8 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import type { SecurityOptions } from '@sealane/runtime';
-import { messageOf, UsageError } from '../failure.ts';
+import { messageOf } from '@sealane/runtime/support';
+import { UsageError } from '../failure.ts';
 import { readNamedFile } from '../files.ts';
 import { prepareState, readState } from '../state.ts';
 import {

@@ -1,10 +1,9 @@
 import type { Server as HttpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { sealane } from '@sealane/gateway';
+import { formatAddress, messageOf } from '@sealane/runtime/support';
 import Fastify, { type FastifyInstance } from 'fastify';
 import { openCapture } from '../capture.ts';
-import { messageOf } from '../failure.ts';
-import { formatAddress } from '../terminal.ts';
 import { readHttps, readSctpSecurity } from './certificates.ts';
 import type { Configuration } from './configuration/configuration.ts';
 import { demoPage, demoTokens, loopbackOnly } from './demo.ts';

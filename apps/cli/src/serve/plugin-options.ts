@@ -1,10 +1,10 @@
 import type { GatewayOptions } from '@sealane/gateway';
+import { formatAnnouncement } from '@sealane/runtime/support';
 import type { Capture } from '../capture.ts';
 import { UsageError } from '../failure.ts';
 import { readFileOf, readSctpSecurity } from './certificates.ts';
 import { type Configuration, describeKey, givenKeys } from './configuration/configuration.ts';
 import { readText } from './configuration/text.ts';
-import { formatAnnouncement } from './configuration/values.ts';
 
 type JwtOptions = NonNullable<GatewayOptions['auth']['jwt']>;
 

@@ -1,6 +1,6 @@
 // What a connection has agreed, and where that puts its checksum. "The draft" in this folder is
 // draft-ietf-tcpm-anumita-tcp-stronger-checksum-00.
-import { invalidArgument, requireInteger } from '../arguments.ts';
+import { checkInteger, invalidArgument } from '@sealane/wire';
 import { type ChecksumAlgorithm, requireAlgorithm } from '../checksum.ts';
 import { type Header, type Option, OptionKind, optionsOfKind } from './header.ts';
 
@@ -59,7 +59,7 @@ export function carriersOf(header: Header, { optionKind }: TcpChecksum): Option[
 }
 
 export function requireOptionKind(optionKind: number): void {
-  requireInteger('optionKind', optionKind, LEAST_FREE_OPTION_KIND, 0xff);
+  checkInteger('optionKind', optionKind, LEAST_FREE_OPTION_KIND, 0xff);
 }
 
 export function requireTcpChecksum(checksum: TcpChecksum): void {

@@ -1,5 +1,6 @@
 // Negotiation: RFC 1146, "TCP Alternate Checksum Request Option", and draft §3.
-import { invalidArgument, requireBytes, requireInteger } from '../arguments.ts';
+import { checkInteger, invalidArgument } from '@sealane/wire';
+import { checkBytes } from '../arguments.ts';
 import {
   ALGORITHMS,
   ownOptionsOf,
@@ -74,7 +75,7 @@ export function negotiateTcpChecksum(
 }
 
 function readSyn(name: string, segment: Uint8Array): Header | undefined {
-  requireBytes(name, segment);
+  checkBytes(name, segment);
   const header = readHeader(segment);
   return header?.isSyn ? header : undefined;
 }
@@ -102,6 +103,6 @@ function requirePolicy(policy: TcpChecksumPolicy): void {
     throw invalidArgument("supported must be a list, such as [{ algorithm: 'crc32c' }]");
   }
   for (const checksum of policy.supported) requireTcpChecksum(checksum);
-  requireInteger('mtu', policy.mtu, 1, 0xffffffff);
-  requireInteger('mss', policy.mss, 1, 0xffff);
+  checkInteger('mtu', policy.mtu, 1, 0xffffffff);
+  checkInteger('mss', policy.mss, 1, 0xffff);
 }

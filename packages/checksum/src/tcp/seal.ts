@@ -1,4 +1,5 @@
-import { invalidArgument, requireBytes, requireInteger } from '../arguments.ts';
+import { checkInteger, invalidArgument } from '@sealane/wire';
+import { checkBytes } from '../arguments.ts';
 import { computeFields, isTooLong } from './compute.ts';
 import {
   ALGORITHMS,
@@ -39,9 +40,9 @@ interface Wanted {
  * standard checksum.
  */
 export function sealTcpSegment(segment: Uint8Array, sender: TcpSender): Uint8Array {
-  requireBytes('segment', segment);
+  checkBytes('segment', segment);
   requireConnection(sender);
-  if (sender.reducedMss !== undefined) requireInteger('reducedMss', sender.reducedMss, 1, 0xffff);
+  if (sender.reducedMss !== undefined) checkInteger('reducedMss', sender.reducedMss, 1, 0xffff);
   const header = readOwnHeader(segment);
   const { checksum = STANDARD } = sender;
   const used = mustUseStandard(segment, header, sender) ? STANDARD : checksum;

@@ -1,4 +1,4 @@
-import { requireBytes } from '../arguments.ts';
+import { checkBytes } from '../arguments.ts';
 import type { ChecksumAlgorithm } from '../checksum.ts';
 import { computeFields, hasStandardChecksum, isTooLong } from './compute.ts';
 import {
@@ -33,7 +33,7 @@ export type TcpVerdict =
 
 /** What to do with a TCP segment (header and data). No segment makes this throw, or is changed. */
 export function verifyTcpSegment(segment: Uint8Array, connection: TcpConnection): TcpVerdict {
-  requireBytes('segment', segment);
+  checkBytes('segment', segment);
   requireConnection(connection);
   const header = readHeader(segment);
   if (!header || isTooLong(segment, connection)) return { action: 'discard', reason: 'malformed' };

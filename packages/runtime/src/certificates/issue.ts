@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { AsnConvert, OctetString } from '@peculiar/asn1-schema';
 import * as x509 from '@peculiar/asn1-x509';
 import { keyTypeOf } from '@sealane/crypto/node';
-import { SealaneError } from '@sealane/wire';
+import { invalidArgument } from '@sealane/wire';
 import { type CredentialsInput, readCredentials } from './credentials.ts';
 import { COMMON_NAME } from './distinguished-name.ts';
 import { normalizeAddress, normalizeDnsName } from './host-names.ts';
@@ -84,7 +84,7 @@ export async function createCertificateAuthority(
 ): Promise<PemCredentials> {
   const { name = `Sealane CA ${randomBytes(4).toString('hex')}` } = options;
   if (typeof name !== 'string' || name === '' || name.length > MAX_COMMON_NAME_LENGTH) {
-    throw invalidOption(`name must have 1 to ${MAX_COMMON_NAME_LENGTH} characters`);
+    throw invalidArgument(`name must have 1 to ${MAX_COMMON_NAME_LENGTH} characters`);
   }
   const constraints = new x509.BasicConstraints({ cA: true, pathLenConstraint: 0 });
   const usage = new x509.KeyUsage(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign);
@@ -107,7 +107,7 @@ export async function issueCertificate(
   const { chain, key } = readCredentials(authority, new Date());
   checkAuthority(chain[0], true);
   const names = asList(options.names).map(alternativeName);
-  if (names.length === 0) throw invalidOption('names needs a DNS name or an IP address');
+  if (names.length === 0) throw invalidArgument('names needs a DNS name or an IP address');
   const firstName = names[0].dNSName ?? names[0].iPAddress ?? '';
   const hasSubject = firstName.length <= MAX_COMMON_NAME_LENGTH;
   const usage = new x509.KeyUsage(x509.KeyUsageFlags.digitalSignature);
@@ -142,10 +142,10 @@ export function createSelfSignedCertificate(): Promise<PemCredentials> {
 async function create(template: Template, issuer?: Issuer): Promise<PemCredentials> {
   const { subject, days, keyType } = template;
   if (!(typeof days === 'number' && days > 0 && days <= MAX_DAYS)) {
-    throw invalidOption(`days must be a number above 0 and at most ${MAX_DAYS}`);
+    throw invalidArgument(`days must be a number above 0 and at most ${MAX_DAYS}`);
   }
   if (!Object.hasOwn(KEY_TYPES, keyType)) {
-    throw invalidOption(`keyType must be one of ${Object.keys(KEY_TYPES).join(', ')}`);
+    throw invalidArgument(`keyType must be one of ${Object.keys(KEY_TYPES).join(', ')}`);
   }
   const { publicKey, privateKey } = await KEY_TYPES[keyType].generate();
   const spki = publicKey.export({ type: 'spki', format: 'der' });
@@ -153,7 +153,7 @@ async function create(template: Template, issuer?: Issuer): Promise<PemCredentia
   const signingKey = issuer?.key ?? privateKey;
   const signingType = keyTypeOf(signingKey);
   if (!signingType || signingType === 'rsa-pss') {
-    throw invalidOption('this CA’s key cannot sign here: issue the certificate with openssl');
+    throw invalidArgument('this CA’s key cannot sign here: issue the certificate with openssl');
   }
   const { hash, identifier } = KEY_TYPES[signingType];
   const now = Date.now();
@@ -214,7 +214,7 @@ function alternativeName(text: string): x509.GeneralName {
   const wildcard = name.startsWith('*.') ? '*.' : '';
   const dnsName = normalizeDnsName(name.slice(wildcard.length));
   if (dnsName === undefined || (wildcard && !dnsName.includes('.'))) {
-    throw invalidOption(`${quote(name)} is no DNS name or IP address: use one like "a.example"`);
+    throw invalidArgument(`${quote(name)} is no DNS name or IP address: use one like "a.example"`);
   }
   return new x509.GeneralName({ dNSName: wildcard + dnsName });
 }
@@ -233,8 +233,4 @@ function commonName(name: string): x509.Name {
 function extension(extnID: string, value: object, critical = false): x509.Extension {
   const extnValue = new OctetString(AsnConvert.serialize(value));
   return new x509.Extension({ extnID, critical, extnValue });
-}
-
-function invalidOption(message: string): SealaneError {
-  return new SealaneError('ERR_INVALID_OPTION', message);
 }

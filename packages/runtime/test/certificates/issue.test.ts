@@ -84,7 +84,7 @@ test.each([
   { keyType: 'dsa' },
 ])('issuing refuses %o', async (options: any) => {
   const issue = () => issueCertificate(authority, { names: ['a.example'], ...options });
-  expect(await failure(issue)).toMatch(/^ERR_INVALID_OPTION/);
+  expect(await failure(issue)).toMatch(/^ERR_INVALID_ARGUMENT/);
 });
 
 test('a certificate that is no CA cannot issue', async () => {

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { decodeTextFile } from '@sealane/runtime/support';
 import { type Document, LineCounter, parseDocument } from 'yaml';
 import { reasonOf, UsageError } from '../../failure.ts';
 
@@ -21,7 +22,7 @@ export interface Yaml {
   lineAt(offset: number): number;
 }
 
-/** Takes UTF-8, and UTF-16 with its byte-order mark. `what` names the file in an error. */
+/** Takes UTF-8, and UTF-16. `what` names the file in an error. */
 export function readText(what: string, path: string): string {
   let bytes: Buffer;
   try {
@@ -29,9 +30,7 @@ export function readText(what: string, path: string): string {
   } catch (error) {
     throw new UsageError(`cannot read ${what}: ${reasonOf(error)}`);
   }
-  const mark = bytes.toString('hex', 0, 2);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8';
-  const text = new TextDecoder(encoding).decode(bytes);
+  const text = decodeTextFile(bytes);
   if (/[\0\ufffd]/.test(text)) throw new UsageError(`${what} is not text: save it as UTF-8`);
   return text;
 }

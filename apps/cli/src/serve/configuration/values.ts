@@ -1,19 +1,14 @@
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
+import { parseAnnouncement } from '@sealane/runtime/support';
 import { z } from 'zod';
 import { integerIn, parseDuration, parseSize } from '../../arguments.ts';
-import { formatAddress } from '../../terminal.ts';
 import type { Setting } from './settings.ts';
 
 /** RFC 7518 §3.2: an HMAC key is at least as long as the hash. */
 const MIN_SECRET_BYTES = 32;
 const NAMED_NETWORKS = ['loopback', 'linklocal', 'uniquelocal'];
 const POSITIVE = [1, Number.MAX_SAFE_INTEGER] as const;
-
-export interface Announcement {
-  readonly host: string;
-  readonly port: number | undefined;
-}
 
 const text = z
   .string({ error: ({ input }) => (input === undefined ? 'is missing' : 'give one plain value') })
@@ -80,10 +75,6 @@ export function schemaOf(setting: Setting, folder: string): z.ZodType {
   return setting.list ? listOf(one) : one;
 }
 
-export function formatAnnouncement({ host, port }: Announcement): string {
-  return port === undefined ? host : formatAddress(host, port);
-}
-
 /** A list of one may go without its brackets. */
 function listOf<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
   return z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(item));
@@ -131,13 +122,6 @@ function orZero(parse: (value: string) => number): (value: string) => number {
 function parseTime(value: string): number {
   if (/\d$/.test(value)) throw new RangeError('no unit');
   return parseDuration(value);
-}
-
-function parseAnnouncement(value: string): Announcement {
-  const [, address = value, digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(value) ?? [];
-  const host = address.replace(/^\[(.*)\]$/, '$1');
-  if (!isIP(host) || /^[0.:]+$/.test(host)) throw new RangeError('no address');
-  return { host, port: digits === undefined ? undefined : integerIn(1, 65_535)(digits) };
 }
 
 function isNetwork(value: string): boolean {

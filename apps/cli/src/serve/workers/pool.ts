@@ -1,6 +1,6 @@
 import cluster from 'node:cluster';
 import { setTimeout as delay } from 'node:timers/promises';
-import { messageOf } from '../../failure.ts';
+import { messageOf } from '@sealane/runtime/support';
 import type { Configuration } from '../configuration/configuration.ts';
 import type { Log } from '../log.ts';
 import type { Addresses, Gateways } from '../node.ts';

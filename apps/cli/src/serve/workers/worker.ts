@@ -1,6 +1,7 @@
 import cluster from 'node:cluster';
+import { messageOf } from '@sealane/runtime/support';
 import type { FastifyInstance } from 'fastify';
-import { messageOf, UsageError } from '../../failure.ts';
+import { UsageError } from '../../failure.ts';
 import { runUntilStopped } from '../lifecycle.ts';
 import { createLog } from '../log.ts';
 import { startNode } from '../node.ts';

@@ -1,0 +1,8 @@
+/** UTF-8, or UTF-16 of either order, as Windows writes it. A byte-order mark is dropped. */
+export function decodeTextFile(file: Uint8Array): string {
+  const [first, second] = file;
+  let encoding = 'utf-8';
+  if ((first === 0xff && second === 0xfe) || second === 0) encoding = 'utf-16le';
+  else if ((first === 0xfe && second === 0xff) || first === 0) encoding = 'utf-16be';
+  return new TextDecoder(encoding).decode(file);
+}
