@@ -1,11 +1,11 @@
 import { createHash, createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
-import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { requireProgram } from '../support/peers.ts';
+import { bindUdp } from '../support/sockets.ts';
 import { command, makeCertificates, oneLine, run, sealane, start } from './support.ts';
 
 const MB = 1_000_000;
@@ -157,9 +157,7 @@ test('each failure to connect is one line that names the cause', async () => {
     await makeCertificates(),
   ];
   const { address, port } = await startListener([...server, '--dtls', '1.3']);
-  const silent = createSocket('udp4').bind(0, '127.0.0.1');
-  onTestFinished(() => void silent.close());
-  await once(silent, 'listening');
+  const silent = await bindUdp();
 
   const failures: [string[], string][] = [
     [['connect', address, ...client, '--servername', 'b.example'], 'b.example'],

@@ -1,8 +1,7 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { startNats } from '../support/nats.ts';
+import { bindUdp } from '../support/sockets.ts';
 import {
   browse,
   call,
@@ -115,9 +114,7 @@ test('a replacement is tried until NATS is back, and workers end with the first 
 test('a worker that cannot start stops them all, with one line that names its port', async (context) => {
   const nats = await startNats(context);
   const port = await freePorts(2);
-  const squatter = createSocket('udp4').bind(port + 1, '127.0.0.1');
-  onTestFinished(() => void squatter.close());
-  await once(squatter, 'listening');
+  await bindUdp(port + 1);
   const flags = `--workers 2 --nats ${nats.url} --allow-anonymous --log-level warn --host 127.0.0.1`;
   const ports = `--port 0 --sctp-port 0 --webrtc-port ${port}`;
   const words = `serve ${flags} ${ports}`.split(' ');

@@ -1,7 +1,8 @@
 import { describe, expect, type TestContext, test } from 'vitest';
 import { type FixtureName, fixturePath } from '../../packages/crypto/test/credentials.ts';
 import { requireProgram } from '../support/peers.ts';
-import { EXPORTER_LABEL, eventually, LOOPBACK, launch, startPeer } from './outside-peer.ts';
+import { LOOPBACK } from '../support/sockets.ts';
+import { EXPORTER_LABEL, eventually, launch, startPeer } from './outside-peer.ts';
 
 function flagsFor(key: FixtureName, priority: string) {
   const certificate = fixturePath(key, 'cert');

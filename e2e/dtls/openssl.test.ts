@@ -9,7 +9,8 @@ import {
 import type { CipherSuiteName } from '../../packages/dtls/src/index.ts';
 import { type PeerOptions, ROLES, type Role } from '../../packages/dtls/test/pair.ts';
 import { requireProgram } from '../support/peers.ts';
-import { EXPORTER_LABEL, eventually, LOOPBACK, launch, startPeer } from './outside-peer.ts';
+import { LOOPBACK } from '../support/sockets.ts';
+import { EXPORTER_LABEL, eventually, launch, startPeer } from './outside-peer.ts';
 
 interface Setup {
   ours?: PeerOptions;

@@ -1,10 +1,8 @@
 import { spawn } from 'node:child_process';
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { type TestContext, vi } from 'vitest';
 import { Peer, type PeerOptions, type Role } from '../../packages/dtls/test/pair.ts';
+import { bindUdp, LOOPBACK } from '../support/sockets.ts';
 
-export const LOOPBACK = '127.0.0.1';
 export const EXPORTER_LABEL = 'EXPORTER-sealane-test';
 
 export function eventually<Value>(check: () => Value) {
@@ -33,19 +31,6 @@ export function launch(context: TestContext, command: string, args: string[], cw
   return program;
 }
 
-async function bindLoopback() {
-  const socket = createSocket('udp4').bind(0, LOOPBACK);
-  await once(socket, 'listening');
-  return socket;
-}
-
-export async function freePort() {
-  const socket = await bindLoopback();
-  const { port } = socket.address();
-  await once(socket.close(), 'close');
-  return port;
-}
-
 /** Our side, on a loopback socket. A server answers whoever writes to it first. */
 export async function startPeer(
   context: TestContext,
@@ -53,7 +38,7 @@ export async function startPeer(
   options: PeerOptions,
   serverPort?: number,
 ) {
-  const socket = await bindLoopback();
+  const socket = await bindUdp(0, context);
   const peer = new Peer(role, { groups: undefined, verifyAddress: true, ...options });
   const datagrams: Uint8Array[] = [];
   let remotePort = serverPort;
@@ -86,10 +71,7 @@ export async function startPeer(
     else peer.dtls.handlePacket(packet, performance.now());
     flush();
   });
-  context.onTestFinished(() => {
-    clearTimeout(timer);
-    socket.close();
-  });
+  context.onTestFinished(() => clearTimeout(timer));
   peer.dtls.start(performance.now());
   flush();
 

@@ -9,7 +9,8 @@ import {
 import { recordConnectionIdOffset } from '../../packages/dtls/src/index.ts';
 import { bytesOf, type PeerOptions, ROLES, type Role } from '../../packages/dtls/test/pair.ts';
 import { missingPeer, peerCache } from '../support/peers.ts';
-import { eventually, freePort, LOOPBACK, launch, startPeer } from './outside-peer.ts';
+import { freeUdpPort, LOOPBACK } from '../support/sockets.ts';
+import { eventually, launch, startPeer } from './outside-peer.ts';
 
 const FOLDER = join(peerCache, 'wolfssl');
 const HELLO_RETRY_RANDOM = Buffer.from('cf21ad74e59a6111', 'hex');
@@ -41,7 +42,7 @@ async function talk(context: TestContext, role: Role, setup: Setup) {
       FOLDER,
     );
 
-  const serverPort = role === 'client' ? await freePort() : undefined;
+  const serverPort = role === 'client' ? await freeUdpPort() : undefined;
   // A hello that comes before the server listens is simply sent again.
   const server = serverPort === undefined ? undefined : run(serverPort, '-F');
   const peer = await startPeer(context, role, options, serverPort);

@@ -1,13 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import type { Page } from 'puppeteer-core';
 import { expect, test } from 'vitest';
 import { command, root, start, temporaryFolder } from '../cli/support.ts';
 import { newPage } from '../support/pages.ts';
+import { freeTcpPorts, freeUdpPort } from '../support/sockets.ts';
 
 const PATIENCE = { timeout: 30_000, interval: 50 };
 
@@ -23,19 +22,11 @@ const BLOCKS = new Map(
   ),
 );
 
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return String(port);
-}
-
 /** A project with the examples in it. Only their ports change, and that they keep to loopback. */
 async function makeProject() {
   const cwd = temporaryFolder();
-  const port = await freePort();
-  const sctpPort = await freePort();
+  const port = String((await freeTcpPorts(1))[0]);
+  const sctpPort = String(await freeUdpPort());
   mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true });
   symlinkSync(root, join(cwd, 'node_modules/sealane'));
   symlinkSync(join(root, 'node_modules/fastify'), join(cwd, 'node_modules/fastify'));

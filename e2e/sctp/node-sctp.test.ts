@@ -1,8 +1,8 @@
-import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import sctp from 'sctp';
 import { expect, it } from 'vitest';
 import { pattern, SCTP_PORT, sameBytes } from '../../packages/sctp/test/support/pair.ts';
+import { bindUdp } from '../support/sockets.ts';
 import { UdpDriver } from './udp-driver.ts';
 
 const HOST = '127.0.0.1';
@@ -11,9 +11,7 @@ it.for(['client', 'server'])(
   'node-sctp as %s echoes messages on two streams, and shuts down with us',
   async (role, context) => {
     const driver = await UdpDriver.open(context, HOST, {});
-    const udp = createSocket('udp4').bind(0, HOST);
-    context.onTestFinished(() => void udp.close());
-    await once(udp, 'listening');
+    const udp = await bindUdp(0, context);
     const socket = sctp.connect({
       passive: role === 'server',
       localPort: SCTP_PORT,

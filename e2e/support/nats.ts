@@ -1,12 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { type TestContext, vi } from 'vitest';
 import { findProgram, missingPeer } from './peers.ts';
+import { freeTcpPorts } from './sockets.ts';
 
 export interface NatsSettings {
   /** Default true. */
@@ -31,10 +31,7 @@ export async function startNats(context: TestContext, settings: NatsSettings = {
 
 /** Starts a JetStream cluster of servers named `server0` and so on, and waits for its leader. */
 export async function startNatsCluster(context: TestContext, size: number) {
-  const probes = Array.from({ length: size }, () => createServer().listen(0, '127.0.0.1'));
-  await Promise.all(probes.map((probe) => once(probe, 'listening')));
-  const addresses = probes.map((probe) => `127.0.0.1:${(probe.address() as AddressInfo).port}`);
-  await Promise.all(probes.map((probe) => once(probe.close(), 'close')));
+  const addresses = (await freeTcpPorts(size)).map((port) => `127.0.0.1:${port}`);
   const routes = JSON.stringify(addresses.map((address) => `nats://${address}`));
   const servers = await Promise.all(
     addresses.map((address, index) => {

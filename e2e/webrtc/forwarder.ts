@@ -1,10 +1,10 @@
-import { createSocket, type RemoteInfo } from 'node:dgram';
-import { once } from 'node:events';
+import type { RemoteInfo } from 'node:dgram';
 import type { TestContext } from 'vitest';
+import { bindUdp } from '../support/sockets.ts';
 
 /** A NAT on loopback, in front of the port that `route` finds in an answer. */
 export async function startForwarder(context: TestContext) {
-  const [inside, ...outsides] = await Promise.all([bind(context), bind(context), bind(context)]);
+  const [inside, ...outsides] = await Promise.all([0, 0, 0].map((port) => bindUdp(port, context)));
   let outside = outsides[0];
   let serverPort = 0;
   let client: RemoteInfo | undefined;
@@ -32,11 +32,4 @@ export async function startForwarder(context: TestContext) {
       return outside.address().port;
     },
   };
-}
-
-async function bind(context: TestContext) {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  context.onTestFinished(() => void socket.close());
-  await once(socket, 'listening');
-  return socket;
 }

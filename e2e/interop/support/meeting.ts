@@ -20,7 +20,7 @@ export const ROLES: Role[] = ['client', 'server'];
 /** Gives the command with which the guest listens at, or connects to, an address. */
 export type Program = (role: Role, host: string, port: number) => string;
 
-export const CERTIFICATES = '-cert linux.pem -key linux.key -CAfile ca.pem';
+const CERTIFICATES = '-cert linux.pem -key linux.key -CAfile ca.pem';
 
 export function openssl(flags = '', certificates = CERTIFICATES): Program {
   return (role, host, port) => {
@@ -104,7 +104,7 @@ export async function first<Item>(items: AsyncIterable<Item>): Promise<Item> {
   return (await items[Symbol.asyncIterator]().next()).value;
 }
 
-export async function nextText(peer: Peer) {
+async function nextText(peer: Peer) {
   return Buffer.from((await first(peer.messages())).data).toString();
 }
 

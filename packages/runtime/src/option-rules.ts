@@ -29,7 +29,7 @@ const hosts = is.rule(
   (value) => !is.name(value) || !names(value),
 );
 
-export const ABORTABLE_RULES: is.Rules<Abortable> = { signal: is.signal };
+const ABORTABLE_RULES: is.Rules<Abortable> = { signal: is.signal };
 
 export const SECURITY_RULES: is.Rules<SecurityOptions> = {
   cert: is.checkedLater,

@@ -1,6 +1,5 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { bindUdp, startRelay } from '../../../e2e/support/sockets.ts';
 import { backend, connect, listen } from '../src/index.ts';
 import { eventually } from './support/eventually.ts';
 import {
@@ -15,9 +14,7 @@ import {
 
 /** A UDP port that answers nothing. */
 async function silentPort() {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(socket, 'listening');
-  onTestFinished(() => void socket.close());
+  const socket = await bindUdp();
   const packets: Buffer[] = [];
   socket.on('message', (packet) => packets.push(packet));
   return { port: socket.address().port, packets };
@@ -96,17 +93,15 @@ test.for([1280, 1500, undefined])(
   'datagrams grow to maxPathMtu %s, but only where they cannot be fragmented',
   async (maxPathMtu) => {
     const listener = await startListener({ maxPathMtu });
-    const relay = createSocket('udp4').bind(0, '127.0.0.1');
-    await once(relay, 'listening');
-    onTestFinished(() => void relay.close());
-    let clientPort = 0;
     let largest = 0;
-    relay.on('message', (packet, { port }) => {
-      if (port !== listener.port) clientPort = port;
-      largest = Math.max(largest, packet.length);
-      relay.send(packet, port === clientPort ? listener.port : clientPort, '127.0.0.1');
-    });
-    const client = await connectTo(relay.address().port, { maxPathMtu });
+    const port = await startRelay(
+      () => listener.port,
+      (packet, send) => {
+        largest = Math.max(largest, packet.length);
+        send();
+      },
+    );
+    const client = await connectTo(port, { maxPathMtu });
     const expected = backend().name === 'native' ? (maxPathMtu ?? 9000) : 1280;
     do await client.send(new Uint8Array(50_000)).then(() => client.flush());
     while (client.stats().paths[0].maxPacketSize + 8 + 40 < expected);

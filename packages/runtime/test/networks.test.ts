@@ -1,6 +1,5 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { startRelay } from '../../../e2e/support/sockets.ts';
 import { backend, listen, type Peer, type PeerEvent } from '../src/index.ts';
 import { eventually } from './support/eventually.ts';
 import {
@@ -26,21 +25,11 @@ function recordEvents() {
 }
 
 /** Gives a port that leads to the listener's, `delay` milliseconds away. */
-async function startDelay(listenerPort: number, delay: number) {
-  const relay = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(relay, 'listening');
-  let clientPort = 0;
-  let isOpen = true;
-  relay.on('message', (packet, { port }) => {
-    if (port !== listenerPort) clientPort = port;
-    const to = port === listenerPort ? clientPort : listenerPort;
-    setTimeout(() => isOpen && relay.send(packet, to, '127.0.0.1'), delay);
-  });
-  onTestFinished(() => {
-    isOpen = false;
-    relay.close();
-  });
-  return relay.address().port;
+function startDelay(listenerPort: number, delay: number) {
+  return startRelay(
+    () => listenerPort,
+    (_packet, send) => setTimeout(send, delay),
+  );
 }
 
 const activeHosts = (peer: Peer) =>

@@ -1,11 +1,11 @@
 // The SDK against a real gateway, through node-datachannel and ws.
+
 import { randomBytes } from 'node:crypto';
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { type ClientOptions, connect } from '@sealane/client';
 import { RTCPeerConnection } from 'node-datachannel/polyfill';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
+import { startRelay } from '../../../../e2e/support/sockets.ts';
 import { type GatewayOptions, signToken } from '../../src/index.ts';
 import { PATIENCE, startGateway } from '../support.ts';
 import { codeOf, KIB } from './world.ts';
@@ -39,25 +39,21 @@ async function start(options: Partial<GatewayOptions> = {}) {
 
 /** Stands between one peer connection at a time and the gateway, and drops what it is told to. */
 async function startUdpFilter() {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  onTestFinished(() => void socket.close());
-  await once(socket, 'listening');
-  const ports = { gateway: 0, client: 0 };
+  let gatewayPort = 0;
+  const port = await startRelay(
+    () => gatewayPort,
+    (packet, send) => filter.drops(packet) || send(),
+  );
   const filter = {
     drops: (_packet: Buffer): boolean => false,
     RTCPeerConnection: class extends RTCPeerConnection {
       override setRemoteDescription({ sdp }: any) {
-        ports.gateway = Number(/ (\d+) typ host/.exec(sdp)![1]);
-        const own = sdp.replace(/ \d+ typ host/g, ` ${socket.address().port} typ host`);
+        gatewayPort = Number(/ (\d+) typ host/.exec(sdp)![1]);
+        const own = sdp.replace(/ \d+ typ host/g, ` ${port} typ host`);
         return super.setRemoteDescription({ type: 'answer', sdp: own });
       }
     },
   };
-  socket.on('message', (packet, { port }) => {
-    if (port !== ports.gateway) ports.client = port;
-    if (filter.drops(packet)) return;
-    socket.send(packet, port === ports.gateway ? ports.client : ports.gateway, '127.0.0.1');
-  });
   return filter;
 }
 
