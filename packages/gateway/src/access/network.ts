@@ -1,8 +1,7 @@
-import ipaddr from 'ipaddr.js';
+import { canonicalAddress, networkOf as networkOfHost } from '@sealane/runtime/support';
 
-/** What limits count as one address: an IPv6 host can take any address of its /64. */
+/** What limits count as one address. That of a request may be missing, or any text from a proxy. */
 export function networkOf(address: string | undefined): string {
-  if (address === undefined || !ipaddr.isValid(address)) return 'unknown';
-  const parsed = ipaddr.process(address);
-  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
+  const host = canonicalAddress(address ?? '');
+  return host === undefined ? 'unknown' : networkOfHost(host);
 }
