@@ -1,5 +1,6 @@
 // Sends runs with few system calls. With GSO, one message carries many datagrams.
 #include <errno.h>
+#include <poll.h>
 #include <string.h>
 
 #include "socket.h"
@@ -77,6 +78,14 @@ static void advance(Queue *queue, const Batch *batch, int messages) {
   }
 }
 
+// A raw socket says ENOBUFS where UDP says EAGAIN. But a device's full queue says that too, and
+// then no event would tell of room.
+static bool is_full(const Device *device, int error) {
+  if (error != ENOBUFS) return error == EAGAIN;
+  struct pollfd room = {.fd = device->descriptor, .events = POLLOUT};
+  return poll(&room, 1, 0) == 0;
+}
+
 // Stops only when the socket's buffer is full. A datagram that the kernel refuses is lost.
 static void drain(Queue *queue, Device *device) {
   Batch batch;
@@ -90,20 +99,21 @@ static void drain(Queue *queue, Device *device) {
     bool is_retrying = queue->first == refused;
     int count = fill(&batch, queue, device, device->is_segmenting && !is_retrying);
     int sent = sendmmsg(device->descriptor, batch.messages, (unsigned)count, 0);
+    int error = errno;
     if (sent > 0) {
       if (is_retrying && suspects_offload) device->is_segmenting = false;
       advance(queue, &batch, sent);
       is_second_try = false;
-    } else if (errno == EAGAIN) {
+    } else if (is_full(device, error)) {
       return;
-    } else if (errno == EINTR) {
+    } else if (error == EINTR) {
       continue;
     } else if (device->is_connected && !is_second_try) {
       // The error may be that of an earlier datagram's ICMP answer.
       is_second_try = true;
     } else if (batch.parts[0].iov_len > queue->first->segment_size) {
       refused = queue->first;
-      suspects_offload = errno == EIO || errno == EINVAL;
+      suspects_offload = error == EIO || error == EINVAL;
     } else {
       advance(queue, &batch, 1);
       suspects_offload = is_second_try = false;

@@ -24,6 +24,10 @@ test('a raw socket gets the packets of its own port, whole and in order, and no 
   ]);
 });
 
+test('a raw socket whose buffer is full waits for room, as a UDP socket does', async () => {
+  expect(await runScene('rawSlowLink', ISOLATED)).toEqual([60_000, 60_000]);
+});
+
 test('a raw port has one holder, as a UDP port has, until it is closed', async () => {
   expect(await runScene('rawPorts', ISOLATED)).toEqual({
     same: 'EADDRINUSE',

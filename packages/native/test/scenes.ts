@@ -39,13 +39,19 @@ function pair(options = {}) {
 }
 
 function openRaw(host: string, port: number) {
-  const socket = RawSocket.open(addon, host, port);
+  const counts = { stalls: 0 };
+  const openCounting: Addon['openRaw'] = (_host, _port, listener) =>
+    addon.openRaw(host, port, (event) => {
+      if (event === -1) counts.stalls++;
+      listener(event);
+    });
+  const socket = RawSocket.open({ ...addon, openRaw: openCounting }, host, port);
   const received: { bytes: Buffer; route: ReturnType<RawSocket['routeTo']> }[] = [];
   socket.receiver = {
     handleDatagram: (packet, route) => received.push({ bytes: Buffer.from(packet), route }),
     handleUnreachable: () => {},
   };
-  return { socket, received };
+  return { socket, received, counts };
 }
 
 function withPorts(source: number, destination: number, lengths: number[]) {
@@ -85,6 +91,23 @@ const scenes = {
         asked: route.localHost,
         answeredFrom: client.received[0].route.remoteHost,
       });
+    }
+    return results;
+  },
+
+  async rawSlowLink() {
+    const results = [];
+    for (const host of ['127.0.0.1', '::1']) {
+      const [server, client] = [openRaw(host, 5000), openRaw(host, 5001)];
+      const route = client.socket.routeTo(host, 5000);
+      execSync('tc qdisc add dev lo root tbf rate 1mbit burst 70k limit 64m');
+      // More than the largest buffer that a socket asks for.
+      client.socket.send(batchOf(route, withPorts(5001, 5000, Array(700).fill(60_000))));
+      execSync('tc qdisc del dev lo root');
+      // Taking the link's queue away has lost what was in it, but not what waited in the process.
+      await until(() => client.counts.stalls > 0 && server.received.length > 1);
+      results.push(server.received.at(-1)?.bytes.length);
+      await Promise.all([client.socket.close(), server.socket.close()]);
     }
     return results;
   },
