@@ -31,7 +31,7 @@ export const HELLO_CHECKS: readonly Mutation[] = [
     check: 'DTLS 1.2 is turned on',
     file: 'dtls/src/handshake/client-opening.ts',
     edit: ["if (this.#host.settings.versions.includes('1.2')) return;", 'return;'],
-    fails: { [DOWNGRADE]: /only DTLS 1.3 refuses/ },
+    fails: { [DOWNGRADE]: /client with only DTLS 1.3 refuses/ },
   },
   {
     check: 'DTLS 1.3 may be chosen',

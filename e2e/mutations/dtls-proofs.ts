@@ -1,4 +1,4 @@
-import type { Mutation } from './mutation.ts';
+import { anyOf, type Mutation } from './mutation.ts';
 import { BOTH, DTLS12, DTLS13, EARLY, EVERY, SHARES } from './test-files.ts';
 
 /** The order and form of messages, and what the peer has to prove. */
@@ -8,8 +8,16 @@ export const PROOF_CHECKS: readonly Mutation[] = [
     file: 'dtls/src/handshake/messages/message.ts',
     edit: ['message.type !== type', 'false'],
     fails: {
-      [EVERY]:
-        /the (?!CertificateRequest).* any other type|the (Certificate|ServerKeyExchange|ClientKeyExchange) of .* cannot be (skipped|sent after)|the (Certificate|ClientKeyExchange) of .* repeated|CertificateVerify of a DTLS 1.3 .* cannot be (skipped|repeated|sent after)|EncryptedExtensions .* (skipped|sent after)|CertificateRequest .* repeated|(second-ClientHello|ServerHello) of a DTLS 1.2 .* repeated|ServerHello of a DTLS 1.2 .* (skipped|sent after)/,
+      [EVERY]: anyOf(
+        /the (?!CertificateRequest).* any other type/,
+        /the (Certificate|ServerKeyExchange|ClientKeyExchange) of .* cannot be (skipped|sent after)/,
+        /the (Certificate|ClientKeyExchange) of .* repeated/,
+        /CertificateVerify of a DTLS 1.3 .* cannot be (skipped|repeated|sent after)/,
+        /EncryptedExtensions .* (skipped|sent after)/,
+        /CertificateRequest .* repeated/,
+        /(second-ClientHello|ServerHello) of a DTLS 1.2 .* repeated/,
+        /ServerHello of a DTLS 1.2 .* (skipped|sent after)/,
+      ),
     },
   },
   {
@@ -17,8 +25,10 @@ export const PROOF_CHECKS: readonly Mutation[] = [
     file: 'dtls/src/handshake/authentication.ts',
     edit: ['message.type === HandshakeType.CertificateRequest', 'true'],
     fails: {
-      [EVERY]:
-        /CertificateRequest .* (skipped|sent after|any other type)|(EncryptedExtensions|ServerKeyExchange) .* repeated/,
+      [EVERY]: anyOf(
+        /CertificateRequest .* (skipped|sent after|any other type)/,
+        /(EncryptedExtensions|ServerKeyExchange) .* repeated/,
+      ),
     },
   },
   {
@@ -67,8 +77,10 @@ export const PROOF_CHECKS: readonly Mutation[] = [
     fails: {
       [BOTH]: /no verdict/,
       [DTLS12]: /skips ChangeCipherSpec/,
-      [EVERY]:
-        /(ClientHello|HelloVerifyRequest|ServerHelloDone|Finished) of .* skipped|ServerHello of a DTLS 1.3 .* (skipped|sent after)/,
+      [EVERY]: anyOf(
+        /(ClientHello|HelloVerifyRequest|ServerHelloDone|Finished) of .* skipped/,
+        /ServerHello of a DTLS 1.3 .* (skipped|sent after)/,
+      ),
     },
   },
   {

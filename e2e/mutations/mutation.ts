@@ -12,6 +12,10 @@ export interface Mutation {
   readonly fails: Readonly<Record<string, RegExp>>;
 }
 
+export function anyOf(...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join('|'));
+}
+
 export function pathOf(file: string): string {
   return fileURLToPath(new URL(`../../packages/${file}`, import.meta.url));
 }

@@ -120,7 +120,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     this.#step(() => this.#handshake.renegotiate(resolveSettings({ ...options, credentials })));
   }
 
-  /** The error's code chooses the alert: see `certificateAlert`. */
+  /** The error's code chooses the alert, such as unknown_ca for ERR_CERTIFICATE_UNTRUSTED. */
   rejectCertificate(error: SealaneError, _now: number): void {
     this.#end(error, certificateAlert(error));
   }

@@ -150,7 +150,10 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#connection?.shutdown.isAcknowledged ?? false;
   }
 
-  /** A chunk of the peer's has not arrived, although a later one has. */
+  /**
+   * A chunk of the peer's has not arrived, although a later one has.
+   * @internal
+   */
   get isMissingData(): boolean {
     return this.#connection?.isMissingData ?? false;
   }
