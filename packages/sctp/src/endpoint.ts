@@ -1,8 +1,7 @@
-import { DecodeError, type Endpoint, type Route, SealaneError } from '@sealane/wire';
+import { checkInteger, DecodeError, type Endpoint, type Route, SealaneError } from '@sealane/wire';
 import { Association } from './association.ts';
 import { KeyRing } from './auth/key-ring.ts';
 import { Counters } from './counters.ts';
-import { checkInteger } from './errors.ts';
 import { Outbox } from './outbox.ts';
 import { ChunkType } from './packet/chunk.ts';
 import { type Cause, CauseCode, encodeAbort, textCause } from './packet/error.ts';

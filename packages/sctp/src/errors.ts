@@ -39,12 +39,3 @@ export function refusedByPeer(causes: readonly Cause[]): SealaneError {
   const message = `the peer refused the association: ${describeCauses(causes)}`;
   return new SealaneError('ERR_SCTP_PEER_REFUSED', message);
 }
-
-export function checkInteger(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw invalidArgument(`${name} must be a whole number from ${least} to ${most}, not ${value}`);
-}
-
-export function invalidArgument(message: string): SealaneError {
-  return new SealaneError('ERR_INVALID_ARGUMENT', message);
-}

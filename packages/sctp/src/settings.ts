@@ -1,7 +1,7 @@
 import { crc32c } from '@sealane/checksum';
 import type { CryptoProvider } from '@sealane/crypto';
+import { checkInteger, invalidArgument } from '@sealane/wire';
 import { type AuthenticationPolicy, resolvePolicy } from './auth/policy.ts';
-import { checkInteger, invalidArgument } from './errors.ts';
 import { canonicalAddress } from './packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from './packet/asconf.ts';
 import { isUsableAddress, MAX_ADDRESSES } from './path/address-book.ts';

@@ -166,6 +166,12 @@ export interface SctpDataEvent extends DataEvent {
   readonly keyId: number | undefined;
 }
 
+/** Members, and not a union, so that the published types can leave them out. */
+interface InternalEvents {
+  /** @internal Once: a packet came under the `mistaken` secret of this key, and was discarded. */
+  mistaken: { readonly type: 'peer-mistook-key'; readonly keyId: number };
+}
+
 export type SctpEvent =
   | Exclude<TransportEvent, DataEvent>
   | SctpDataEvent
@@ -198,8 +204,7 @@ export type SctpEvent =
    * TSNs look like ours, reflected. They are ignored until they come under another key.
    */
   | { readonly type: 'key-needed' }
-  /** Once: a packet was discarded because it came under the `mistaken` secret of this key. */
-  | { readonly type: 'peer-mistook-key'; readonly keyId: number };
+  | InternalEvents[keyof InternalEvents];
 
 /** Packets and chunks that were thrown away, by cause. */
 export interface SctpDiscards {

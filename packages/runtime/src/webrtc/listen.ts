@@ -10,7 +10,8 @@ import type { WebRtcListenOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
 import { currentTime } from '../clock.ts';
 import { Driver } from '../driver/driver.ts';
-import { canonicalAddress, withoutBrackets } from '../net/addresses.ts';
+import { canonicalAddress } from '../net/addresses.ts';
+import { type Announcement, parseAnnouncement } from '../net/announcement.ts';
 import type { DatagramSocket } from '../net/socket.ts';
 import { WEBRTC_LISTEN_RULES } from '../option-rules.ts';
 import { Admission } from '../peer/admission.ts';
@@ -19,7 +20,7 @@ import { HandshakeBudget } from '../peer/handshake-budget.ts';
 import { PeerGroup } from '../peer/peer-group.ts';
 import { platform } from '../platform.ts';
 import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS, Settings } from '../settings.ts';
-import { check, checkOptions, MAX_UINT16, string } from '../validation.ts';
+import { check, checkOptions, string } from '../validation.ts';
 import { createCredentials, endpointOptions } from './endpoint-options.ts';
 import { WebRtcPeer } from './peer.ts';
 
@@ -44,23 +45,6 @@ export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<W
   const addresses: Announcement[] = announced ?? socket.addresses.map((host) => ({ host }));
   const candidates = addresses.map(({ host, port = socket.port }) => ({ host, port }));
   return new IceLiteListener(endpoint, socket, settings, candidates, new Admission(options));
-}
-
-interface Announcement {
-  readonly host: string;
-  readonly port?: number;
-}
-
-function parseAnnouncement(text: string): Announcement {
-  const [, address = text, digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(text) ?? [];
-  const host = canonicalAddress(withoutBrackets(address));
-  const port = digits === undefined ? undefined : Number(digits);
-  const isUsable = host !== undefined && host !== '0.0.0.0' && host !== '::';
-  if (isUsable && (port === undefined || (port > 0 && port <= MAX_UINT16))) return { host, port };
-  throw new SealaneError(
-    'ERR_INVALID_ARGUMENT',
-    `cannot announce ${JSON.stringify(text)}: give an IP address that peers can reach, with or without a port`,
-  );
 }
 
 class IceLiteListener implements WebRtcListener {

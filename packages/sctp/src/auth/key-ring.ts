@@ -1,5 +1,4 @@
-import { copyBytes, EMPTY_BYTES } from '@sealane/wire';
-import { invalidArgument } from '../errors.ts';
+import { copyBytes, EMPTY_BYTES, invalidArgument } from '@sealane/wire';
 import type { KeyId } from '../packet/numbers.ts';
 
 /** The endpoint pair shared keys of RFC 4895 §6.1. At first there is key 0, which is empty. */

@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../errors.ts';
+import { checkInteger, invalidArgument } from '@sealane/wire';
 import { HMAC_IDENTIFIERS } from '../packet/auth.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import {

@@ -1,12 +1,13 @@
 import {
   createRoute,
   EMPTY_BYTES,
+  invalidArgument,
   Queue,
   type Route,
   serialAdd32,
   serialDistance32,
 } from '@sealane/wire';
-import { invalidArgument, protocolViolation } from '../errors.ts';
+import { protocolViolation } from '../errors.ts';
 import { canonicalAddress, encodeAddress, isIpv6 } from '../packet/address.ts';
 import { type Asconf, encodeAsconf, encodeCorrelated } from '../packet/asconf.ts';
 import { CauseCode } from '../packet/error.ts';

@@ -1,6 +1,6 @@
 import type { Queue } from '@sealane/wire';
+import { checkInteger, invalidArgument } from '@sealane/wire';
 import type { ControlQueue } from '../control-queue.ts';
-import { checkInteger, invalidArgument } from '../errors.ts';
 import type { StreamId } from '../packet/numbers.ts';
 import {
   encodeReConfig,

@@ -1,6 +1,11 @@
 // SNAP (draft-hancke-tsvwg-snap-00): the INIT chunks travel in the SDP, and no handshake is sent.
-import { DecodeError, EMPTY_BYTES, paddedToFour, SealaneError } from '@sealane/wire';
-import { invalidArgument } from '../errors.ts';
+import {
+  DecodeError,
+  EMPTY_BYTES,
+  invalidArgument,
+  paddedToFour,
+  SealaneError,
+} from '@sealane/wire';
 import { ChunkType, chunkLength } from '../packet/chunk.ts';
 import { encodeInit, type Init, readInit } from '../packet/init.ts';
 import { resolveSettings, type Settings } from '../settings.ts';

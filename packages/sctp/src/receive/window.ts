@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors.ts';
+import { invalidArgument } from '@sealane/wire';
 
 /** A chunk takes at least this much of the window, so that the window bounds their number too. */
 export const MIN_WINDOW_COST = 128;

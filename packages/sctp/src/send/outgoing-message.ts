@@ -1,5 +1,12 @@
-import { type MessagePiece, type MessageSource, NEVER, SealaneError } from '@sealane/wire';
-import { Abort, checkInteger, invalidArgument } from '../errors.ts';
+import {
+  checkInteger,
+  invalidArgument,
+  type MessagePiece,
+  type MessageSource,
+  NEVER,
+  SealaneError,
+} from '@sealane/wire';
+import { Abort } from '../errors.ts';
 import type { MessageHeader } from '../packet/data.ts';
 import type { Ppid, StreamId } from '../packet/numbers.ts';
 import { MAX_UINT16, MAX_UINT32 } from '../settings.ts';

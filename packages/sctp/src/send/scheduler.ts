@@ -1,5 +1,4 @@
-import { Queue } from '@sealane/wire';
-import { invalidArgument } from '../errors.ts';
+import { invalidArgument, Queue } from '@sealane/wire';
 import type { SchedulerName } from '../types.ts';
 import type { OutgoingStream } from './outgoing-stream.ts';
 import { StreamHeap } from './stream-heap.ts';
