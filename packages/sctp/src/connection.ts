@@ -370,6 +370,9 @@ export class Connection {
     if (authFailure === 'unknown-key' && this.#keyWatch.shouldAnswerUnknownKey(now)) {
       this.#return.noteChunk(ChunkType.auth, route);
       this.#receiver.acknowledger.acknowledgeNow();
+      // If a NAT has moved the peer, that SACK misses it, and it would never learn of our key.
+      const displaced = this.#return.findDisplaced(route);
+      if (displaced && route) this.#return.follow(displaced, route, false, now);
     }
     if (authFailure !== 'mistaken-key' && authFailure !== 'unsupported-hmac') return;
     const { keyId, hmacIdentifier } = readAuth(packet, findChunk(packet, ChunkType.auth) as number);

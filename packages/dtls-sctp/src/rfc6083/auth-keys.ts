@@ -47,6 +47,13 @@ export class AuthKeys {
     this.#isOnTrial = false;
   }
 
+  /** A server that uses the new key has our Finished, and may already have dropped the old key. */
+  handlePeerUsed({ keyId, role }: Connection): void {
+    if (role !== 'client') return;
+    this.#association.setActiveKey(keyId);
+    this.#isOnTrial = false;
+  }
+
   /** The peer has the new key and has sent its Finished, so the old key goes. */
   settle({ keyId }: Connection): void {
     this.#association.setActiveKey(keyId);

@@ -137,7 +137,9 @@ export class Handshakes {
 
   handlePeerUsedKey(keyId: number): void {
     const { next } = this.#state;
-    if (next?.keyId === keyId) next.key = 'used-by-peer';
+    if (next?.keyId !== keyId) return;
+    next.key = 'used-by-peer';
+    this.#keys.handlePeerUsed(next);
   }
 
   handleLabelMismatch(): never {
