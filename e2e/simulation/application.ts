@@ -129,8 +129,8 @@ export class Application {
         check(model.mayBeEnding, `${this.role} got a warning: ${event.error.message}`);
         break;
       case 'rekey-refused':
-        // A server waits only 10 s for the answer to its HelloRequest, and a storm may be longer.
-        check(this.role === 'server' || model.mayBeEnding, 'a renegotiation was refused');
+        // A hello waits only 10 s for its answer, and a storm may be longer.
+        check(/ignored/.test(event.error.message) || model.mayBeEnding, 'a rekey was refused');
         break;
       case 'closed':
         check(event.error || model.mayBeEnding, `${this.role} closed, though nobody asked`);

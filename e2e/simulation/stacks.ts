@@ -21,8 +21,10 @@ export interface Stack {
 export const WINDOW_BUDGET = 200_000;
 export const PORT = 9899;
 const SCTP_PORT = 5000;
-/** The one timer that is not at its default, which a storm and the back-off after it can outlast. */
+/** A storm and the back-off after it can outlast the default. */
 const CONNECT_TIMEOUT = 120_000;
+/** A client that waits in silence shows its NAT's new port only by this, and waits only 30 s. */
+const BEHIND_NAT = { heartbeatInterval: 4000 };
 
 /** Networks 0 and 1 are those of a multihomed pair, and 2 is added and deleted. */
 export function addressOf(role: Role, network = 0): Address {
@@ -115,6 +117,7 @@ function dtlsSctpStack(configuration: Configuration, optionsOf: OptionsOf): Stac
       ...options,
       sctp: {
         ...options.sctp,
+        timers: mode === 'rfc6083' && !multihomed && role === 'client' ? BEHIND_NAT : undefined,
         maxProbedPacketSize: probesPath ? 8952 : undefined,
         localAddresses: multihomed ? [0, 1].map((each) => addressOf(role, each).host) : undefined,
       },

@@ -43,6 +43,11 @@ export class Ledger {
     this.#tallies.set(visit, received);
   }
 
+  /** There is no use in going on. */
+  throwIfFaulty() {
+    if (this.#faults.length > 0) throw new Error(this.#faults.slice(0, 20).join('\n'));
+  }
+
   /** Once everyone has left. */
   failures() {
     const failures = [...this.#faults];

@@ -1,4 +1,5 @@
 // npm run soak: see README.md.
+import { X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { createCertificateAuthority, issueCertificate } from 'sealane';
@@ -52,17 +53,16 @@ function readFlags() {
 
 async function startServer() {
   const authority = await createCertificateAuthority();
-  const securityOf = async (name) => ({
-    ...(await issueCertificate(authority, { names: [name] })),
-    ca: authority.cert,
-  });
+  const issue = (name) => issueCertificate(authority, { names: [name] });
   const rekeyInterval = Math.max(Math.round(duration / 4), 1000);
-  const security = await securityOf('127.0.0.1');
+  const security = { ...(await issue('127.0.0.1')), ca: authority.cert };
+  // The server checks chains. For thousands of clients in one process, a pin is cheaper.
+  const pins = [new X509Certificate(security.cert).fingerprint256];
   return {
     ...(await server.start({ security, peers, rekeyInterval })),
-    security: await securityOf('client.example'),
+    security: { ...(await issue('client.example')), pins },
     turnstile: new Turnstile(16),
-    stay: duration / 3,
+    stay: duration / 2,
     pause: duration / 60,
     rekeyInterval,
   };
@@ -93,6 +93,7 @@ async function watch() {
     await sleep(Math.max(start + ramp + (duration * (index - 0.5)) / count - performance.now(), 0));
     const time = performance.now() - start;
     samples.push({ ...(await server.sample()), time });
+    ledger.throwIfFaulty();
     printSample(`${Math.round(time / 1000)} s`, samples.at(-1));
   }
   return samples;

@@ -22,8 +22,12 @@ async function start({ security, peers, rekeyInterval }) {
     auth: { anonymous: true },
     webrtc: { host: HOST, onWarning },
     sctp: { host: HOST, port: 0, ...security, rekeyInterval, onWarning },
-    // A history of the default size would still be filling when the run ends.
-    limits: { maxPeersPerAddress: 2 * peers, history: { bytes: 256 * 1024 } },
+    limits: {
+      maxPeersPerAddress: 2 * peers + 100,
+      maxPeersPerIdentity: 2 * peers + 100,
+      // One of the default size would still be filling when the run ends.
+      history: { bytes: 256 * 1024 },
+    },
   });
   app.channel('numbered/:visit/:closer', acknowledge);
   const url = await app.listen({ host: HOST, port: 0 });

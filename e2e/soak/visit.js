@@ -48,7 +48,7 @@ export class Visit {
 
   async #connect() {
     const { url, sctpPort, security } = this.#plan;
-    const options = { connectTimeout: 30_000, dtlsVersions: [this.#id % 7 < 3 ? '1.2' : '1.3'] };
+    const options = { connectTimeout: 30_000, dtlsVersions: [this.#id % 7 < 4 ? '1.2' : '1.3'] };
     this.#peer = await (this.#stack === 'webrtc'
       ? connect(url, { ...options, headers: { connection: 'close' } })
       : connect({ host: '127.0.0.1', port: sctpPort, ...security, ...options }));
