@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { Payload } from '../bench/payload.js';
 import { Traffic } from '../bench/worker/traffic.js';
 import { requireAddon } from '../packages/native/test/support.ts';
-import { root, start } from './cli/support.ts';
+import { root } from './cli/support.ts';
+import { start } from './support/processes.ts';
 
 const bench = (...args: string[]) =>
   start(process.execPath, [join(root, 'bench/main.js'), ...args]).exited;

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, type TestContext } from 'vitest';
-import { temporaryFolder } from '../cli/support.ts';
 import type { BrowserName } from '../support/browsers.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { newPage } from '../support/pages.ts';
 
 export const PATIENCE = { timeout: 30_000, interval: 50 };

@@ -15,8 +15,8 @@ import {
   SYN,
   segmentOf,
 } from '../../packages/checksum/test/support/segments.ts';
-import { temporaryFolder } from '../cli/support.ts';
 import { createNamespaces } from '../networks/namespaces.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { missingPeer, requireProgram } from '../support/peers.ts';
 import { ipPacketOf, segmentIn } from './ip.ts';
 

@@ -15,7 +15,8 @@ import {
   SYN,
   segmentOf,
 } from '../../packages/checksum/test/support/segments.ts';
-import { temporaryFolder } from '../cli/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+
 import { requireProgram } from '../support/peers.ts';
 import { ipPacketOf } from './ip.ts';
 

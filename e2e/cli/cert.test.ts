@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 import { requireProgram } from '../support/peers.ts';
-import { oneLine, run, temporaryFolder } from './support.ts';
+import { oneLine, run } from './support.ts';
 
 test('OpenSSL accepts the certificates, for their names and in both roles', async (context) => {
   const openssl = requireProgram(context, 'openssl');

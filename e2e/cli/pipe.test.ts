@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
 import { describe, expect, test } from 'vitest';
 import { requireProgram } from '../support/peers.ts';
+import { start } from '../support/processes.ts';
 import { bindUdp } from '../support/sockets.ts';
-import { command, makeCertificates, oneLine, run, sealane, start } from './support.ts';
+import { command, makeCertificates, oneLine, run, sealane } from './support.ts';
 
 const MB = 1_000_000;
 const hashOf = (bytes: Uint8Array) => createHash('sha256').update(bytes).digest('hex');

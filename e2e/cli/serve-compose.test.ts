@@ -6,6 +6,7 @@ import { parse } from 'yaml';
 import { readEvents } from '../../packages/gateway/test/api/support.ts';
 import { natsProgram } from '../support/nats.ts';
 import { findProgram, missingPeer, requireProgram } from '../support/peers.ts';
+import { start } from '../support/processes.ts';
 import { planContainers, readImage, type Service } from './serve-containers.ts';
 import {
   browse,
@@ -19,7 +20,7 @@ import {
   offer,
   PATIENCE,
 } from './serve-support.ts';
-import { root, start } from './support.ts';
+import { root } from './support.ts';
 
 const VARIABLES = {
   SEALANE_JWT_SECRET: randomBytes(32).toString('hex'),

@@ -1,7 +1,9 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { temporaryFolder } from '../support/folders.ts';
+import { start } from '../support/processes.ts';
 import { environment, freePorts } from './serve-support.ts';
-import { root, start, temporaryFolder } from './support.ts';
+import { root } from './support.ts';
 
 export interface Service {
   readonly build?: object;

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
 import { decodeJwt } from 'jose';
 import { expect, onTestFinished, test } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 import { startNats } from '../support/nats.ts';
 import {
   ALL_ROOMS,
@@ -22,7 +23,7 @@ import {
   SECRET,
   serve,
 } from './serve-support.ts';
-import { LOCAL, makeCertificates, oneLine, run, startDemo, temporaryFolder } from './support.ts';
+import { LOCAL, makeCertificates, oneLine, run, startDemo } from './support.ts';
 
 const ANONYMOUS = { auth: { anonymous: true } };
 

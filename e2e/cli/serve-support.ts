@@ -7,7 +7,9 @@ import { signToken } from '@sealane/gateway';
 import { type ConnectOptions, connect } from '@sealane/runtime';
 import { onTestFinished } from 'vitest';
 import { OFFER } from '../../packages/gateway/test/api/support.ts';
-import { type Started, sealane, temporaryFolder } from './support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import type { Started } from '../support/processes.ts';
+import { sealane } from './support.ts';
 
 export const SECRET = '0123456789abcdef0123456789abcdef';
 export const PATIENCE = { timeout: 30_000, interval: 25 };

@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 import { startNats } from '../support/nats.ts';
 import { bindUdp } from '../support/sockets.ts';
 import {
@@ -14,7 +15,7 @@ import {
   PATIENCE,
   serve,
 } from './serve-support.ts';
-import { oneLine, run, temporaryFolder } from './support.ts';
+import { oneLine, run } from './support.ts';
 
 type Gateway = Awaited<ReturnType<typeof serve>>;
 

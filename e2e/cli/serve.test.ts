@@ -3,16 +3,9 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
 import { expect, test } from 'vitest';
-import {
-  LOCAL,
-  makeCertificates,
-  oneLine,
-  run,
-  sealane,
-  start,
-  startDemo,
-  temporaryFolder,
-} from './support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { start } from '../support/processes.ts';
+import { LOCAL, makeCertificates, oneLine, run, sealane, startDemo } from './support.ts';
 
 test('the printed command joins the room from any folder, whatever the state folder is called', async () => {
   const demo = await startDemo(join(temporaryFolder(), "it's $my state"));

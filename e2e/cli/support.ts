@@ -1,63 +1,15 @@
-import { execFileSync, type SpawnOptions, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import '../support/built.ts';
+import type { SpawnOptions } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
 import { prepareState } from '../../apps/cli/src/state.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { type Started, start } from '../support/processes.ts';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const command = join(root, 'dist/sealane.js');
 /** Free ports, and no candidate that would lead a test's traffic off loopback. */
 export const LOCAL = ['--port', '0', '--sctp-port', '0', '--announce', '127.0.0.1'];
-
-execFileSync(process.execPath, [join(root, 'scripts/prepare.js')], { stdio: 'inherit' });
-
-export function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'sealane-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
-
-/** A child process whose output is collected. It does not outlive the test. */
-export function start(program: string, args: string[], options: SpawnOptions = {}) {
-  const child = spawn(program, args, { ...options, stdio: 'pipe' });
-  const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
-  child.stdout.on('data', (chunk) => chunks.stdout.push(chunk));
-  child.stderr.on('data', (chunk) => chunks.stderr.push(chunk));
-  // A child that fails early leaves its input unread.
-  child.stdin.on('error', () => {});
-  const text = (stream: keyof typeof chunks) => Buffer.concat(chunks[stream]).toString();
-  const exited = once(child, 'close').then(([code]) => ({
-    code: code as number | null,
-    stdout: text('stdout'),
-    stderr: text('stderr'),
-  }));
-  onTestFinished(async () => {
-    child.stdout.resume();
-    child.kill();
-    await exited;
-  });
-
-  return {
-    child,
-    exited,
-    text,
-    bytes: () => Buffer.concat(chunks.stdout),
-    waitFor: (stream: keyof typeof chunks, pattern: RegExp, timeout = 30_000) =>
-      vi.waitFor(
-        () => {
-          const match = pattern.exec(text(stream));
-          if (!match) throw new Error(`no ${pattern} in:\n${text('stdout')}\n${text('stderr')}`);
-          return match;
-        },
-        { timeout, interval: 20 },
-      ),
-  };
-}
-
-export type Started = ReturnType<typeof start>;
 
 export function sealane(args: string[], options?: SpawnOptions) {
   return start(process.execPath, [command, ...args], options);

@@ -1,9 +1,10 @@
+import '../support/built.ts';
 import { fileURLToPath } from 'node:url';
 import { signToken } from '@sealane/gateway';
 import { connect, createCertificateAuthority, issueCertificate } from '@sealane/runtime';
 import type { TestContext } from 'vitest';
-import { start } from '../cli/support.ts';
 import { startNats } from '../support/nats.ts';
+import { start } from '../support/processes.ts';
 import { startBalancer } from './balancer.ts';
 
 const SCRIPT = fileURLToPath(new URL('gateway.js', import.meta.url));

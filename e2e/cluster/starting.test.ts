@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { nkeys } from '@nats-io/transport-node';
@@ -15,6 +14,7 @@ import {
   publishAll,
   quietLog,
 } from '../../packages/gateway/test/bus/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { startNats } from '../support/nats.ts';
 import { operate } from './buses.ts';
 
@@ -191,8 +191,7 @@ describe('TLS', () => {
   async function startWithTls(context: TestContext, name: string, verify = false) {
     const authority = await createCertificateAuthority();
     const { cert, key } = await issueCertificate(authority, { names: [name] });
-    const folder = mkdtempSync(join(tmpdir(), 'sealane-nats-tls-'));
-    context.onTestFinished(() => rmSync(folder, { recursive: true }));
+    const folder = temporaryFolder(context);
     const files = Object.entries({ ca: authority.cert, cert, key }).map(([kind, pem]) => {
       writeFileSync(join(folder, kind), pem);
       return `${kind}_file: "${join(folder, kind)}"`;

@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import type { Page } from 'puppeteer-core';
 import { expect, test } from 'vitest';
-import { command, root, start, temporaryFolder } from '../cli/support.ts';
+import { command, root } from '../cli/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { newPage } from '../support/pages.ts';
+import { start } from '../support/processes.ts';
 import { freeTcpPorts, freeUdpPort } from '../support/sockets.ts';
 
 const PATIENCE = { timeout: 30_000, interval: 50 };

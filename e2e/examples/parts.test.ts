@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { root, start } from '../cli/support.ts';
+import { root } from '../cli/support.ts';
+import { start } from '../support/processes.ts';
 
 const page = readFileSync(join(root, 'docs/parts.md'), 'utf8');
 

@@ -1,11 +1,13 @@
 // The inspector against Wireshark's reading of the same files, and on files that its tools wrote.
+
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { framesOf, unwrap } from '../../packages/inspect/test/support/captures.ts';
 import { fixture, fixturePath, inspect } from '../../packages/inspect/test/support/inspect.ts';
-import { temporaryFolder } from '../cli/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+
 import { requireProgram } from '../support/peers.ts';
 import { tsharkRows } from './tshark.ts';
 

@@ -1,8 +1,8 @@
 import { execFileSync, type SpawnOptions } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import type { TestContext } from 'vitest';
-import { start } from '../cli/support.ts';
 import { missingPeer, requireProgram } from '../support/peers.ts';
+import { start } from '../support/processes.ts';
 
 /** The addresses at the near and the far end of a link. */
 export type Link = readonly [near: string, far: string];

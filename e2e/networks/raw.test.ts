@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeEach, expect, type TestContext, test } from 'vitest';
 import { requireAddon } from '../../packages/native/test/support.ts';
-import { makeCertificates, type Started } from '../cli/support.ts';
+import { makeCertificates } from '../cli/support.ts';
 import { requireProgram } from '../support/peers.ts';
+import type { Started } from '../support/processes.ts';
 import { createNamespaces } from './namespaces.ts';
 
 const PEER = fileURLToPath(new URL('raw-peer.js', import.meta.url));

@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { demoOf, LOCAL, root, type Started, start, temporaryFolder } from '../cli/support.ts';
+import { demoOf, LOCAL, root } from '../cli/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { type Started, start } from '../support/processes.ts';
 
 const timeout = 300_000;
 /** A user's shell has none of what npm and Vitest set for this process. */

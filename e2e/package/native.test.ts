@@ -2,7 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
 import { requireAddon } from '../../packages/native/test/support.ts';
-import { LOCAL, oneLine, root, start, temporaryFolder } from '../cli/support.ts';
+import { LOCAL, oneLine, root } from '../cli/support.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { start } from '../support/processes.ts';
 
 const timeout = 300_000;
 const NO_COMPILER = { CC: 'no-such-compiler' };

@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ByteWriter, SealaneError } from '@sealane/wire';
 import { expect, it } from 'vitest';
 import { ChunkType } from '../../packages/sctp/src/packet/chunk.ts';
 import { A, AUTHENTICATED, B, Pair, pattern } from '../../packages/sctp/test/support/pair.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { requireProgram } from '../support/peers.ts';
 
 const LINK_TYPE_SCTP = 248;
@@ -57,8 +57,7 @@ function pcapOf(packets: Uint8Array[]) {
 
 it('tshark finds every chunk type that we send well formed, and every CRC32c good', (context) => {
   const tshark = requireProgram(context, 'tshark');
-  const folder = mkdtempSync(join(tmpdir(), 'sealane-sctp-'));
-  context.onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder(context);
   const packets = [
     ...lifeOf({ interleaving: false }, 'shutdown'),
     ...lifeOf(AUTHENTICATED, 'abort'),

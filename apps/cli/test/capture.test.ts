@@ -1,8 +1,8 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../../e2e/support/folders.ts';
 import { conversation, data } from '../../../packages/inspect/test/support/captures.ts';
 import { codesOf, inspect } from '../../../packages/inspect/test/support/inspect.ts';
 import { abortAfterTest, startWebRtc } from '../../../packages/runtime/test/support/pairs.ts';
@@ -19,8 +19,7 @@ const PACKET = {
 } as const;
 
 function startCapture(path?: string) {
-  const folder = mkdtempSync(join(tmpdir(), 'sealane-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   const file = path ?? join(folder, 'capture');
   const warnings: string[] = [];
   return { capture: openCapture(file, (text) => warnings.push(text)), file, warnings };

@@ -1,8 +1,7 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { onTestFinished } from 'vitest';
+import { temporaryFolder } from '../../../e2e/support/folders.ts';
 import { checkForServing } from '../src/serve/configuration/checks.ts';
 import { addSettingFlags } from '../src/serve/configuration/flags.ts';
 import { loadConfiguration } from '../src/serve/configuration/load.ts';
@@ -20,8 +19,7 @@ export interface Given {
 }
 
 export function load({ file, beside, env = {}, flags, demo }: Given) {
-  const folder = mkdtempSync(join(tmpdir(), 'sealane-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   for (const [name, contents] of Object.entries({ ...beside, 'a.yaml': file ?? '# Nothing.' })) {
     writeFileSync(join(folder, name), contents);
   }

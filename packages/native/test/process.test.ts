@@ -1,9 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
+import { constants } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { beforeEach, describe, expect, onTestFinished, type TestContext, test } from 'vitest';
+import { beforeEach, describe, expect, type TestContext, test } from 'vitest';
+import { temporaryFolder } from '../../../e2e/support/folders.ts';
 import { missingPeer, requireProgram } from '../../../e2e/support/peers.ts';
 import { compile } from '../compiler.js';
 import { requireAddon, runScene } from './support.ts';
@@ -29,8 +29,7 @@ test('each context is freed once, by destroy or else when it is collected', asyn
 });
 
 test('a socket stops using GSO when the device refuses it, and loses nothing', async () => {
-  const folder = mkdtempSync(join(tmpdir(), 'sealane-addon-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   const binary = join(folder, 'refusing.node');
   const standIn = fileURLToPath(new URL('refuse-offload.c', import.meta.url));
   compile(binary, ['-O0', '-Wl,--wrap=sendmmsg', standIn]);
