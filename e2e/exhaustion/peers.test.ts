@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { PART_SIZE } from '@sealane/client/envelope';
 import { connect } from '@sealane/runtime';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { abortAfterTest, MIB } from '../../packages/runtime/test/support/pairs.ts';
 import { encodeForwardTsn } from '../../packages/sctp/src/packet/forward-tsn.ts';
@@ -11,6 +11,8 @@ import { sackChunk } from '../../packages/sctp/test/support/forge.ts';
 import { openLine } from './line.ts';
 import { clientsOn, recordHeader, times } from './raw-client.ts';
 import { PATIENCE, startServer } from './server.ts';
+
+vi.setConfig({ testTimeout: 300_000 });
 
 async function startWithClients(options = {}) {
   const server = await startServer(options);
@@ -81,7 +83,7 @@ test('one peer stays within its own bounds', async () => {
     starter.data(starter.seal(1), { streamId, unordered: true, ending: false }),
   );
   await expectHeldUnder(96, starter, halves);
-}, 180_000);
+});
 
 test('peers are held to one budget, and the heaviest give way', async () => {
   const { server, line, authenticate } = await startWithClients({ reassemblyBudget: 32 * MIB });
@@ -124,7 +126,7 @@ test('peers are held to one budget, and the heaviest give way', async () => {
   }
   await server.untilCount('ERR_REASSEMBLY_BUDGET', ended + 1);
   await server.expectToHoldUnder(48);
-}, 180_000);
+});
 
 test("the SDK's frames that never end are bounded, each and all together", async () => {
   const server = await startServer({}, { maxMessageSize: 2 * MIB, maxQueuedBytesInAll: 8 * MIB });

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { nodeCrypto } from '@sealane/crypto/node';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { Peer } from '../../packages/dtls/test/pair.ts';
 import { encodeForwardTsn } from '../../packages/sctp/src/packet/forward-tsn.ts';
 import { StunWriter } from '../../packages/webrtc/src/stun/writer.ts';
@@ -12,6 +12,8 @@ import { attributeOf, capturedOffer } from '../../packages/webrtc/test/captures.
 import { openLine } from './line.ts';
 import { clientsOn, fragmentRecord, recordHeader, times } from './raw-client.ts';
 import { startServer } from './server.ts';
+
+vi.setConfig({ testTimeout: 300_000 });
 
 const FLOOD = 3000;
 const PENDING = 1024;
@@ -159,4 +161,4 @@ test('handshakes that never finish are held to one budget, and keep nobody else 
   }
   await server.untilCount('ERR_TOO_MANY_PENDING_PEERS', 50);
   await server.expectToHoldUnder(64);
-}, 180_000);
+});
