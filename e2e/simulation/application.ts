@@ -44,7 +44,11 @@ export class Application {
     try {
       if (!this.hasEnded) command();
     } catch (error) {
-      if (!(error instanceof SealaneError && this.#world.model.mayBeEnding)) throw error;
+      if (!(error instanceof SealaneError)) throw error;
+      if (!this.#world.model.mayBeEnding) {
+        // A `closed` that waits to be polled tells more, so it gets to fail the run first.
+        this.#world.network.after(0, () => check(false, `${this.role}: ${error.message}`));
+      }
       this.#world.journal.note(this.role, 'event: command refused', error.code);
     }
   }
