@@ -1,6 +1,7 @@
 import { connect, listen } from '@sealane/runtime';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { command, sealane, start as startProgram } from '../cli/support.ts';
+import { command, sealane } from '../cli/support.ts';
+import { start as startProgram } from '../support/processes.ts';
 import {
   encapsulateTo,
   files,
