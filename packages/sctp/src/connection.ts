@@ -5,26 +5,15 @@ import { KeyWatch } from './auth/key-watch.ts';
 import { Composer } from './composer.ts';
 import { ControlQueue } from './control-queue.ts';
 import type { Counters } from './counters.ts';
-import { abortedByPeer, type Ending, protocolViolation } from './errors.ts';
+import { Dispatcher } from './dispatcher.ts';
+import type { Ending } from './errors.ts';
 import type { Outbox } from './outbox.ts';
 import { readAuth } from './packet/auth.ts';
-import {
-  ChunkType,
-  chunkFlags,
-  chunkLength,
-  encodeChunk,
-  REFLECTED_TAG,
-  UNKNOWN_CHUNK_REPORT,
-  UNKNOWN_CHUNK_SKIP,
-} from './packet/chunk.ts';
-import { readData } from './packet/data.ts';
-import { type Cause, CauseCode, encodeAbort, readCauses } from './packet/error.ts';
-import { readForwardTsn } from './packet/forward-tsn.ts';
+import { ChunkType } from './packet/chunk.ts';
+import { type Cause, CauseCode } from './packet/error.ts';
 import { findChunk, leadingChunk } from './packet/header.ts';
-import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnDistance } from './packet/numbers.ts';
+import type { KeyId } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
-import { readSack } from './packet/sack.ts';
-import { readShutdown } from './packet/shutdown.ts';
 import { PacketReader } from './packet-reader.ts';
 import { type Envelope, PacketWriter } from './packet-writer.ts';
 import { Paths } from './path/paths.ts';
@@ -33,6 +22,7 @@ import { AddressChanges } from './procedures/address-changes.ts';
 import { authenticatorFor, type Terms } from './procedures/negotiation.ts';
 import { Reconfiguration } from './procedures/reconfiguration.ts';
 import { Shutdown } from './procedures/shutdown.ts';
+import { Termination } from './procedures/termination.ts';
 import type { Delivery } from './receive/delivery.ts';
 import { Receiver } from './receive/receiver.ts';
 import type { WindowGrowth } from './receive/window-growth.ts';
@@ -52,7 +42,7 @@ export interface ConnectionParts {
   readonly counters: Counters;
 }
 
-/** An established association, the TCB of RFC 9260. It hands each chunk to the part it is for. */
+/** An established association, the TCB of RFC 9260. It joins the parts, and takes in packets. */
 export class Connection {
   readonly terms: Terms;
   readonly authenticator: Authenticator | undefined;
@@ -62,12 +52,9 @@ export class Connection {
   readonly reconfiguration: Reconfiguration;
   readonly addressChanges: AddressChanges | undefined;
   readonly composer: Composer;
-  /** Set when it is over. */
-  ending: Ending | undefined;
   readonly #control = new ControlQueue();
-  readonly #events: Queue<SctpEvent>;
-  readonly #outbox: Outbox;
-  readonly #envelope: Envelope;
+  readonly #dispatcher: Dispatcher;
+  readonly #termination: Termination;
   readonly #reader: PacketReader;
   readonly #return: ReturnRoute;
   readonly #receiver: Receiver;
@@ -92,9 +79,7 @@ export class Connection {
     this.paths = paths;
     this.sender = sender;
     this.shutdown = shutdown;
-    this.#events = events;
-    this.#outbox = outbox;
-    this.#envelope = {
+    const envelope: Envelope = {
       sourcePort: settings.localPort,
       destinationPort: remote.port,
       verificationTag: peerTag,
@@ -111,7 +96,7 @@ export class Connection {
       paths,
       outbox,
       control,
-      envelope: this.#envelope,
+      envelope,
     });
     const receiver = new Receiver(terms, settings.timers.delayedAck, delivery, events, counters);
     this.#return = returnRoute;
@@ -134,12 +119,32 @@ export class Connection {
         : undefined;
     this.reconfiguration = reconfiguration;
     this.addressChanges = addressChanges;
-    this.composer = new Composer(
-      { paths, returnRoute, control, receiver, sender, shutdown, reconfiguration, addressChanges },
-      new PacketWriter(settings, counters, this.#envelope),
-      settings.maxPacketSize,
-    );
-    this.#keyWatch = new KeyWatch(events, keys);
+    const keyWatch = new KeyWatch(events, keys);
+    const termination = new Termination({ shutdown, paths, returnRoute, outbox, envelope });
+    this.#keyWatch = keyWatch;
+    this.#termination = termination;
+    const joined = {
+      terms,
+      authenticator,
+      paths,
+      returnRoute,
+      control,
+      receiver,
+      sender,
+      shutdown,
+      reconfiguration,
+      addressChanges,
+      termination,
+      keyWatch,
+      events,
+    };
+    const writer = new PacketWriter(settings, counters, envelope);
+    this.composer = new Composer(joined, writer, settings.maxPacketSize);
+    this.#dispatcher = new Dispatcher(joined);
+  }
+
+  get ending(): Ending | undefined {
+    return this.#termination.ending;
   }
 
   get hasEmptyKeyDataAhead(): boolean {
@@ -191,7 +196,7 @@ export class Connection {
       // One SACK says all there is to say, and each costs work.
       if (packet[at] === ChunkType.sack && sawSack) continue;
       sawSack ||= packet[at] === ChunkType.sack;
-      if (!this.#handleChunk(packet, at, route, now)) break;
+      if (!this.#dispatcher.handleChunk(packet, at, keyId, route, now)) break;
     }
     if (reader.keyId !== undefined) this.#keyWatch.noteVerified(reader.keyId);
     if (reader.authFailure) this.#handleAuthFailure(packet, route, now);
@@ -222,11 +227,11 @@ export class Connection {
     this.paths.handleTimeout(now);
     if (!this.paths.failed) return;
     const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
-    this.#endUnlessAcknowledged(error);
+    this.#termination.handlePeerGone(error);
   }
 
   sendAbort(cause: Cause): void {
-    this.#sendLast(encodeAbort(cause));
+    this.#termination.sendAbort(cause);
   }
 
   /** The key has been removed or replaced. */
@@ -242,126 +247,9 @@ export class Connection {
     this.authenticator?.destroy();
   }
 
-  #sendLast(chunk: Uint8Array): void {
-    if (this.#return.isConfirmed) this.#outbox.push(this.#envelope, [chunk], this.#return.route);
-  }
-
   /** Changes with every packet that says something new, and never with a replay. */
   #progress(): number {
     return this.#receiver.cumulativeTsn + this.sender.cumulativeTsnAck + this.#return.echoes;
-  }
-
-  /** Returns whether to go on with the packet. */
-  #handleChunk(packet: Uint8Array, at: number, route: Route | undefined, now: number): boolean {
-    switch (packet[at]) {
-      case ChunkType.data:
-      case ChunkType.iData:
-        this.#handleData(packet, at, this.#reader.keyId);
-        break;
-      case ChunkType.sack: {
-        const sack = readSack(packet, at);
-        if (!this.#isOwnAck(sack.cumulativeTsnAck)) this.sender.handleAck(sack, now);
-        break;
-      }
-      case ChunkType.forwardTsn:
-      case ChunkType.iForwardTsn:
-        this.#handleForwardTsn(packet, at, this.#reader.keyId);
-        break;
-      case ChunkType.heartbeat:
-        this.#return.handleHeartbeat(packet, at, route);
-        break;
-      case ChunkType.heartbeatAck:
-        this.#return.handleHeartbeatAck(packet, at, now);
-        break;
-      case ChunkType.asconf:
-      case ChunkType.asconfAck:
-        if (!this.addressChanges || !route) return this.#handleUnknown(packet, at);
-        this.addressChanges.handleChunk(packet, at, route, now);
-        break;
-      case ChunkType.reConfig:
-        this.reconfiguration.handleChunk(packet, at, now);
-        break;
-      case ChunkType.shutdown:
-        this.#handleShutdown(packet, at, now);
-        break;
-      case ChunkType.shutdownAck:
-        if (this.shutdown.state !== 'sent' && !this.shutdown.isAcknowledged) break;
-        this.#sendLast(encodeChunk(ChunkType.shutdownComplete));
-        this.ending = { error: undefined };
-        break;
-      case ChunkType.shutdownComplete:
-        if (this.shutdown.isAcknowledged) this.ending = { error: undefined };
-        break;
-      case ChunkType.abort: {
-        const reflected = (chunkFlags(packet, at) & REFLECTED_TAG) !== 0;
-        if (!this.paths.heedsAbort(route, reflected)) break;
-        const error = abortedByPeer(readCauses(packet, at), reflected);
-        if (reflected) this.#endUnlessAcknowledged(error);
-        else this.ending = { error };
-        break;
-      }
-      // The handshake's chunks have been dealt with or are late, and an ERROR is not fatal.
-      case ChunkType.initAck:
-      case ChunkType.cookieEcho:
-      case ChunkType.cookieAck:
-      case ChunkType.error:
-        break;
-      default:
-        return this.#handleUnknown(packet, at);
-    }
-    return true;
-  }
-
-  #handleData(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
-    this.#checkInterleaving(packet[at] === ChunkType.iData);
-    const chunk = readData(packet, at);
-    // RFC 9260 §6: a peer that has sent SHUTDOWN has no more data.
-    if (this.shutdown.isPeerFinished) return;
-    this.#receiver.handleData(chunk, keyId);
-    if (this.#receiver.hasStream(chunk.streamId)) return;
-    const value = encodeUint16List([chunk.streamId, 0]);
-    this.#control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
-  }
-
-  #handleForwardTsn(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
-    this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
-    const forward = readForwardTsn(packet, at);
-    const tsn = forward.newCumulativeTsn;
-    const steps = tsnDistance(tsn, this.#receiver.cumulativeTsn);
-    if (steps <= 0 || keyId === undefined || !this.authenticator?.mayHaveForwarded(keyId, tsn)) {
-      this.#receiver.handleForwardTsn(forward);
-    } else if (steps <= MAX_TSNS_AHEAD) {
-      // It could be the peer's as well. The peer will repeat it, and under a new key we can tell.
-      this.#keyWatch.noteAmbiguous(keyId);
-    }
-  }
-
-  #handleShutdown(packet: Uint8Array, at: number, now: number): void {
-    const cumulativeTsnAck = readShutdown(packet, at);
-    if (this.#isOwnAck(cumulativeTsnAck)) return;
-    this.sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
-    const { state } = this.shutdown;
-    if (state === 'established') this.#events.push({ type: 'peer-shutdown' });
-    // A sign of life, in case our own data is waiting for its source and says nothing.
-    if (state === 'received' && !this.sender.isDry) this.#receiver.acknowledger.acknowledgeNow();
-    this.shutdown.handleShutdown();
-  }
-
-  /** One that is nowhere near our TSNs has been sent back to us, under the key that both sides use. */
-  #isOwnAck(cumulativeTsnAck: Tsn): boolean {
-    if (!this.authenticator) return false;
-    return Math.abs(tsnDistance(cumulativeTsnAck, this.sender.cumulativeTsnAck)) > MAX_TSNS_AHEAD;
-  }
-
-  /** RFC 9260 §3.2. */
-  #handleUnknown(packet: Uint8Array, at: number): boolean {
-    if (packet[at] & UNKNOWN_CHUNK_REPORT) {
-      const value = packet.subarray(at, at + chunkLength(packet, at));
-      if (value.length < this.paths.maxChunkSize) {
-        this.#control.pushError({ type: CauseCode.unrecognizedChunkType, value });
-      }
-    }
-    return (packet[at] & UNKNOWN_CHUNK_SKIP) !== 0;
   }
 
   /** RFC 4895 §6.3. Anyone can send such packets, so they earn little. */
@@ -389,16 +277,5 @@ export class Connection {
     const { cookieEcho, abort, shutdownComplete } = ChunkType;
     if (type === cookieEcho || type === abort || type === shutdownComplete) return false;
     return keyId !== undefined || !this.authenticator;
-  }
-
-  /** RFC 8260 §2.2.3, §2.3.1. */
-  #checkInterleaving(chunkIsInterleaved: boolean): void {
-    if (chunkIsInterleaved === this.terms.interleaving) return;
-    throw protocolViolation(`I-DATA was ${chunkIsInterleaved ? 'not ' : ''}negotiated`);
-  }
-
-  /** The peer is gone. If only its SHUTDOWN COMPLETE is missing, nothing has been lost. */
-  #endUnlessAcknowledged(error: SealaneError): void {
-    this.ending = { error: this.shutdown.isAcknowledged ? undefined : error };
   }
 }

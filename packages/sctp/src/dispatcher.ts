@@ -1,0 +1,163 @@
+import type { Queue, Route } from '@sealane/wire';
+import type { Authenticator } from './auth/authenticator.ts';
+import type { KeyWatch } from './auth/key-watch.ts';
+import type { ComposerParts } from './composer.ts';
+import { protocolViolation } from './errors.ts';
+import {
+  ChunkType,
+  chunkLength,
+  UNKNOWN_CHUNK_REPORT,
+  UNKNOWN_CHUNK_SKIP,
+} from './packet/chunk.ts';
+import { readData } from './packet/data.ts';
+import { CauseCode } from './packet/error.ts';
+import { readForwardTsn } from './packet/forward-tsn.ts';
+import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnDistance } from './packet/numbers.ts';
+import { encodeUint16List } from './packet/parameter.ts';
+import { readSack } from './packet/sack.ts';
+import { readShutdown } from './packet/shutdown.ts';
+import type { Terms } from './procedures/negotiation.ts';
+import type { Termination } from './procedures/termination.ts';
+import type { SctpEvent } from './types.ts';
+
+interface DispatcherParts extends ComposerParts {
+  readonly terms: Terms;
+  readonly authenticator: Authenticator | undefined;
+  readonly termination: Termination;
+  readonly keyWatch: KeyWatch;
+  readonly events: Queue<SctpEvent>;
+}
+
+/** Reads each chunk that has passed a packet's checks, and hands it to the part that it is for. */
+export class Dispatcher {
+  readonly #parts: DispatcherParts;
+
+  constructor(parts: DispatcherParts) {
+    this.#parts = parts;
+  }
+
+  /** Returns whether to go on with the packet. */
+  handleChunk(
+    packet: Uint8Array,
+    at: number,
+    keyId: KeyId | undefined,
+    route: Route | undefined,
+    now: number,
+  ): boolean {
+    const { returnRoute, sender, reconfiguration, addressChanges, termination } = this.#parts;
+    switch (packet[at]) {
+      case ChunkType.data:
+      case ChunkType.iData:
+        this.#handleData(packet, at, keyId);
+        break;
+      case ChunkType.sack: {
+        const sack = readSack(packet, at);
+        if (!this.#isOwnAck(sack.cumulativeTsnAck)) sender.handleAck(sack, now);
+        break;
+      }
+      case ChunkType.forwardTsn:
+      case ChunkType.iForwardTsn:
+        this.#handleForwardTsn(packet, at, keyId);
+        break;
+      case ChunkType.heartbeat:
+        returnRoute.handleHeartbeat(packet, at, route);
+        break;
+      case ChunkType.heartbeatAck:
+        returnRoute.handleHeartbeatAck(packet, at, now);
+        break;
+      case ChunkType.asconf:
+      case ChunkType.asconfAck:
+        if (!addressChanges || !route) return this.#handleUnknown(packet, at);
+        addressChanges.handleChunk(packet, at, route, now);
+        break;
+      case ChunkType.reConfig:
+        reconfiguration.handleChunk(packet, at, now);
+        break;
+      case ChunkType.shutdown:
+        this.#handleShutdown(packet, at, now);
+        break;
+      case ChunkType.shutdownAck:
+        termination.handleShutdownAck();
+        break;
+      case ChunkType.shutdownComplete:
+        termination.handleShutdownComplete();
+        break;
+      case ChunkType.abort:
+        termination.handleAbort(packet, at, route);
+        break;
+      // The handshake's chunks have been dealt with or are late, and an ERROR is not fatal.
+      case ChunkType.initAck:
+      case ChunkType.cookieEcho:
+      case ChunkType.cookieAck:
+      case ChunkType.error:
+        break;
+      default:
+        return this.#handleUnknown(packet, at);
+    }
+    return true;
+  }
+
+  #handleData(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
+    const { control, receiver, shutdown } = this.#parts;
+    this.#checkInterleaving(packet[at] === ChunkType.iData);
+    const chunk = readData(packet, at);
+    // RFC 9260 §6: a peer that has sent SHUTDOWN has no more data.
+    if (shutdown.isPeerFinished) return;
+    receiver.handleData(chunk, keyId);
+    if (receiver.hasStream(chunk.streamId)) return;
+    const value = encodeUint16List([chunk.streamId, 0]);
+    control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
+  }
+
+  #handleForwardTsn(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
+    const { authenticator, receiver, keyWatch } = this.#parts;
+    this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
+    const forward = readForwardTsn(packet, at);
+    const tsn = forward.newCumulativeTsn;
+    const steps = tsnDistance(tsn, receiver.cumulativeTsn);
+    if (steps <= 0 || keyId === undefined || !authenticator?.mayHaveForwarded(keyId, tsn)) {
+      receiver.handleForwardTsn(forward);
+    } else if (steps <= MAX_TSNS_AHEAD) {
+      // It could be the peer's as well. The peer will repeat it, and under a new key we can tell.
+      keyWatch.noteAmbiguous(keyId);
+    }
+  }
+
+  #handleShutdown(packet: Uint8Array, at: number, now: number): void {
+    const { receiver, sender, shutdown, events } = this.#parts;
+    const cumulativeTsnAck = readShutdown(packet, at);
+    if (this.#isOwnAck(cumulativeTsnAck)) return;
+    sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
+    const { state } = shutdown;
+    if (state === 'established') events.push({ type: 'peer-shutdown' });
+    // A sign of life, in case our own data is waiting for its source and says nothing.
+    if (state === 'received' && !sender.isDry) receiver.acknowledger.acknowledgeNow();
+    shutdown.handleShutdown();
+  }
+
+  /** One that is nowhere near our TSNs has been sent back to us, under the key that both sides use. */
+  #isOwnAck(cumulativeTsnAck: Tsn): boolean {
+    const { authenticator, sender } = this.#parts;
+    if (!authenticator) return false;
+    return Math.abs(tsnDistance(cumulativeTsnAck, sender.cumulativeTsnAck)) > MAX_TSNS_AHEAD;
+  }
+
+  /** RFC 9260 §3.2. */
+  #handleUnknown(packet: Uint8Array, at: number): boolean {
+    const { paths, control } = this.#parts;
+    if (packet[at] & UNKNOWN_CHUNK_REPORT) {
+      const value = packet.subarray(at, at + chunkLength(packet, at));
+      if (value.length < paths.maxChunkSize) {
+        control.pushError({ type: CauseCode.unrecognizedChunkType, value });
+      }
+    }
+    return (packet[at] & UNKNOWN_CHUNK_SKIP) !== 0;
+  }
+
+  /** RFC 8260 §2.2.3, §2.3.1. */
+  #checkInterleaving(chunkIsInterleaved: boolean): void {
+    const { terms } = this.#parts;
+    if (chunkIsInterleaved === terms.interleaving) return;
+    throw protocolViolation(`I-DATA was ${chunkIsInterleaved ? 'not ' : ''}negotiated`);
+  }
+}
