@@ -95,8 +95,8 @@ export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
   },
   {
     check: 'a SACK or SHUTDOWN is not our own',
-    file: 'sctp/src/connection.ts',
-    edit: ['if (!this.authenticator) return false;', 'return false;'],
+    file: 'sctp/src/dispatcher.ts',
+    edit: ['if (!authenticator) return false;', 'return false;'],
     fails: { [REFLECTION]: /SHUTDOWN/, [REPLAY]: /reflecting every/ },
   },
   {
