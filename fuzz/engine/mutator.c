@@ -1,4 +1,4 @@
-// An input is a list of steps (support/script.ts). libFuzzer's mutations know only bytes; these add,
+// An input is a list of steps (support/script.ts). libFuzzer knows only bytes; these mutations add,
 // remove, repeat and move whole steps, which is what puts valid packets in wrong orders.
 #include <stdint.h>
 #include <stdlib.h>
@@ -30,7 +30,7 @@ static size_t boundary_from(const uint8_t *data, size_t size, size_t from) {
 static size_t any_boundary(const uint8_t *data, size_t size, unsigned *seed) {
   size_t chosen = size;
   unsigned count = 1;
-  for (size_t at = boundary_from(data, size, 0); at < size; at = boundary_from(data, size, at + 1)) {
+  for (size_t at = 0; (at = boundary_from(data, size, at)) < size; at++) {
     if (rand_r(seed) % ++count == 0) chosen = at;
   }
   return chosen;

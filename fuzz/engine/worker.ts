@@ -37,6 +37,8 @@ interface Bridge {
 }
 
 const MAX_INPUT_LENGTH = 32_768;
+/** On the wall clock, so it allows for a loaded machine. */
+const HANG_SECONDS = 60;
 /** Over a whole run. Compiled code accounts for some of it. */
 const MAX_LEAK = 48 * 1024 * 1024;
 /** In milliseconds of CPU: how often an input is weighed for no reason but chance. */
@@ -116,7 +118,8 @@ function startFuzzer(
     seed: job.seed,
     max_len: MAX_INPUT_LENGTH,
     artifact_prefix: `${job.findings}/`,
-    timeout: 60,
+    timeout: HANG_SECONDS,
+    report_slow_units: HANG_SECONDS,
     rss_limit_mb: 1024,
     use_cmp: 0,
     reload: 0,

@@ -9,6 +9,7 @@ import {
   TextReport,
 } from '@sealane/inspect';
 import { concatBytes } from '@sealane/wire';
+import { MAX_RECORD_LENGTH } from '../../packages/inspect/src/file/frames.ts';
 
 import {
   address4,
@@ -247,7 +248,8 @@ function tcpSeed(checksum: number): Uint8Array {
 }
 
 export const target: Target = {
-  memoryLimit: 4 * 1024 * 1024,
+  // The reader makes room for a block on the word of its header.
+  memoryLimit: MAX_RECORD_LENGTH + 4 * 1024 * 1024,
   run,
   seeds: () => [
     ...realSeeds(),
