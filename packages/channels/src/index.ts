@@ -1,4 +1,4 @@
-export type { ChannelEvent, ChannelState, DataChannel } from './data-channel.ts';
+export type { ChannelEvent, DataChannel } from './data-channel.ts';
 export { isChannelOpen, readOpen } from './dcep.ts';
 export { ChannelMultiplexer, type MultiplexerOptions } from './multiplexer.ts';
 export { isChannelPpid, type MessageKind, PPID_DCEP } from './ppid.ts';

@@ -1,6 +1,5 @@
 export { WebRtcEndpoint } from './endpoint.ts';
 export type { WebRtcEvent } from './events.ts';
-export type { IceStats } from './ice/agent.ts';
 export type { WebRtcOptions } from './options.ts';
 export type { Candidate } from './sdp/description.ts';
-export { WebRtcSession, type WebRtcStats } from './session.ts';
+export { WebRtcSession } from './session.ts';
