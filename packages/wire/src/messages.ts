@@ -98,7 +98,10 @@ export type TransportEvent =
 export interface MessageTransport {
   /** Streams usable in both directions. From `connected` on it can only grow. */
   readonly streamCount: number;
-  /** About how much memory the peer's data takes, with the `cost` that is not yet released. */
+  /**
+   * About how much memory the peer's data takes, with the `cost` that is not yet released.
+   * @internal
+   */
   readonly heldBytes: number;
   /**
    * Queues a message, also before `connected`. Bytes are not copied and must stay unchanged.
