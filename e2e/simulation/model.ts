@@ -117,7 +117,7 @@ const EXCUSES = {
   /** A side that is shutting down can send no ACK, so its close of a new channel is a refusal. */
   shutdown: [/^ERR_CHANNEL_REFUSED$/],
   outage: [SILENCE, DEPARTURE],
-  abort: [SILENCE, DEPARTURE, /^ERR_ABORTED$/],
+  abort: [SILENCE, DEPARTURE, /^ERR_(ABORTED|SCTP_PEER_REFUSED)$/],
   /** A side that shuts down before it has connected may have no way to say so. */
   withdrawal: [SILENCE, DEPARTURE],
   /** Until it has keys, DTLS cannot tell damage from an attack. */

@@ -70,8 +70,8 @@ async function startServer() {
 
 /** A few visits of each kind, so that the idle figures include the code that they load. */
 function rehearse() {
-  const brisk = { ...plan, pause: 100, rekeyInterval: 300 };
-  const end = performance.now() + 500;
+  const brisk = { ...plan, rekeyInterval: plan.pause };
+  const end = performance.now();
   const visit = (_, index) => new Visit(visits++, STACKS[(index >> 2) % 2], brisk, ledger).run(end);
   return Promise.all(Array.from({ length: 16 }, visit));
 }

@@ -57,7 +57,7 @@ async function takeSample() {
   globalThis.gc();
   await setImmediate();
   globalThis.gc();
-  const { heapUsed, external, rss } = process.memoryUsage();
+  const { heapUsed, heapTotal, external, rss } = process.memoryUsage();
   const code = getHeapCodeStatistics();
   const { user, system } = process.cpuUsage();
   return {
@@ -66,6 +66,7 @@ async function takeSample() {
     // The compiler adds several MiB as functions grow hot, at a pace of its own.
     heap: heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size,
     external,
+    native: rss - heapTotal,
     rss,
     descriptors: readdirSync('/dev/fd').length,
     handles: process.getActiveResourcesInfo().length,

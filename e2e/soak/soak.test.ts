@@ -5,7 +5,15 @@ import { Ledger } from './ledger.js';
 import { readNext, writeMessage } from './messages.js';
 import { flatnessFailures, MIB, returnFailures } from './verdict.js';
 
-const IDLE = { peers: 0, heap: 20 * MIB, external: 0, rss: 99 * MIB, descriptors: 24, handles: 2 };
+const IDLE = {
+  peers: 0,
+  heap: 20 * MIB,
+  external: 0,
+  native: 0,
+  rss: 99 * MIB,
+  descriptors: 24,
+  handles: 2,
+};
 
 function samplesOf(change: (time: number) => object) {
   const sampleAt = (time: number) => ({ ...IDLE, time, peers: 100, rekeys: time, ...change(time) });

@@ -70,7 +70,8 @@ export class Visit {
 
   async #stay(until) {
     const { pause, rekeyInterval } = this.#plan;
-    while (performance.now() < until) {
+    await this.#talk?.say();
+    do {
       await this.#exchange.send();
       if (Math.random() < 0.3) await this.#talk?.say();
       // About as often as the server's own timer does.
@@ -79,7 +80,7 @@ export class Visit {
         this.#ledger.count('rekeys asked for by clients');
       }
       await sleep(Math.min(2 * pause * Math.random(), Math.max(until - performance.now(), 0)));
-    }
+    } while (performance.now() < until);
   }
 
   async #leave() {
