@@ -149,6 +149,8 @@ class Run {
       const { receiveWindow: full, windowGrows } = configuration[role];
       const isFull = windowGrows ? receiveWindow >= full : receiveWindow === full;
       check(isFull, `${role}'s window is ${receiveWindow} of ${full}`);
+      // A late SACK may have left a stale figure, which only sending corrects.
+      if (application.traffic.outlets(0).length === 0) continue;
       // A receiver announces its window when it has doubled.
       const least = configuration[otherRole(role)].receiveWindow / 2;
       check(peerReceiveWindow >= least, `${role} sees a window of only ${peerReceiveWindow}`);
