@@ -36,7 +36,7 @@ services:
       - ./deploy/nats.conf:/etc/nats/nats.conf:ro
       - history:/data
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:8222/healthz']
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
       interval: 2s
       retries: 30
 
@@ -45,17 +45,17 @@ services:
     <<: *gateway
     environment:
       <<: *environment
-      SEALANE_WEBRTC_PORT: '4001'
-      SEALANE_SCTP_PORT: '9899'
-    ports: ['4001:4001/udp', '9899:9899/udp']
+      SEALANE_WEBRTC_PORT: "4001"
+      SEALANE_SCTP_PORT: "9899"
+    ports: ["4001:4001/udp", "9899:9899/udp"]
 
   gateway-2:
     <<: *gateway
     environment:
       <<: *environment
-      SEALANE_WEBRTC_PORT: '4002'
-      SEALANE_SCTP_PORT: '9900'
-    ports: ['4002:4002/udp', '9900:9900/udp']
+      SEALANE_WEBRTC_PORT: "4002"
+      SEALANE_SCTP_PORT: "9900"
+    ports: ["4002:4002/udp", "9900:9900/udp"]
 
   balancer:
     image: haproxy:2.6-alpine
@@ -68,7 +68,7 @@ services:
       NAME_SERVER: 127.0.0.11:53
     volumes:
       - ./deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
-    ports: ['8080:8080']
+    ports: ["8080:8080"]
     depends_on: [gateway-1, gateway-2]
 
 volumes:

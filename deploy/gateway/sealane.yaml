@@ -8,5 +8,5 @@ auth:
   # The rights of DTLS over SCTP peers. "client" is the development certificate in the volume.
   certificates:
     - name: client
-      publish: ['*']
-      subscribe: ['*']
+      publish: ["*"]
+      subscribe: ["*"]
