@@ -1,5 +1,5 @@
 import type { Mutation } from './mutation.ts';
-import { FORGERY, REFLECTION, REPLAY } from './test-files.ts';
+import { FORGERY, REFLECTION, REPLAY, STOLEN } from './test-files.ts';
 
 /** Forgery, replay and reflection under SCTP-AUTH. */
 export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
@@ -28,10 +28,28 @@ export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
     fails: { [FORGERY]: /SHA-1/ },
   },
   {
-    check: 'key 0 is removed',
+    check: 'key 0 is known no longer',
+    file: 'sctp/src/auth/key-ring.ts',
+    edit: ['this.#secrets.delete(id);', 'if (id !== 0) this.#secrets.delete(id);'],
+    fails: { [FORGERY]: /discards .* key 0/ },
+  },
+  {
+    check: 'key 0 is removed before a SACK goes under the next',
     file: 'dtls-sctp/src/connections/key-ring.ts',
-    edit: ['if (isFirst)', 'if (false)'],
-    fails: { [FORGERY]: /draft .* key 0/ },
+    edit: ['this.#association.removeKey(EMPTY_KEY_ID);', ''],
+    fails: { [STOLEN]: /while it judges/ },
+  },
+  {
+    check: 'user messages wait for a SACK under the exported key',
+    file: 'dtls-sctp/src/draft-protection.ts',
+    edit: ['!this.#association.areTsnsChecked', 'false'],
+    fails: { [STOLEN]: /next TSN/ },
+  },
+  {
+    check: 'that SACK is asked for',
+    file: 'sctp/src/connection.ts',
+    edit: ['this.tsnCheck.insist(now);', ''],
+    fails: { [STOLEN]: /is lost/ },
   },
   {
     check: 'a retired key is removed',
@@ -42,8 +60,8 @@ export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
   {
     check: 'RFC 6083 removes the key before',
     file: 'dtls-sctp/src/rfc6083/auth-keys.ts',
-    edit: ['this.#association.removeKey(this.settledKeyId);', ''],
-    fails: { [FORGERY]: /6083 .* (key 0|retired key)/ },
+    edit: ['else this.#association.removeKey(this.settledKeyId);', ''],
+    fails: { [FORGERY]: /6083 .* retired key/ },
   },
   {
     check: 'key 0 cannot skip or reset',

@@ -9,5 +9,6 @@ export const EVERY = 'dtls/test/negatives/every-message.test.ts';
 export const SHARES = 'dtls/test/negatives/key-shares.test.ts';
 export const PROFILE = 'dtls/test/rfc6083.test.ts';
 export const FORGERY = 'dtls-sctp/test/negatives/forgery.test.ts';
+export const STOLEN = 'dtls-sctp/test/negatives/stolen-tsns.test.ts';
 export const REPLAY = 'dtls-sctp/test/negatives/replay-and-reflection.test.ts';
 export const REFLECTION = 'sctp/test/negatives/reflection.test.ts';

@@ -1,4 +1,4 @@
-import type { SctpEvent } from '@sealane/sctp';
+import type { Association, SctpEvent } from '@sealane/sctp';
 import { type MessageOptions, SealaneError } from '@sealane/wire';
 import type { Connection } from './connections/connection.ts';
 import { HelloGate } from './connections/hello-gate.ts';
@@ -10,11 +10,13 @@ import type { Emit } from './events.ts';
 import type { VerifiedPeer } from './options.ts';
 import type { Protection, SessionParts } from './protection.ts';
 import { MessageOpener } from './receive/message-opener.ts';
+import { PROTOCOL_PPID } from './send/protocol-lane.ts';
 import { Shutdown } from './shutdown.ts';
 
 /** The procedures of draft-ietf-tsvwg-dtls-over-sctp-bis-04. */
 export class DraftProtection implements Protection {
   readonly mode = 'dtls-sctp';
+  readonly #association: Association;
   readonly #emit: Emit;
   readonly #controlPpid: number;
   readonly #opener: MessageOpener;
@@ -24,6 +26,7 @@ export class DraftProtection implements Protection {
 
   constructor(parts: SessionParts) {
     const { options, association, factory, sealer, lane, emit } = parts;
+    this.#association = association;
     this.#emit = emit;
     this.#controlPpid = options.controlPpid ?? DEFAULT_CONTROL_PPID;
     this.#rekeying = new Rekeying(parts);
@@ -55,6 +58,8 @@ export class DraftProtection implements Protection {
   }
 
   get sealing(): Connection | undefined {
+    // Until then, a user message could get a TSN that a forgery under the empty key has taken.
+    if (!this.#association.areTsnsChecked) return undefined;
     return this.#rekeying.pausesSending ? undefined : this.#connections.sealing;
   }
 
@@ -90,6 +95,9 @@ export class DraftProtection implements Protection {
         this.#connections.start(now);
         break;
       case 'data':
+        if (event.streamId === 0 && event.ppid === PROTOCOL_PPID && !event.unordered) {
+          this.#connections.handleFlightUnder(event.keyId, now);
+        }
         this.#opener.handleData(event, now);
         break;
       case 'message-abandoned':
@@ -138,8 +146,8 @@ export class DraftProtection implements Protection {
     return Math.min(this.#rekeying.nextDeadline(), this.#connections.nextDeadline());
   }
 
-  prepareAbort(): void {
-    this.#connections.prepareAbort();
+  prepareAbort(now: number): void {
+    this.#connections.prepareAbort(now);
   }
 
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined {

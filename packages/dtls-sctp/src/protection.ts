@@ -44,7 +44,7 @@ export interface Protection {
   advance(now: number): void;
   nextDeadline(): number;
   /** Chooses a key under which the peer will hear an ABORT. */
-  prepareAbort?(): void;
+  prepareAbort?(now: number): void;
   /** What to tell the application, given how SCTP ended. */
   outcome(sctpError: SealaneError | undefined): SealaneError | undefined;
   /** Wipes the keys. */

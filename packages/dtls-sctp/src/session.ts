@@ -263,7 +263,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
 
   abort(error: SealaneError, now: number): void {
     if (this.#state.kind === 'closed') return;
-    this.#protection.prepareAbort?.();
+    this.#protection.prepareAbort?.(now);
     this.#association.abort(error, now);
     for (let event = this.#association.pollEvent(); event; event = this.#association.pollEvent()) {
       if (event.type === 'send-failed') this.#events.push(event);

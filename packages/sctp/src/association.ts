@@ -140,6 +140,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#lifecycle.connection?.hasEmptyKeyDataAhead ?? false;
   }
 
+  /** @internal A SACK under a secret key has shown that the peer counts no TSN that is unsent. */
+  get areTsnsChecked(): boolean {
+    return this.#lifecycle.connection?.tsnCheck.hasPassed ?? false;
+  }
+
   connect(now: number): void {
     this.#lifecycle.connect(now);
   }
@@ -217,6 +222,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
   removeKey(id: number): void {
     this.#parts.keys.remove(this.#checkKey(id));
     this.#lifecycle.connection?.forgetKey(id as KeyId);
+  }
+
+  /** @internal Once key 0 is removed: brings about `areTsnsChecked` on both sides. */
+  checkTsns(now: number): void {
+    this.#lifecycle.connection?.checkTsns(now);
   }
 
   /** Data goes to this address of the peer's whenever it answers there. */

@@ -1,4 +1,5 @@
 import type { Route } from '@sealane/wire';
+import type { TsnCheck } from './auth/tsn-check.ts';
 import type { ControlQueue } from './control-queue.ts';
 import type { PacketWriter } from './packet-writer.ts';
 import type { Paths } from './path/paths.ts';
@@ -18,6 +19,7 @@ export interface ComposerParts {
   readonly shutdown: Shutdown;
   readonly reconfiguration: Reconfiguration;
   readonly addressChanges: AddressChanges | undefined;
+  readonly tsnCheck: TsnCheck;
 }
 
 /** Decides what goes in the next packet of an established association, and which way it leaves. */
@@ -76,5 +78,6 @@ export class Composer {
     sender.writeForwardTsn(packet, now);
     reconfiguration.write(packet, now);
     shutdown.write(packet, receiver.cumulativeTsn, now);
+    if (shutdown.state === 'established') this.#parts.tsnCheck.write(packet);
   }
 }

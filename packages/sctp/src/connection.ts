@@ -2,6 +2,7 @@ import { NEVER, type Queue, type Route, SealaneError } from '@sealane/wire';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { KeyRing } from './auth/key-ring.ts';
 import { KeyWatch } from './auth/key-watch.ts';
+import { TsnCheck } from './auth/tsn-check.ts';
 import { Composer } from './composer.ts';
 import { ControlQueue } from './control-queue.ts';
 import type { Counters } from './counters.ts';
@@ -51,6 +52,7 @@ export class Connection {
   readonly shutdown: Shutdown;
   readonly reconfiguration: Reconfiguration;
   readonly addressChanges: AddressChanges | undefined;
+  readonly tsnCheck: TsnCheck;
   readonly composer: Composer;
   readonly #control = new ControlQueue();
   readonly #dispatcher: Dispatcher;
@@ -123,7 +125,9 @@ export class Connection {
     const termination = new Termination({ shutdown, paths, returnRoute, outbox, envelope });
     this.#keyWatch = keyWatch;
     this.#termination = termination;
+    this.tsnCheck = new TsnCheck(terms.interleaving, this.sender, this.paths);
     const joined = {
+      tsnCheck: this.tsnCheck,
       terms,
       authenticator,
       paths,
@@ -162,6 +166,7 @@ export class Connection {
       this.reconfiguration.deadline,
       this.shutdown.deadline,
       this.paths.deadline,
+      this.tsnCheck.deadline,
       this.addressChanges?.requests.deadline ?? NEVER,
     );
   }
@@ -224,6 +229,7 @@ export class Connection {
     this.reconfiguration.handleTimeout(now);
     this.shutdown.handleTimeout(now);
     this.addressChanges?.requests.handleTimeout(now);
+    this.tsnCheck.handleTimeout(now);
     this.paths.handleTimeout(now);
     if (!this.paths.failed) return;
     const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
@@ -232,6 +238,12 @@ export class Connection {
 
   sendAbort(cause: Cause): void {
     this.#termination.sendAbort(cause);
+  }
+
+  /** The peer checks too, and needs a SACK of ours for it. */
+  checkTsns(now: number): void {
+    this.#receiver.acknowledger.acknowledgeNow();
+    this.tsnCheck.insist(now);
   }
 
   /** The key has been removed or replaced. */

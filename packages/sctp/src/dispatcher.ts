@@ -52,7 +52,9 @@ export class Dispatcher {
         break;
       case ChunkType.sack: {
         const sack = readSack(packet, at);
-        if (!this.#isOwnAck(sack.cumulativeTsnAck)) sender.handleAck(sack, now);
+        if (this.#isOwnAck(sack.cumulativeTsnAck)) break;
+        sender.handleAck(sack, now);
+        this.#parts.tsnCheck.noteSack(sack.cumulativeTsnAck, keyId);
         break;
       }
       case ChunkType.forwardTsn:

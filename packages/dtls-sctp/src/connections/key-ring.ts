@@ -30,18 +30,20 @@ export class KeyRing {
     connection.key = 'installed';
   }
 
-  /** A peer that uses the first exported key has dropped the empty one, so we must follow. */
-  peerUsed(connection: Connection): void {
-    connection.key = 'used-by-peer';
-    this.leaveEmptyKey(connection);
-  }
-
-  leaveEmptyKey(connection: Connection): void {
-    if (this.#activeKeyId === EMPTY_KEY_ID) this.#activate(connection.keyId);
+  /**
+   * In one step. The peer takes our first SACK under an exported key as the last word on which of
+   * its TSNs are used, so nothing that can be forged may add to them afterwards.
+   */
+  leaveEmptyKey(connection: Connection, now: number): void {
+    if (this.#activeKeyId !== EMPTY_KEY_ID) return;
+    this.#activate(connection.keyId);
+    this.#association.removeKey(EMPTY_KEY_ID);
+    this.#association.checkTsns(now);
   }
 
   /** In both DTLS versions, a peer whose Finished we have seen has computed the key. */
-  established(connection: Connection, isFirst: boolean): void {
+  established(connection: Connection, isFirst: boolean, now: number): void {
+    this.leaveEmptyKey(connection, now);
     this.#activate(connection.keyId);
     if (isFirst) removeEmptyKey(this.#association);
   }

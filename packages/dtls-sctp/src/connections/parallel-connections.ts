@@ -153,22 +153,34 @@ export class ParallelConnections {
   /** Queues what the connection's DTLS has to say. */
   sendRecords(connection: Connection, now: number): void {
     const { keys, lane } = this.#parts;
-    const keyId = connection === this.next ? keys.activeKeyId : connection.keyId;
     const { dtls } = connection;
     for (let record = pollRecord(dtls, now); record; record = pollRecord(dtls, now)) {
-      lane.sendRecord(record, keyId);
+      // A peer that uses the exported key may have dropped the empty one, and would miss an alert.
+      if (connection.key === 'used-by-peer') keys.leaveEmptyKey(connection, now);
+      lane.sendRecord(record, connection === this.next ? keys.activeKeyId : connection.keyId);
     }
   }
 
   /** A peer that has our Finished drops the empty key, and would not hear an ABORT under it. */
-  prepareAbort(): void {
+  prepareAbort(now: number): void {
     const { next } = this;
-    if (next?.key === 'installed' && this.#parts.lane.allSent) this.#parts.keys.leaveEmptyKey(next);
+    if (next?.key === 'used-by-peer' || (next?.key === 'installed' && this.#parts.lane.allSent)) {
+      this.#parts.keys.leaveEmptyKey(next, now);
+    }
   }
 
   handlePeerUsedKey(keyId: number): void {
     const { next } = this;
-    if (next?.keyId === keyId) this.#parts.keys.peerUsed(next);
+    if (next?.keyId === keyId) next.key = 'used-by-peer';
+  }
+
+  /**
+   * A peer that sends its flight under the exported key has dropped the empty one, and needs SACKs
+   * that it can read. Other packets under that key may have overtaken a flight under the empty one.
+   */
+  handleFlightUnder(keyId: number | undefined, now: number): void {
+    const { next } = this;
+    if (next && next.keyId === keyId) this.#parts.keys.leaveEmptyKey(next, now);
   }
 
   /** A refusal ends the association, at a rekey too: that is how a revoked peer is cut off. */
@@ -294,7 +306,7 @@ export class ParallelConnections {
       ? { kind: 'retiring', current: connection, retirement: new Retirement(old, connection, lane) }
       : { kind: 'single', current: connection };
     this.#staleIds.clear();
-    keys.established(connection, !old);
+    keys.established(connection, !old, now);
     observer.established(connection, !old, now);
   }
 

@@ -33,7 +33,7 @@ const SIGNINGS: Record<string, (path: OnPath, forged: Buffer) => Buffer> = {
 
 /** After a rekey, loses a message each way, injects the forgeries, and closes. */
 function attack(mode, role: Role, forgeries: ((lost: Lost) => Buffer)[], sign) {
-  const path = new OnPath(mode);
+  const path = new OnPath(mode).connect();
   const { network, finishRekeys, [role]: victim, [otherRole(role)]: peer } = path.pair;
   victim.rekey();
   finishRekeys(1);

@@ -5,7 +5,7 @@ import { Association } from '@sealane/sctp';
 import { onTestFinished, vi } from 'vitest';
 import { withChecksum } from '../../../sctp/test/support/forge.ts';
 import { ONLY } from '../support/old-peer.ts';
-import { CLIENT, createPair, type PairOptions, SERVER } from '../support/pair.ts';
+import { CLIENT, createPair, type PairOptions, SERVER, type Version } from '../support/pair.ts';
 import { QUICK } from '../support/quick-crypto.ts';
 import { Chunk, parametersOf, type TappedPacket, tap } from '../support/wiretap.ts';
 
@@ -17,7 +17,7 @@ export const otherRole = (role: Role) => (role === 'client' ? 'server' : 'client
 
 const HMACS = { sha1: { id: 1, length: 20 }, sha256: { id: 3, length: 32 } };
 
-/** A connected pair, with every packet in hand and, to prove a forgery sound, every key. */
+/** A pair, with every packet in hand and, to prove a forgery sound, every key. */
 export class OnPath {
   readonly pair;
   readonly packets: TappedPacket[];
@@ -25,7 +25,11 @@ export class OnPath {
   /** Sees each packet as it leaves. Returning false drops it. */
   keep = (_packet: TappedPacket) => true;
 
-  constructor(mode: (typeof MODES)[number], sctp: Partial<Record<Role, object>> = {}) {
+  constructor(
+    mode: (typeof MODES)[number],
+    sctp: Partial<Record<Role, object>> = {},
+    version?: Version,
+  ) {
     const { secrets } = this;
     const { addKey } = Association.prototype;
     vi.spyOn(Association.prototype, 'addKey').mockImplementation(function (
@@ -37,12 +41,16 @@ export class OnPath {
     });
     onTestFinished(() => void vi.restoreAllMocks());
 
-    const options: PairOptions = mode === 'draft' ? {} : { version: '1.2', both: ONLY };
+    const options: PairOptions = mode === 'draft' ? { version } : { version: '1.2', both: ONLY };
     for (const role of ROLES) options[role] = { ...QUICK[role], sctp: sctp[role] };
     this.pair = createPair(options);
     this.packets = tap(this.pair.network, (packet) => this.keep(packet));
+  }
+
+  connect() {
     this.pair.runUntil((side) => side.connected);
     this.pair.network.runFor(1000);
+    return this;
   }
 
   /** Loses what the action sends, and returns it. */

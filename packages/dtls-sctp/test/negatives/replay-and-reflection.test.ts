@@ -37,7 +37,7 @@ function expectUnharmed(path: OnPath, meddle = () => {}) {
 
 describe.for(MODES)('in the mode of %s', (mode) => {
   test('replaying every earlier packet, again and again, changes nothing', () => {
-    const path = new OnPath(mode);
+    const path = new OnPath(mode).connect();
     expectUnharmed(path, () => {
       for (const { from, bytes, auth } of path.packets.toReversed()) {
         if (auth) path.inject(from === 'client' ? 'server' : 'client', bytes.subarray(12));
@@ -46,7 +46,7 @@ describe.for(MODES)('in the mode of %s', (mode) => {
   });
 
   test('reflecting every packet as it leaves changes nothing', () => {
-    const path = new OnPath(mode);
+    const path = new OnPath(mode).connect();
     path.keep = (packet) => {
       path.reflect(packet);
       return true;
@@ -58,7 +58,10 @@ describe.for(MODES)('in the mode of %s', (mode) => {
   describe('once the TSNs of the two directions have met', () => {
     /** `leader` has sent ten chunks more than the other side. */
     function meet(leader: Role) {
-      const path = new OnPath(mode, { client: { initialTsn: 0 }, server: { initialTsn: 0 } });
+      const path = new OnPath(mode, {
+        client: { initialTsn: 0 },
+        server: { initialTsn: 0 },
+      }).connect();
       for (let count = 0; count < 10; count++) path.pair[leader].send('ahead');
       path.pair.network.runFor(1000);
       return path;
