@@ -91,7 +91,7 @@ export const SCTP_AUTH_CHECKS: readonly Mutation[] = [
     check: 'a FORWARD TSN is not our own',
     file: 'sctp/src/auth/own-forwards.ts',
     edit: ['span !== undefined && offsetIn(span, tsn) <= span.length', 'false'],
-    fails: { [REPLAY]: /reflecting every|reflected FORWARD/ },
+    fails: { [REPLAY]: /reflecting every/ },
   },
   {
     check: 'no gap is left at the close',

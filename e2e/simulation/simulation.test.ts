@@ -3,7 +3,9 @@ import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 
 /** Each has failed: for a fault of the stack's, or of the model's. */
-const ONCE_FAILED = [160, 246, 323, 347, 357, 526, 546, 552, 641, 2327, 2448, 3573, 4937, 5918];
+const ONCE_FAILED = [
+  160, 246, 323, 347, 357, 526, 546, 552, 641, 969, 1488, 2327, 2448, 3573, 4937, 5918,
+];
 
 /** What a few dozen seeds must get round to, or they prove less than they seem to. */
 const KINDS = `stack: webrtc with DTLS 1.3|stack: webrtc with DTLS 1.2|stack: rfc6083|

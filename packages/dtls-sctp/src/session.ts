@@ -309,9 +309,6 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       case 'address-change':
         this.#events.push(event);
         break;
-      case 'key-needed':
-        this.#protection.requestRekey();
-        break;
       case 'closed':
         // A peer closes once all that it sent is acknowledged, so a gap means a false SACK.
         if (this.#association.isMissingData) this.#loss ??= dataMissing();

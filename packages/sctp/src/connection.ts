@@ -139,7 +139,6 @@ export class Connection {
       reconfiguration,
       addressChanges,
       termination,
-      keyWatch,
       events,
     };
     const writer = new PacketWriter(settings, counters, envelope);

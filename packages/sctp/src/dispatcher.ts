@@ -1,6 +1,5 @@
 import type { Queue, Route } from '@sealane/wire';
 import type { Authenticator } from './auth/authenticator.ts';
-import type { KeyWatch } from './auth/key-watch.ts';
 import type { ComposerParts } from './composer.ts';
 import { protocolViolation } from './errors.ts';
 import {
@@ -24,7 +23,6 @@ interface DispatcherParts extends ComposerParts {
   readonly terms: Terms;
   readonly authenticator: Authenticator | undefined;
   readonly termination: Termination;
-  readonly keyWatch: KeyWatch;
   readonly events: Queue<SctpEvent>;
 }
 
@@ -112,17 +110,15 @@ export class Dispatcher {
   }
 
   #handleForwardTsn(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
-    const { authenticator, receiver, keyWatch } = this.#parts;
+    const { authenticator, receiver } = this.#parts;
     this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
     const forward = readForwardTsn(packet, at);
     const tsn = forward.newCumulativeTsn;
     const steps = tsnDistance(tsn, receiver.cumulativeTsn);
-    if (steps <= 0 || keyId === undefined || !authenticator?.mayHaveForwarded(keyId, tsn)) {
-      receiver.handleForwardTsn(forward);
-    } else if (steps <= MAX_TSNS_AHEAD) {
-      // It could be the peer's as well. The peer will repeat it, and under a new key we can tell.
-      keyWatch.noteAmbiguous(keyId);
-    }
+    // One that is within reach could be the peer's as well, and an honest peer must not stall.
+    const isOurs =
+      steps > MAX_TSNS_AHEAD && keyId !== undefined && authenticator?.mayHaveForwarded(keyId, tsn);
+    if (!isOurs) receiver.handleForwardTsn(forward);
   }
 
   #handleShutdown(packet: Uint8Array, at: number, now: number): void {

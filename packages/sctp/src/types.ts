@@ -199,11 +199,6 @@ export type SctpEvent =
   | { readonly type: 'sender-dry' }
   /** The first verified packet under this key has arrived. */
   | { readonly type: 'peer-used-key'; readonly keyId: number }
-  /**
-   * The peer's TSNs have run into those that we have skipped under the active key, so its FORWARD
-   * TSNs look like ours, reflected. They are ignored until they come under another key.
-   */
-  | { readonly type: 'key-needed' }
   | InternalEvents[keyof InternalEvents];
 
 /** Packets and chunks that were thrown away, by cause. */

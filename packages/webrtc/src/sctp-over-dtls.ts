@@ -226,7 +226,6 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   #translate(event: SctpEvent): WebRtcEvent | undefined {
     switch (event.type) {
       case 'restarted':
-      case 'key-needed':
       case 'peer-used-key':
       case 'peer-mistook-key':
       case 'reconfigured':

@@ -67,17 +67,6 @@ describe.for(MODES)('in the mode of %s', (mode) => {
       return path;
     }
 
-    test('a reflected FORWARD TSN skips nothing, and brings a new key', () => {
-      const path = meet('client');
-      const { network, client, server, finishRekeys } = path.pair;
-      path.intercept(() => client.send('given up', { maxRetransmissions: 0 }));
-      network.runFor(3000);
-      path.intercept(() => server.send('lost', { unordered: true }));
-      path.reflect(path.packets.find(holds(I_FORWARD_TSN))!);
-      finishRekeys(1, 10_000);
-      expect(client.texts).toEqual(['lost']);
-    });
-
     test('a reflected SACK that loses a message is an error at its receiver', () => {
       const path = meet('server');
       const { network, client, server, runUntil } = path.pair;

@@ -10,7 +10,6 @@ export class KeyWatch {
   readonly #events: Queue<SctpEvent>;
   readonly #keys: KeyRing;
   readonly #seen = new Set<KeyId>();
-  #ambiguous: KeyId | undefined;
   #nextSackAt = Number.NEGATIVE_INFINITY;
 
   constructor(events: Queue<SctpEvent>, keys: KeyRing) {
@@ -28,12 +27,6 @@ export class KeyWatch {
   noteMistaken(keyId: KeyId): void {
     this.#keys.forgetMistaken();
     this.#events.push({ type: 'peer-mistook-key', keyId });
-  }
-
-  noteAmbiguous(keyId: KeyId): void {
-    if (keyId === this.#ambiguous || keyId !== this.#keys.activeKeyId) return;
-    this.#ambiguous = keyId;
-    this.#events.push({ type: 'key-needed' });
   }
 
   forget(keyId: KeyId): void {
