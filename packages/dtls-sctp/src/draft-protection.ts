@@ -137,6 +137,7 @@ export class DraftProtection implements Protection {
   }
 
   advance(now: number): void {
+    if (!this.current) this.#connections.handleFlightUnder(this.#association.resentUnder, now);
     this.#rekeying.advance(this.#connections, this.#shutdown.allowsRekey, now);
     this.#retryHeldRecords(now);
     if (!this.#rekeying.pausesSending) this.#shutdown.advance(now);

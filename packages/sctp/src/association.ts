@@ -140,6 +140,11 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#lifecycle.connection?.hasEmptyKeyDataAhead ?? false;
   }
 
+  /** @internal The key under which the peer has repeated a chunk that first came under key 0. */
+  get resentUnder(): number | undefined {
+    return this.#lifecycle.connection?.resentUnder;
+  }
+
   /** @internal A SACK under a secret key has shown that the peer counts no TSN that is unsent. */
   get areTsnsChecked(): boolean {
     return this.#lifecycle.connection?.tsnCheck.hasPassed ?? false;

@@ -150,6 +150,10 @@ export class Connection {
     return this.#termination.ending;
   }
 
+  get resentUnder(): KeyId | undefined {
+    return this.#receiver.resentUnder;
+  }
+
   get hasEmptyKeyDataAhead(): boolean {
     return this.#receiver.hasEmptyKeyDataAhead;
   }

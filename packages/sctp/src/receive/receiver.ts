@@ -30,6 +30,8 @@ interface DeferredReset {
 /** The receiving half of an association: from chunks to events. */
 export class Receiver {
   readonly acknowledger: Acknowledger;
+  /** The key under which a chunk has come again that first came under the empty one. */
+  resentUnder: KeyId | undefined;
   readonly #delivery: Delivery;
   readonly #events: Queue<SctpEvent>;
   readonly #counters: Counters;
@@ -106,7 +108,12 @@ export class Receiver {
       throw protocolViolation('it sent a DATA chunk without data', cause);
     }
     this.#sawData = true;
-    if (!this.#accept(chunk)) return;
+    if (!this.#accept(chunk)) {
+      const last = this.#lastUnderEmptyKey;
+      if (keyId && last !== undefined && tsnDistance(chunk.tsn, last) <= 0)
+        this.resentUnder = keyId;
+      return;
+    }
     if (keyId === 0) this.#noteEmptyKey(chunk.tsn);
     if (this.hasStream(chunk.streamId)) {
       this.#delivery.window.hold(chunk.payload.length);
