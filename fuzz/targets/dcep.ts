@@ -31,12 +31,12 @@ interface Unfinished {
 /** A transport that keeps its contract, under a multiplexer and an application that reads all. */
 class Rig implements MessageTransport {
   streamCount = 65_535;
+  heldBytes = 0;
   state: 'connecting' | 'connected' | 'shutting-down' | 'closed' = 'connecting';
   readonly multiplexer: ChannelMultiplexer;
   readonly channels = new Map<DataChannel, MessageOrder>();
   readonly resetting = new Set<number>();
   readonly unfinished: Unfinished[] = [];
-  #heldCost = 0;
   #messageCount = 0;
 
   constructor(setup: Choices) {
@@ -57,7 +57,7 @@ class Rig implements MessageTransport {
   }
 
   release(cost: number): void {
-    this.#heldCost -= cost;
+    this.heldBytes -= cost;
   }
 
   resume(): void {}
@@ -75,7 +75,7 @@ class Rig implements MessageTransport {
     this.connect();
     if (this.state === 'closed') return;
     if (event.type === 'closed') this.state = 'closed';
-    if (event.type === 'data') this.#heldCost += event.cost;
+    if (event.type === 'data') this.heldBytes += event.cost;
     this.multiplexer.handleEvent(event, 0);
     this.readEvents();
   }
@@ -113,7 +113,7 @@ class Rig implements MessageTransport {
 
   checkEnd(): void {
     this.emit({ type: 'closed', error: undefined });
-    equal(this.#heldCost, 0, 'receive window was kept, or released twice');
+    equal(this.heldBytes, 0, 'receive window was kept, or released twice');
     for (const { state } of this.channels.keys())
       equal(state, 'closed', 'a channel outlived its transport');
   }

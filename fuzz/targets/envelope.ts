@@ -207,7 +207,7 @@ const repertoire = new Repertoire({
   expire: (gateway: Gateway, choices) =>
     gateway
       .client(choices)
-      .caller.ending.abort(new SealaneError('ERR_TOKEN_EXPIRED', 'the token has expired')),
+      .caller.revoke(new SealaneError('ERR_TOKEN_EXPIRED', 'the token has expired')),
   disconnect({ seats }: Gateway, choices) {
     const seat = choices.below(CLIENT_COUNT);
     seats[seat]?.close();

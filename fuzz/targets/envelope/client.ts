@@ -25,8 +25,8 @@ class ScriptedCaller implements Caller {
   readonly principal: string;
   readonly transport: Transport;
   readonly expiresAt = Date.now() + 3_600_000;
-  readonly ending = new AbortController();
-  readonly ended = this.ending.signal;
+  readonly #ending = new AbortController();
+  readonly ended = this.#ending.signal;
   readonly listeners = new Set<() => void>();
   rights = { publish: true, subscribe: true };
   readonly #rate: Rate;
@@ -51,6 +51,11 @@ class ScriptedCaller implements Caller {
     if (token === '') throw new SealaneError('ERR_TOKEN_INVALID', 'the token is empty');
     this.rights = { publish: token.includes('publish'), subscribe: token.includes('subscribe') };
     for (const listener of [...this.listeners]) listener();
+  }
+
+  revoke(reason: SealaneError): void {
+    this.rights = { publish: false, subscribe: false };
+    this.#ending.abort(reason);
   }
 
   onRightsChanged(listener: () => void): () => void {
