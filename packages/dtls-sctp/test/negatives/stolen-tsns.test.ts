@@ -63,8 +63,10 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     // It finishes first, and so has no flight under that key to send again.
     const role = version === '1.3' ? 'server' : 'client';
     const { network, [role]: sender, [otherRole(role)]: receiver } = path.pair;
+    // Long enough for the last SACK under key 0.
+    receiver.verdictDelay = 300;
     path.keep = (packet) => {
-      if (packet.from === role || packet.keyId !== 1 || network.now > 200) return true;
+      if (packet.from === role || packet.keyId !== 1 || network.now > 600) return true;
       const data = packet.chunks.find(({ type }) => type === Chunk.iData);
       if (data) path.inject(role, path.sign(packet.bytes.subarray(data.offset), 1));
       return false;
