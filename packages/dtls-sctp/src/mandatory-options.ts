@@ -1,6 +1,6 @@
 // Draft §4.5, §4.6 and §6: what both INIT and INIT ACK must carry.
 
-import type { PeerCapabilities, SctpOptions } from '@sealane/sctp';
+import { ChunkType, type PeerCapabilities, type SctpOptions } from '@sealane/sctp';
 import { SealaneError } from '@sealane/wire';
 import type { DtlsSctpMode, DtlsSctpOptions } from './options.ts';
 
@@ -8,9 +8,6 @@ const DEFAULT_ADAPTATION_INDICATION = 0x00000002;
 
 /** RFC 9260's chunk types, less INIT, INIT ACK and SHUTDOWN COMPLETE, and the reserved ones. */
 const BASE_CHUNK_TYPES = [0, 3, 4, 5, 6, 7, 8, 9, 10, 11];
-const DATA_CHUNK_TYPE = 0;
-const AUTH_CHUNK_TYPE = 15;
-const FORWARD_TSN_CHUNK_TYPE = 192;
 
 /** Draft §4.1: with more, a record's number would have to be found by trial decryption. */
 const MAX_RECEIVE_WINDOW = 65_536 * 16_384;
@@ -75,8 +72,8 @@ function missingRfc6083Option({
 }: PeerCapabilities): string | undefined {
   if (!authentication) return 'RFC 6083 needs SCTP-AUTH (on Linux, set net.sctp.auth_enable=1)';
   const { chunkTypes } = authentication;
-  if (!chunkTypes.includes(DATA_CHUNK_TYPE)) return 'RFC 6083 needs DATA chunks authenticated';
-  if (!partialReliability || chunkTypes.includes(FORWARD_TSN_CHUNK_TYPE)) return undefined;
+  if (!chunkTypes.includes(ChunkType.data)) return 'RFC 6083 needs DATA chunks authenticated';
+  if (!partialReliability || chunkTypes.includes(ChunkType.forwardTsn)) return undefined;
   return 'RFC 6083 needs FORWARD TSN chunks authenticated';
 }
 
@@ -90,9 +87,9 @@ function missingOption(peer: PeerCapabilities, adaptationIndication: number): st
   if (!authentication.hmacs.includes('sha256')) return 'DTLS over SCTP needs HMAC-SHA-256';
 
   const usedTypes = [...BASE_CHUNK_TYPES, ...peer.supportedChunkTypes];
-  if (peer.partialReliability) usedTypes.push(FORWARD_TSN_CHUNK_TYPE);
+  if (peer.partialReliability) usedTypes.push(ChunkType.forwardTsn);
   const unprotected = usedTypes.find(
-    (type) => type !== AUTH_CHUNK_TYPE && !authentication.chunkTypes.includes(type),
+    (type) => type !== ChunkType.auth && !authentication.chunkTypes.includes(type),
   );
   if (unprotected === undefined) return undefined;
   return `DTLS over SCTP needs every chunk authenticated, and type ${unprotected} is not`;

@@ -1,11 +1,10 @@
+import { LISTED_STREAM_BYTES } from '@sealane/sctp';
 import { outOfResources } from '../errors.ts';
 import type { Arrival, IncomingMessage, ResetEvent } from './arrival.ts';
 import { WAITING_BYTES } from './window-account.ts';
 
 /** Stream resets take none of SCTP's window, which bounds the rest. */
 export const MAX_ARRIVALS = 1 << 18;
-
-const LISTED_STREAM_BYTES = 48;
 
 export function bookkeepingOf({ streamIds }: ResetEvent): number {
   return WAITING_BYTES + streamIds.length * LISTED_STREAM_BYTES;

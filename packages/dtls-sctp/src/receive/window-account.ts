@@ -1,3 +1,4 @@
+import { MAX_PINNING } from '@sealane/sctp';
 import { pinningAtMost } from '@sealane/wire';
 
 /** About what the objects round a part or an unfinished message take, so that tiny ones count. */
@@ -6,10 +7,10 @@ export const BOOKKEEPING_COST = 128;
 /** What V8 takes beyond that for a message or a record that has to wait, at worst. */
 export const WAITING_BYTES = 640;
 
-/** SCTP's own slabs keep to the same, so a record that is all plaintext is never copied. */
-const MAX_PINNING = 16;
-
-/** A byte of plaintext must not keep alive the padding, or the other records, that came with it. */
+/**
+ * A byte of plaintext must not keep alive the padding, or the other records, that came with it. The
+ * bound is that of SCTP's slabs, so a record that is all plaintext is never copied.
+ */
 export function keepable(bytes: Uint8Array): Uint8Array {
   return pinningAtMost(MAX_PINNING * (bytes.length + BOOKKEEPING_COST), bytes);
 }
