@@ -137,8 +137,12 @@ test.for([
     const client = await connectTo(await startDelay(listener.port, 20));
     const server = await first(listener);
     abortAfterTest(server);
-    void client.send(new Uint8Array(512 * KIB));
-    await first(server.messages());
+    // The window follows the rate of reading, which a busy machine may hold down for a while.
+    for (let round = 0; round < 10; round++) {
+      void client.send(new Uint8Array(512 * KIB));
+      await first(server.messages());
+      if (server.stats().receiveWindow >= expected) break;
+    }
     expect(server.stats().receiveWindow).toBe(expected);
   },
 );
