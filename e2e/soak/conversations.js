@@ -1,6 +1,9 @@
 // What a visitor does on its channels.
 import { readMessage, readNext, writeMessage } from './messages.js';
 
+/** Of these, every fourth joins the room. */
+export const VISITS_PER_ROOM = 12;
+
 /** Counts up, and lets one caller wait for a count. */
 class Progress {
   count = 0;

@@ -43,6 +43,11 @@ export class Ledger {
     this.#tallies.set(visit, received);
   }
 
+  /** Whether the server has answered this visit, and has yet to see its end. */
+  awaitsTally(visit) {
+    return this.#claims.get(visit)?.acknowledged > 0 && !this.#tallies.has(visit);
+  }
+
   /** There is no use in going on. */
   throwIfFaulty() {
     if (this.#faults.length > 0) throw new Error(this.#faults.slice(0, 20).join('\n'));

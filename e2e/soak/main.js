@@ -3,16 +3,29 @@ import { X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { createCertificateAuthority, issueCertificate } from 'sealane';
+import { gainsBetween } from './census.js';
 import { Ledger } from './ledger.js';
 import { ServerProcess } from './server-process.js';
 import { Turnstile } from './turnstile.js';
-import { BOUNDS, fittedGrowth, flatnessFailures, format, returnFailures } from './verdict.js';
+import { REAPING_TIME, vanish } from './vanishers-process.js';
+import {
+  BOUNDS,
+  fittedGrowth,
+  flatnessFailures,
+  format,
+  keptAllowance,
+  keptFailures,
+  returnFailures,
+  totalOf,
+} from './verdict.js';
 import { Visit } from './visit.js';
 
 const STACKS = ['webrtc', 'dtls-sctp'];
 const SAMPLES = 40;
 /** In a shorter run the compiler is still at work, and a slope says nothing. */
 const MIN_SECONDS_FOR_SLOPE = 300;
+/** A shorter run would mostly be a wait for the server's timers. */
+const MIN_SECONDS_FOR_VANISHING = 60;
 const DRAIN_PATIENCE = 120_000;
 
 const { seconds, peers } = readFlags();
@@ -21,20 +34,24 @@ const duration = seconds * 1000;
 const places = Math.ceil(peers * 1.025);
 const ramp = duration / 20;
 const ledger = new Ledger();
-const server = new ServerProcess();
-server.on('tally', ({ visit, received }) => ledger.tally(visit, received));
-server.on('fault', ({ text }) => ledger.fault(`server: ${text}`));
-server.on('warning', ({ code }) => ledger.count(`server's warnings of ${code}`));
-
-const plan = await startServer();
 let visits = 0;
-await rehearse();
-const idle = await sampleUntil((sample) => sample.peers === 0);
+
+// A census leaves free memory behind in which a native leak could hide, so a twin gives the first.
+const twin = await startIdleServer();
+const idleCensus = await twin.server.census();
+twin.server.stop();
+
+const { server, plan, idle } = await startIdleServer();
 const start = performance.now();
 console.log(`${peers} peers for ${seconds} s, on the ${plan.backend} back end`);
 printSample('idle', idle);
-const [samples] = await Promise.all([watch(), ...Array.from({ length: places }, keepOnePeer)]);
-const last = await sampleUntil((sample) => returnFailures(idle, sample).length === 0);
+const [samples] = await Promise.all([
+  watch(),
+  keepVanishing(),
+  ...Array.from({ length: places }, keepOnePeer),
+]);
+const last = await sampleUntil(server, (sample) => returnFailures(idle, sample).length === 0);
+const gains = gainsBetween(idleCensus, await server.census());
 server.stop();
 process.exit(report(samples.filter(({ time }) => time >= ramp + duration / 4)) ? 0 : 1);
 
@@ -51,7 +68,17 @@ function readFlags() {
   process.exit(2);
 }
 
-async function startServer() {
+async function startIdleServer() {
+  const server = new ServerProcess();
+  server.on('tally', ({ visit, received }) => ledger.tally(visit, received));
+  server.on('fault', ({ text }) => ledger.fault(`server: ${text}`));
+  server.on('warning', ({ code }) => ledger.count(`server's warnings of ${code}`));
+  const plan = await startServer(server);
+  await rehearse(plan);
+  return { server, plan, idle: await sampleUntil(server, (sample) => sample.peers === 0) };
+}
+
+async function startServer(server) {
   const authority = await createCertificateAuthority();
   const issue = (name) => issueCertificate(authority, { names: [name] });
   const rekeyInterval = Math.max(Math.round(duration / 4), 1000);
@@ -69,7 +96,7 @@ async function startServer() {
 }
 
 /** A few visits of each kind, so that the idle figures include the code that they load. */
-function rehearse() {
+function rehearse(plan) {
   const brisk = { ...plan, rekeyInterval: plan.pause };
   const end = performance.now();
   const visit = (_, index) => new Visit(visits++, STACKS[(index >> 2) % 2], brisk, ledger).run(end);
@@ -86,6 +113,17 @@ async function keepOnePeer(_, place) {
   }
 }
 
+/** One peer in a hundred more, in groups that follow each other. */
+async function keepVanishing() {
+  if (seconds < MIN_SECONDS_FOR_VANISHING) return;
+  const length = Math.max(Math.round(peers / 100), 8);
+  const nextVisit = (_, index) => ({ id: visits++, stack: STACKS[(index >> 2) % 2] });
+  await sleep(ramp);
+  do {
+    await vanish(Array.from({ length }, nextVisit), plan, ledger);
+  } while (performance.now() + REAPING_TIME < start + ramp + duration);
+}
+
 async function watch() {
   const count = Math.min(SAMPLES, seconds);
   const samples = [];
@@ -100,7 +138,7 @@ async function watch() {
 }
 
 /** The server may be behind its clients, and one whose ABORT it missed must time out. */
-async function sampleUntil(condition) {
+async function sampleUntil(server, condition) {
   const deadline = performance.now() + DRAIN_PATIENCE;
   for (;;) {
     const sample = await server.sample();
@@ -117,7 +155,16 @@ function printSample(when, sample) {
 
 function report(warm) {
   printSample('left', last);
-  const failures = [...ledger.failures(), ...returnFailures(idle, last)];
+  const allowance = keptAllowance({ peers, visits, seconds });
+  const failures = [
+    ...ledger.failures(),
+    ...returnFailures(idle, last),
+    ...keptFailures(gains, allowance),
+  ];
+  console.log(
+    `objects kept: ${format('heap', totalOf(gains))}, bound ${format('heap', allowance)}`,
+  );
+  for (const [kind, bytes] of gains.slice(0, 8)) console.log(`  ${kind}: ${format('heap', bytes)}`);
   if (seconds >= MIN_SECONDS_FOR_SLOPE) {
     failures.push(...flatnessFailures(warm, peers));
     for (const [name, { growth }] of Object.entries(BOUNDS)) {

@@ -21,6 +21,11 @@ export class ServerProcess extends EventEmitter {
     return (await this.#ask({ type: 'sample' }, 'sample')).sample;
   }
 
+  /** It leaves the process tens of MiB larger, so no sample may follow. */
+  async census() {
+    return new Map((await this.#ask({ type: 'census' }, 'census')).kinds);
+  }
+
   stop() {
     this.#child.removeAllListeners('exit').kill();
   }

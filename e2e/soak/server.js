@@ -1,10 +1,12 @@
 // The process under test: a gateway, which reports to its parent.
 import { readdirSync } from 'node:fs';
+import { json } from 'node:stream/consumers';
 import { setImmediate } from 'node:timers/promises';
-import { getHeapCodeStatistics } from 'node:v8';
+import { getHeapCodeStatistics, getHeapSnapshot } from 'node:v8';
 import Fastify from 'fastify';
 import { backend, SealaneError } from 'sealane';
 import sealane from 'sealane/fastify';
+import { takeCensus } from './census.js';
 import { readNext, writeMessage } from './messages.js';
 
 const HOST = '127.0.0.1';
@@ -13,6 +15,7 @@ const app = Fastify();
 process.on('disconnect', () => process.exit());
 process.on('message', async (request) => {
   if (request.type === 'start') process.send({ type: 'started', ...(await start(request)) });
+  else if (request.type === 'census') process.send({ type: 'census', kinds: await countHeap() });
   else process.send({ type: 'sample', sample: await takeSample() });
 });
 
@@ -63,7 +66,7 @@ async function takeSample() {
   return {
     peers: sumOf(metrics, 'sealane_peers'),
     rekeys: sumOf(metrics, 'sealane_rekeys_total'),
-    // The compiler adds several MiB as functions grow hot, at a pace of its own.
+    // The compiler adds several MiB as functions grow hot. This takes off only most of it.
     heap: heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size,
     external,
     native: rss - heapTotal,
@@ -72,6 +75,10 @@ async function takeSample() {
     handles: process.getActiveResourcesInfo().length,
     cpuSeconds: (user + system) / 1e6,
   };
+}
+
+async function countHeap() {
+  return [...takeCensus(await json(getHeapSnapshot()))];
 }
 
 function sumOf(metrics, name) {

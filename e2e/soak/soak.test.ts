@@ -1,9 +1,11 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import { gainsBetween } from './census.js';
 import { Ledger } from './ledger.js';
 import { readNext, writeMessage } from './messages.js';
-import { flatnessFailures, MIB, returnFailures } from './verdict.js';
+import { flatnessFailures, keptAllowance, keptFailures, MIB, returnFailures } from './verdict.js';
 
 const IDLE = {
   peers: 0,
@@ -49,6 +51,33 @@ test('one handle or peer that stays is a failure', () => {
   expect(returnFailures(IDLE, IDLE)).toEqual([]);
   expect(returnFailures(IDLE, { ...IDLE, handles: 3, peers: 1 })).toHaveLength(2);
 });
+
+test('a census finds small objects that were kept, and ignores compiled code', async () => {
+  const script = `
+    import { json } from 'node:stream/consumers';
+    import { getHeapSnapshot } from 'node:v8';
+    import { takeCensus } from '${new URL('./census.js', import.meta.url)}';
+    const count = async () => console.log(JSON.stringify([...takeCensus(await json(getHeapSnapshot()))]));
+    await count();
+    class Departed { id = 0; name = ''; }
+    globalThis.kept = Array.from({ length: 70_000 }, () => new Departed());
+    await count();`;
+  const { stdout } = await promisify(execFile)(process.execPath, [
+    '--input-type=module',
+    '-e',
+    script,
+  ]);
+  const [before, after] = stdout
+    .trim()
+    .split('\n')
+    .map((line) => new Map(JSON.parse(line)));
+  const gains = gainsBetween(before, after);
+  expect(gains[0][0]).toBe('Departed');
+  const allowance = keptAllowance({ peers: 2000, visits: 6500, seconds: 1200 });
+  expect(keptFailures(gains, allowance)).toHaveLength(1);
+  expect(keptFailures(gains.slice(1), allowance)).toEqual([]);
+  expect(after.has('(code)')).toBe(false);
+}, 60_000);
 
 test('a timeout on a busy machine is excused, but not a loss of what was acknowledged', () => {
   const ledger = new Ledger();

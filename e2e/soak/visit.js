@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'sealane';
-import { Exchange, RoomTalk } from './conversations.js';
+import { Exchange, RoomTalk, VISITS_PER_ROOM } from './conversations.js';
 
 /** Long enough for any machine. A visit that takes longer to leave has lost something. */
 const PATIENCE = 120_000;
@@ -25,7 +25,7 @@ export class Visit {
     this.#stack = stack;
     this.#plan = plan;
     this.#ledger = ledger;
-    this.#departure = DEPARTURES[id % DEPARTURES.length];
+    this.#departure = plan.departure ?? DEPARTURES[id % DEPARTURES.length];
   }
 
   /** It leaves at `end` at the latest. */
@@ -64,7 +64,7 @@ export class Visit {
     this.#exchange = new Exchange(this.#peer, id, closer, onError);
     if (id % 4 !== 0) return;
     // Three visits share a room, so rooms come and go as well.
-    const room = `room-${Math.floor(id / 12)}`;
+    const room = `room-${Math.floor(id / VISITS_PER_ROOM)}`;
     this.#talk = await RoomTalk.join(this.#peer, id, room, this.#ledger, onError);
   }
 
@@ -91,6 +91,7 @@ export class Visit {
     // These are still on their way when the departure begins.
     for (let count = 0; count < 3; count++) exchange.send();
 
+    if (this.#departure === 'vanishing') return;
     if (this.#departure === 'abort') return peer.abort();
     if (this.#departure === 'flush and abort') {
       await peer.flush();
