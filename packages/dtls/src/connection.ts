@@ -43,7 +43,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   readonly #handshake: HandshakeLayer;
   readonly #dispatcher: Dispatcher;
   readonly #earlyRecords = new EarlyRecords();
-  readonly #discarded = { malformed: 0, unauthentic: 0, replayed: 0, unexpected: 0 };
+  readonly #discards = { malformed: 0, unauthentic: 0, replayed: 0, unexpected: 0 };
   /** `half-closed` follows our own close_notify. */
   #state: 'open' | 'half-closed' | 'closed' = 'open';
   #unsentAlert: AlertName | undefined;
@@ -133,12 +133,12 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     for (let offset = 0; offset < packet.length && this.#state !== 'closed'; ) {
       const length = measureDatagramRecord(packet, offset, connectionIdLength);
       if (length < 0) {
-        this.#discarded.malformed++;
+        this.#discards.malformed++;
         break;
       }
       // RFC 9147 §4: a record of another association takes the rest of the datagram with it.
       if (offset > 0 && connectionId && namesOtherId(packet, offset, connectionId)) {
-        this.#discarded.unexpected++;
+        this.#discards.unexpected++;
         break;
       }
       if (this.#takeRecord(packet, offset, length, now)) hasMoved = true;
@@ -248,7 +248,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
       retransmissions: this.#handshake.retransmissions,
       keyUpdatesSent: keyUpdates?.sent ?? 0,
       keyUpdatesReceived: keyUpdates?.received ?? 0,
-      discarded: { ...this.#discarded },
+      discards: { ...this.#discards },
     };
   }
 
@@ -297,7 +297,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   }
 
   #discard(cause: DiscardCause | 'renegotiation'): void {
-    this.#discarded[cause === 'renegotiation' ? 'unexpected' : cause]++;
+    this.#discards[cause === 'renegotiation' ? 'unexpected' : cause]++;
     if (cause === 'renegotiation' && this.#state === 'open') this.#unsentAlert = 'no_renegotiation';
   }
 

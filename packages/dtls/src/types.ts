@@ -120,5 +120,5 @@ export interface DtlsStats {
   keyUpdatesSent: number;
   keyUpdatesReceived: number;
   /** Records dropped, by cause. */
-  discarded: { malformed: number; unauthentic: number; replayed: number; unexpected: number };
+  discards: { malformed: number; unauthentic: number; replayed: number; unexpected: number };
 }

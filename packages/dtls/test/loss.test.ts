@@ -131,7 +131,7 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     };
     pair.connect();
     expect(pair[last].received).toHaveLength(16);
-    expect(pair[last].dtls.stats().discarded.unexpected).toBe(84);
+    expect(pair[last].dtls.stats().discards.unexpected).toBe(84);
   });
 
   test.for(['client', 'server'] as const)('a %s may take ten seconds over its verdict', (role) => {

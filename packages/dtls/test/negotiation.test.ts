@@ -247,5 +247,5 @@ test('an offer of early data gets a full handshake, and the data is dropped (RFC
   const ofEpochOne = Uint8Array.of(0x2d, 0, 0, 0, 32, ...new Uint8Array(32));
   pair.deliver('server', ofEpochOne, 15);
   expect(pair.connect().server.received).toEqual([]);
-  expect(pair.server.dtls.stats().discarded.unexpected).toBe(1);
+  expect(pair.server.dtls.stats().discards.unexpected).toBe(1);
 });

@@ -32,7 +32,7 @@ describe.for(VERSIONS)('DTLS %s on datagrams', (version) => {
     }
     server.poll();
     expect(server.received).toEqual([`${REPLAY_WINDOW_SIZE}`, '1']);
-    expect(server.dtls.stats().discarded.replayed).toBe(3);
+    expect(server.dtls.stats().discards.replayed).toBe(3);
   });
 
   test.for([undefined, bytesOf('id')])(
@@ -47,7 +47,7 @@ describe.for(VERSIONS)('DTLS %s on datagrams', (version) => {
       for (const packet of damaged) pair.server.dtls.handlePacket(packet, 0);
       expect(pair.server.poll()).toEqual([]);
       expect(pair.server.received).toEqual([]);
-      const discarded = Object.values(pair.server.dtls.stats().discarded);
+      const discarded = Object.values(pair.server.dtls.stats().discards);
       expect(discarded.reduce((sum, count) => sum + count)).toBeGreaterThanOrEqual(damaged.length);
 
       pair.server.dtls.handlePacket(record, 0);
@@ -77,7 +77,7 @@ describe.for(VERSIONS)('DTLS %s on datagrams', (version) => {
   test('does not take its own records back', () => {
     const { client } = connect();
     client.dtls.handlePacket(client.seal('echo'), 0);
-    expect(client.dtls.stats().discarded.unauthentic).toBe(1);
+    expect(client.dtls.stats().discards.unauthentic).toBe(1);
   });
 
   test.for(ROLES)('a %s ignores plaintext of every type once connected', (role) => {
@@ -85,7 +85,7 @@ describe.for(VERSIONS)('DTLS %s on datagrams', (version) => {
     for (const type of [20, 21, 22, 23, 26])
       pair.deliver(role, plaintextRecord(type, Uint8Array.of(2, 40)));
     expect(pair.exchange()).toEqual(['ping', 'pong']);
-    expect(pair[role].dtls.stats().discarded.unexpected).toBe(5);
+    expect(pair[role].dtls.stats().discards.unexpected).toBe(5);
   });
 
   test('a server ignores a plaintext alert as soon as it has keys to read', () => {
@@ -198,7 +198,7 @@ describe('a DTLS 1.3 record made by hand', () => {
       forge(pair, APPLICATION, 0x2f, 2, data('x'.repeat(16_385))),
     );
     expect(received).toEqual([]);
-    expect(pair.server.dtls.stats().discarded).toMatchObject({ unexpected: 2, malformed: 1 });
+    expect(pair.server.dtls.stats().discards).toMatchObject({ unexpected: 2, malformed: 1 });
   });
 
   test('is dropped if it follows close_notify (RFC 9147 §5.10)', () => {

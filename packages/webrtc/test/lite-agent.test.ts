@@ -121,7 +121,7 @@ describe('DTLS', () => {
 
   test('is taken only from a route that passed a check', () => {
     const { check, deliver, session } = answered();
-    const seen = () => Object.values(session.stats().dtls.discarded).reduce((sum, n) => sum + n);
+    const seen = () => Object.values(session.stats().dtls.discards).reduce((sum, n) => sum + n);
     deliver(check());
     deliver(check({ password: Buffer.from('wrong') }), ELSEWHERE);
     deliver(HANDSHAKE_RECORD, ELSEWHERE);

@@ -203,6 +203,6 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     expect(overSctp.error?.message).toContain('wrong epoch');
     const onDatagrams = run('datagram', version)[otherRole(culprit)];
     expect(onDatagrams.connected).toBe(false);
-    expect(onDatagrams.dtls.stats().discarded.unexpected).toBeGreaterThan(0);
+    expect(onDatagrams.dtls.stats().discards.unexpected).toBeGreaterThan(0);
   });
 });
