@@ -1,4 +1,5 @@
 import { backend } from '@sealane/runtime';
+import { portProtocol } from '../transport.ts';
 import type { Configuration, Values } from './configuration/configuration.ts';
 import { joinCommand } from './demo.ts';
 import type { Addresses } from './node.ts';
@@ -24,7 +25,7 @@ function describePorts({ sctp }: Values, nodes: readonly Addresses[]): string {
     `${nodes.length > 1 ? 'ports' : 'port'} ${nodes.map((node) => node[listener]).join(', ')}`;
   const webrtc = `WebRTC is on UDP ${list('webrtcPort')}`;
   if (!sctp.enabled) return `${webrtc}.`;
-  const protocol = sctp.transport === 'raw' ? 'SCTP' : 'UDP';
+  const protocol = portProtocol(sctp.transport);
   return `${webrtc}, and DTLS over SCTP on ${protocol} ${list('sctpPort')}.`;
 }
 

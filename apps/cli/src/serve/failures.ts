@@ -1,5 +1,6 @@
 import { SealaneError } from '@sealane/runtime';
 import { explainBindFailure, hasCode, UsageError } from '../failure.ts';
+import { portProtocol } from '../transport.ts';
 import {
   type Configuration,
   describeKey,
@@ -55,9 +56,13 @@ function ofBinding(
 ): unknown {
   const { values } = configuration;
   const { port, host } = values[section];
-  const isRaw = section === 'sctp' && values.sctp.transport === 'raw';
+  const protocols = {
+    http: 'TCP',
+    webrtc: 'UDP',
+    sctp: portProtocol(values.sctp.transport),
+  } as const;
   return explainBindFailure(error, {
-    protocol: section === 'http' ? 'TCP' : isRaw ? 'SCTP' : 'UDP',
+    protocol: protocols[section],
     port,
     flag: whereToChange(configuration, `${section}.port`),
     host: String(host ?? values.host),

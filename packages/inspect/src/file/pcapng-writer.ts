@@ -1,7 +1,8 @@
 // Wireshark finds SCTP in UDP only on port 9899, and inside DTLS not at all. So each packet is
 // written straight after an IP header, and its comment says what really carried it.
+import { createChecksum } from '@sealane/checksum';
 import { canonicalAddress, encodeAddress } from '@sealane/sctp/codecs';
-import { ByteWriter, concatBytes, readUint16, writeUint16 } from '@sealane/wire';
+import { ByteWriter, concatBytes, writeUint16 } from '@sealane/wire';
 import { IPV4_HEADER_LENGTH, IpProtocol, LinkType } from '../network/numbers.ts';
 import {
   BLOCK_OVERHEAD,
@@ -102,9 +103,7 @@ function ipHeader(source: Uint8Array, destination: Uint8Array, length: number): 
   writer.uint16(0x4500).uint16(IPV4_HEADER_LENGTH + length);
   writer.uint32(DONT_FRAGMENT).uint8(HOP_LIMIT).uint8(IpProtocol.sctp).uint16(0);
   const header = writer.bytes(source).bytes(destination).finish();
-  let sum = 0;
-  for (let at = 0; at < header.length; at += 2) sum += readUint16(header, at);
-  writeUint16(header, 10, ~(sum % 0xffff || 0xffff));
+  writeUint16(header, 10, createChecksum('internet').update(header).digest());
   return header;
 }
 

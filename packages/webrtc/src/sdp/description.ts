@@ -53,6 +53,13 @@ export const DATA_CHANNEL_FORMAT = 'webrtc-datachannel';
 /** The form from before RFC 8841, with the SCTP port as the format and an `a=sctpmap`. */
 export const LEGACY_PROTOCOL = 'DTLS/SCTP';
 
+/** An IP address or a DNS name. */
+export const HOST = /^[A-Za-z0-9.:-]{1,253}$/;
+
+export function isPort(port: number): boolean {
+  return Number.isInteger(port) && port >= 1 && port <= 0xffff;
+}
+
 /** The cause never quotes the SDP, so it is safe in a log or an HTTP response. */
 export function invalidSdp(cause: string): SealaneError {
   return new SealaneError('ERR_SDP_INVALID', `invalid SDP: ${cause}`);

@@ -5,7 +5,9 @@ import type { IceCredentials } from '../ice/credentials.ts';
 import {
   type Candidate,
   DATA_CHANNEL_FORMAT,
+  HOST,
   invalidSdp,
+  isPort,
   LEGACY_PROTOCOL,
   type RemoteDescription,
   type Section,
@@ -22,13 +24,10 @@ const MAX_CANDIDATES = 16;
 const MAX_FINGERPRINTS = 16;
 
 /** RFC 8841 §6.1 */
-const DEFAULT_MAX_MESSAGE_SIZE = 65_536;
+const IMPLIED_MAX_MESSAGE_SIZE = 65_536;
 
 /** RFC 8866 §9 */
 const TOKEN = /^[\w!#$%&'*+.^`{|}~-]{1,256}$/;
-
-/** An IP address or a DNS name. */
-export const HOST = /^[A-Za-z0-9.:-]{1,253}$/;
 
 /** Throws ERR_SDP_INVALID, naming the cause. */
 export function readDescription(text: string, kind: Kind): RemoteDescription {
@@ -159,7 +158,7 @@ function readMaxMessageSize(data: ParsedMedia): number {
   if (findUnparsed(data, 'max-message-size') !== undefined) {
     throw invalidSdp('a=max-message-size must be a number of bytes');
   }
-  const size = Number(data.maxMessageSize ?? DEFAULT_MAX_MESSAGE_SIZE);
+  const size = Number(data.maxMessageSize ?? IMPLIED_MAX_MESSAGE_SIZE);
   return size === 0 ? Number.POSITIVE_INFINITY : size;
 }
 
@@ -182,8 +181,4 @@ function nearest(levels: Levels, name: 'iceUfrag' | 'icePwd' | 'setup'): string 
 function findUnparsed({ invalid = [] }: Levels[number], name: string): string | undefined {
   const lines = invalid.map(({ value }) => String(value));
   return lines.find((line) => line.startsWith(`${name}:`))?.slice(name.length + 1);
-}
-
-export function isPort(port: number): boolean {
-  return Number.isInteger(port) && port >= 1 && port <= 0xffff;
 }

@@ -1,16 +1,17 @@
-import { SealaneError } from '@sealane/wire';
+import { invalidArgument } from '@sealane/wire';
 import ipaddr from 'ipaddr.js';
 import { type MediaDescription, type SessionAttributes, write } from 'sdp-transform';
 import {
   type Candidate,
   DATA_CHANNEL_FORMAT,
+  HOST,
+  isPort,
   LEGACY_PROTOCOL,
   type LocalDescription,
   type RemoteDescription,
   type Section,
   type Setup,
 } from './description.ts';
-import { HOST, isPort } from './read.ts';
 
 /** RFC 8839 §4.3.1: the default destination of a section that has none. */
 const NO_DESTINATION = { port: 9, connection: { version: 4, ip: '0.0.0.0' } };
@@ -140,8 +141,7 @@ function hostCandidate(
 function checkCandidates(candidates: readonly Candidate[]): void {
   const usable = candidates.every(({ host, port }) => HOST.test(host) && isPort(port));
   if (usable && candidates.length > 0) return;
-  throw new SealaneError(
-    'ERR_INVALID_ARGUMENT',
+  throw invalidArgument(
     'an answer needs candidates, each an IP address or a name, with a port from 1 to 65535',
   );
 }
