@@ -89,8 +89,12 @@ export interface PeerStats {
 export interface Peer {
   /** Random and unguessable. The two ends do not share it. */
   readonly id: string;
+  /**
+   * Which way the protocols are stacked: SCTP inside DTLS, or DTLS inside SCTP. It is not the
+   * option `transport`, which chooses between UDP and raw IP under the second.
+   */
   readonly transport: 'webrtc' | 'dtls-sctp';
-  /** The protocol that was agreed: as `transport`, unless the peer fell back to RFC 6083. */
+  /** The protocol agreed within that stack: as `peer.transport`, unless it is RFC 6083. */
   readonly mode: 'webrtc' | 'dtls-sctp' | 'rfc6083';
   /** The largest message that the other side takes: 16384 under RFC 6083, `Infinity` if any. */
   readonly maxMessageSize: number;
