@@ -51,7 +51,7 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
 }
 
 /** Without its zero bytes, PEM in UTF-16 reads as it does in ASCII. */
-function holdsKey(file: Buffer): boolean {
+export function holdsKey(file: Buffer): boolean {
   return file.toString('latin1').replaceAll('\0', '').includes('PRIVATE KEY-----');
 }
 

@@ -4,6 +4,7 @@ import type { SecurityOptions } from '@sealane/runtime';
 import { messageOf } from '@sealane/runtime/support';
 import { UsageError } from '../failure.ts';
 import { readNamedFile } from '../files.ts';
+import { holdsKey } from '../security.ts';
 import { prepareState, readState } from '../state.ts';
 import {
   type Configuration,
@@ -72,7 +73,7 @@ function readKeyPair(
   const { keyFile } = configuration.values[section];
   const cert = readFileOf(configuration, `${section}.certFile`, certFile);
   if (keyFile) return { cert, key: readFileOf(configuration, `${section}.keyFile`, keyFile) };
-  if (cert.includes('PRIVATE KEY-----')) return { cert, key: cert };
+  if (holdsKey(cert)) return { cert, key: cert };
   const problem = `holds no private key: give ${section}.keyFile`;
   throw invalid(configuration, `${section}.certFile`, problem);
 }
