@@ -1,3 +1,5 @@
+import type { HistoryLimits } from '../limits.ts';
+
 /** One membership of one room. */
 export interface Member {
   /** Public, so never a peer's id. */
@@ -95,14 +97,6 @@ export interface Bus {
   answer(handler: Answerer): void;
 
   close(): Promise<void>;
-}
-
-export interface HistoryLimits {
-  readonly messagesPerRoom: number;
-  /** In all rooms together. */
-  readonly bytes: number;
-  /** In milliseconds. */
-  readonly maxAge: number;
 }
 
 /** How to reach NATS, through which gateways share their rooms. */

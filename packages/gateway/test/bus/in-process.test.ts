@@ -1,8 +1,9 @@
 import { expect, type TestContext, test, vi } from 'vitest';
-import { DUPLICATE_WINDOW, type HistoryLimits } from '../../src/bus/bus.ts';
+import { DUPLICATE_WINDOW } from '../../src/bus/bus.ts';
 import { MAX_IDLE_ROOMS } from '../../src/bus/in-process/history.ts';
 import { MAX_KEYS } from '../../src/bus/in-process/recent-keys.ts';
 import { openBus } from '../../src/bus/index.ts';
+import type { HistoryLimits } from '../../src/limits.ts';
 import { busContract } from './contract.ts';
 import { follow, LIMITS, missed, quietLog, text } from './support.ts';
 

@@ -1,13 +1,6 @@
 import { vi } from 'vitest';
-import type {
-  Bus,
-  BusLog,
-  HistoryLimits,
-  Member,
-  Position,
-  RoomEvent,
-  RoomMessage,
-} from '../../src/bus/bus.ts';
+import type { Bus, BusLog, Member, Position, RoomEvent, RoomMessage } from '../../src/bus/bus.ts';
+import type { HistoryLimits } from '../../src/limits.ts';
 
 export const LIMITS: HistoryLimits = {
   messagesPerRoom: 10_000,

@@ -1,4 +1,5 @@
-import type { HistoryLimits, Position, RoomEvent, RoomMessage } from '../bus.ts';
+import type { HistoryLimits } from '../../limits.ts';
+import type { Position, RoomEvent, RoomMessage } from '../bus.ts';
 import { Chain, type Link } from '../chain.ts';
 import { randomName } from '../names.ts';
 

@@ -1,9 +1,9 @@
+import type { HistoryLimits } from '../../limits.ts';
 import { Audience } from '../audience.ts';
 import type {
   Answerer,
   Bus,
   BusLog,
-  HistoryLimits,
   Json,
   Member,
   Membership,

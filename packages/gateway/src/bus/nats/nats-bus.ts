@@ -1,10 +1,10 @@
 import { type JetStreamManager, jetstreamManager } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
+import type { HistoryLimits } from '../../limits.ts';
 import type {
   Answerer,
   Bus,
   BusLog,
-  HistoryLimits,
   Json,
   Member,
   Membership,

@@ -3,6 +3,7 @@ import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
 import type { Caller } from '../../access/caller.ts';
+import { draining } from '../../roster.ts';
 import type { RoomsContext } from '../context.ts';
 import { named, protocolError } from '../errors.ts';
 import { tellRefusal } from '../stock/refusals.ts';
@@ -75,7 +76,7 @@ export class Sessions {
   }
 
   async drain(): Promise<void> {
-    const reason = new SealaneError('ERR_DRAINING', 'the gateway is shutting down: connect again');
+    const reason = draining();
     this.#drainedBy = reason;
     await Promise.all(Array.from(this.#open, (session) => session.drain(reason)));
   }

@@ -10,7 +10,8 @@ import {
 } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import { SealaneError } from '@sealane/runtime';
-import { DUPLICATE_WINDOW, type HistoryLimits, type Position } from '../../bus.ts';
+import type { HistoryLimits } from '../../../limits.ts';
+import { DUPLICATE_WINDOW, type Position } from '../../bus.ts';
 import { randomName } from '../../names.ts';
 import type { Subjects } from '../subjects.ts';
 
