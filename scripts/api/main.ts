@@ -6,6 +6,8 @@ import { parseArgs } from 'node:util';
 import { root } from '../dependencies.js';
 import { reportCommandLine, reportConfiguration } from './command-line.ts';
 import { reportEntries } from './entries.ts';
+import { reportErrors } from './errors.ts';
+import { reportMetrics } from './metrics.ts';
 import { reportRoutes } from './routes.ts';
 
 const { values } = parseArgs({ options: { check: { type: 'boolean' } } });
@@ -15,7 +17,9 @@ const reports = new Map([
   ...reportEntries(),
   ['command-line.md', reportCommandLine()],
   ['configuration.md', reportConfiguration()],
+  ['errors.md', reportErrors()],
   ['http.md', await reportRoutes()],
+  ['metrics.md', await reportMetrics()],
 ]);
 
 const present = readdirSync(folder).filter((name) => name !== 'README.md');

@@ -3,7 +3,7 @@ import { SealaneError } from '@sealane/runtime';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import type { Refused } from '../limits.ts';
 
-const CODES_BY_STATUS = {
+export const CODES_BY_STATUS = {
   400: ['ERR_BAD_REQUEST', 'ERR_SDP_INVALID', 'ERR_ROOM_NAME_INVALID', 'ERR_JSON_INVALID'],
   401: ['ERR_TOKEN_MISSING', 'ERR_TOKEN_INVALID', 'ERR_TOKEN_EXPIRED'],
   403: ['ERR_FORBIDDEN', 'ERR_ORIGIN_REFUSED'],
