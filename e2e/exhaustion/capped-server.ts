@@ -21,7 +21,7 @@ async function echo(channel) {
 
 async function serve(peer) {
   void peer.closed.then(({ error }) => count(error?.code ?? 'closed'));
-  if (peer.transport === 'dtls-sctp') readBareMessages(peer).catch(ignore);
+  if (peer.mode !== 'webrtc') readBareMessages(peer).catch(ignore);
   for await (const channel of peer.channels()) echo(channel).catch(ignore);
 }
 

@@ -7,13 +7,13 @@ describe.each(STACKS)('over %s', (stack) => {
   test('a handler gets the parameters and the identity, and its return closes the channel', async () => {
     const { connectOver } = await startGateway({ prefix: '/rtc' }, (app) =>
       app.channel('game/:id', (channel, { params, identity, peer }) =>
-        channel.send(JSON.stringify({ params, identity, transport: peer.transport })),
+        channel.send(JSON.stringify({ params, identity, mode: peer.mode })),
       ),
     );
     const channel = (await connectOver(stack)).openChannel('game/50% ?');
     expect(JSON.parse((await channel.receive()) as string)).toMatchObject({
       params: { id: '50% ?' },
-      transport: stack,
+      mode: stack,
       identity:
         stack === 'webrtc' ? { kind: 'anonymous' } : { kind: 'certificate', name: 'alice.example' },
     });

@@ -41,7 +41,7 @@ test('each side learns who the other is', async () => {
     fingerprint: fingerprintOf(clientSecurity),
   });
   expect(client).toMatchObject({
-    transport: 'dtls-sctp',
+    mode: 'dtls-sctp',
     state: 'connected',
     identity: { name: 'localhost' },
     remote: { host: '127.0.0.1', port: listener.port },

@@ -35,7 +35,7 @@ test.for([
   await far.send('hello');
   expect(await near.receive()).toBe('hello');
   expect(near.id % 2).toBe(dtlsRole === 'server' ? 0 : 1);
-  expect(server).toMatchObject({ transport: 'webrtc', state: 'connected', security: { version } });
+  expect(server).toMatchObject({ mode: 'webrtc', state: 'connected', security: { version } });
   expect(client.identity).toMatchObject({
     kind: 'fingerprint',
     fingerprint: expect.stringMatching(/^sha-256 [0-9A-F:]{95}$/),

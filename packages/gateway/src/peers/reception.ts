@@ -89,7 +89,7 @@ export class Reception {
     try {
       await Promise.all([
         dispatcher.serveChannels(peer, caller),
-        peer.transport === 'dtls-sctp' && this.#serveBareMessages(peer, caller),
+        peer.mode !== 'webrtc' && this.#serveBareMessages(peer, caller),
       ]);
       log.debug({ peer: describePeer(peer, caller.name) }, 'peer left');
     } catch (err) {
@@ -121,7 +121,7 @@ export class Reception {
 
 function closePeer(peer: Peer, reason: SealaneError): void {
   // Only an abort carries a reason, which a service needs and a browser would not show.
-  const isRefusal = peer.transport === 'dtls-sctp' && reason.code !== 'ERR_DRAINING';
+  const isRefusal = peer.mode !== 'webrtc' && reason.code !== 'ERR_DRAINING';
   if (isRefusal || peer.state === 'connecting') abortWith(peer, reason);
   else void peer.close({ signal: AbortSignal.timeout(CLOSE_GRACE) });
 }

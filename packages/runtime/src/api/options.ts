@@ -79,7 +79,6 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
   /**
    * What carries SCTP: UDP (RFC 6951), or IP itself, as with kernel SCTP. `'raw'` needs the native
    * addon and CAP_NET_RAW, and a kernel whose own SCTP is not loaded. Default `'udp'`.
-   * With either, `peer.transport` is `'dtls-sctp'`.
    */
   transport?: 'udp' | 'raw';
   /**

@@ -90,11 +90,9 @@ export interface Peer {
   /** Random and unguessable. The two ends do not share it. */
   readonly id: string;
   /**
-   * Which way the protocols are stacked: SCTP inside DTLS, or DTLS inside SCTP. It is not the
-   * option `transport`, which chooses between UDP and raw IP under the second.
+   * The protocol in use. `'webrtc'` is SCTP inside DTLS. The other two are DTLS over SCTP, in its
+   * newer form and in that of RFC 6083, whether on UDP or on raw IP.
    */
-  readonly transport: 'webrtc' | 'dtls-sctp';
-  /** The protocol agreed within that stack: as `peer.transport`, unless it is RFC 6083. */
   readonly mode: 'webrtc' | 'dtls-sctp' | 'rfc6083';
   /** The largest message that the other side takes: 16384 under RFC 6083, `Infinity` if any. */
   readonly maxMessageSize: number;

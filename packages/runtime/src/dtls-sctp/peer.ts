@@ -34,7 +34,6 @@ export interface DtlsSctpPeerOptions {
 }
 
 export class DtlsSctpPeer extends BasePeer implements SessionOwner<DtlsSctpEvent> {
-  readonly transport = 'dtls-sctp';
   readonly #session: DtlsSctpSession;
   readonly #allowHalfOpen: boolean;
   readonly #observer: PeerObserver<DtlsSctpPeer>;

@@ -40,7 +40,6 @@ export interface PeerObserver<Observed> {
 export abstract class BasePeer implements Peer {
   /** Node gives a chain of fifteen strings, and this copy is one. */
   readonly id: string = randomUUID().toLowerCase();
-  abstract readonly transport: Peer['transport'];
   abstract readonly mode: Peer['mode'];
   abstract readonly maxMessageSize: number;
   abstract readonly identity: PeerIdentity;

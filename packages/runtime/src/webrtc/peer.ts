@@ -8,7 +8,6 @@ import type { Settings } from '../settings.ts';
 
 /** Its session has both descriptions, which settle the DTLS role and the size of messages. */
 export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
-  readonly transport = 'webrtc';
   readonly mode = 'webrtc';
   readonly #session: WebRtcSession;
   readonly #observer: PeerObserver<WebRtcPeer>;
