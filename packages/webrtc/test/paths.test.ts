@@ -53,12 +53,40 @@ describe('the controlling agent', () => {
   test.each([
     ['203.0.113.1:1, 203.0.113.1:2, 203.0.113.1:3: UDP may be blocked', { announce: deadEnds }],
     ['refused with STUN error 401', { editAnswer: (sdp: string) => sdp.replace('ufrag:', '$&x') }],
-  ])('fails within 12 s, and says: %s', (cause, options) => {
+  ])('fails when connectTimeout has passed, and says: %s', (cause, options) => {
     const { network, client } = startPair(webRtcStack(options));
-    network.runUntil(() => client.closed !== undefined, 12_000);
+    network.runUntil(() => client.closed !== undefined);
+    expect(network.now).toBe(30_000);
+    expect(client.closed?.error).toMatchObject({
+      code: 'ERR_CONNECT_TIMEOUT',
+      message: expect.stringContaining(cause),
+    });
+  });
+
+  test('goes on in a new transaction after 7 requests (RFC 8489 §6.2.1), and connects late', () => {
+    const patient = { connectTimeout: 60_000 };
+    const { network, client } = startPair(webRtcStack({ client: patient, server: patient }));
+    const log = record(network, () => network.now > 50_000);
+    network.runUntil(() => client.connected || client.closed !== undefined);
+    expect(client.connected).toBe(true);
+    const ids = log.map(({ bytes }) => bytes.subarray(8, 20).join());
+    expect([ids.lastIndexOf(ids[0]), ids.lastIndexOf(ids[7])]).toEqual([6, 13]);
+  });
+
+  test('fails at once when the peer itself refuses every candidate', () => {
+    const password = 'p'.repeat(24);
+    const editAnswer = (sdp: string) => sdp.replace(/ice-pwd:\S+/, `ice-pwd:${password}`);
+    const { network, client } = startPair(webRtcStack({ editAnswer }));
+    record(network, ({ bytes, to }) => {
+      const refusal = new StunWriter('error', bytes.subarray(8, 20)).errorCode('roleConflict');
+      refusal.integrity(nodeCrypto, 'sha1', Buffer.from(password));
+      network.inject(refusal.finish(), to, CLIENT, 1);
+      return false;
+    });
+    network.runUntil(() => client.closed !== undefined, 100);
     expect(client.closed?.error).toMatchObject({
       code: 'ERR_ICE_FAILED',
-      message: expect.stringContaining(cause),
+      message: expect.stringContaining('STUN error 487'),
     });
   });
 
@@ -74,7 +102,7 @@ describe('the controlling agent', () => {
       return true;
     });
     network.runUntil(() => client.closed !== undefined);
-    expect(client.closed?.error?.code).toBe('ERR_ICE_FAILED');
+    expect(client.closed?.error?.code).toBe('ERR_CONNECT_TIMEOUT');
     expect(log.filter(({ from, bytes }) => from === CLIENT && !isStun(bytes))).toEqual([]);
   });
 });

@@ -4,7 +4,7 @@ import type { Checks } from './checks.ts';
 /** RFC 8445 §14.2: Ta, the least time between two checks. */
 const PACING = 50;
 
-/** §14.3. It stops doubling early, so that a wrong address is reported in seconds. */
+/** §14.3. It stops doubling early, so that a path that opens late is found in seconds. */
 export const INITIAL_RTO = 500;
 const MAX_RTO = 2000;
 
@@ -13,12 +13,15 @@ const MAX_TRANSMISSIONS = 7;
 
 interface Pair {
   readonly route: Route;
-  readonly transactionId: Uint8Array;
+  transactionId: Uint8Array;
   transmissions: number;
   dueAt: number;
 }
 
-/** The first checks of a controlling agent (RFC 8445 §6.1.4): paced, best route first. */
+/**
+ * The first checks of a controlling agent (RFC 8445 §6.1.4): paced, best route first. A silent
+ * route is asked in one transaction after another, until the connection's own deadline.
+ */
 export class Checklist {
   readonly #checks: Checks;
   #pairs: Pair[];
@@ -52,12 +55,13 @@ export class Checklist {
 
   handleTimeout(now: number): void {
     if (now < this.nextDeadline()) return;
-    this.#pairs = this.#pairs.filter(
-      (pair) => pair.transmissions < MAX_TRANSMISSIONS || pair.dueAt > now,
-    );
     const earliest = this.#earliestDue();
     const pair = this.#pairs.find(({ dueAt }) => dueAt === earliest);
-    if (pair === undefined || pair.dueAt > now) return;
+    if (pair === undefined) return;
+    if (pair.transmissions === MAX_TRANSMISSIONS) {
+      pair.transactionId = this.#checks.newTransactionId();
+      pair.transmissions = 0;
+    }
     this.#checks.send(pair.route, pair.transactionId, false);
     pair.dueAt = now + Math.min(INITIAL_RTO * 2 ** pair.transmissions, MAX_RTO);
     pair.transmissions++;
