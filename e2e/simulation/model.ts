@@ -108,14 +108,14 @@ export class Flow {
   }
 }
 
-const SILENCE = /^ERR_((SCTP|DTLS|CONNECT|DTLS_SCTP_REKEY)_TIMEOUT|CONSENT_EXPIRED|ICE_FAILED)$/;
+const SILENCE = /^ERR_((SCTP|DTLS|CONNECT|DTLS_SCTP_REKEY)_TIMEOUT|CONSENT_EXPIRED)$/;
 /** The other side has gone, and says so. */
 const DEPARTURE = /^ERR_(PEER_CLOSED|SCTP_ABORTED)$/;
 
 /** The only things that justify an error, and which. */
 const EXCUSES = {
-  /** A side that is shutting down can send no ACK, so its close of a new channel is a refusal. */
-  shutdown: [/^ERR_CHANNEL_REFUSED$/],
+  /** Commands may be refused from then on, but nothing ends with an error. */
+  shutdown: [],
   outage: [SILENCE, DEPARTURE],
   abort: [SILENCE, DEPARTURE, /^ERR_(ABORTED|SCTP_PEER_REFUSED)$/],
   /** A side that shuts down before it has connected may have no way to say so. */

@@ -53,6 +53,8 @@ export class StreamPair implements Carrier {
   #openBytes = 0;
   /** Nothing has arrived since `endIfStalled` last found the channel waiting. */
   #isSilent = false;
+  /** The peer's OPEN came when the transport was closing, and took no more messages. */
+  #owesAck = false;
 
   constructor(id: number, host: StreamHost) {
     this.id = id;
@@ -122,9 +124,9 @@ export class StreamPair implements Carrier {
   }
 
   close(now: number): void {
-    const channel = this.#state.name === 'claimed' ? this.#state.channel : undefined;
-    this.#state = { name: 'awaiting-peer', channel, oursIsDone: false };
-    this.#resetOurs(now);
+    // A reset in place of the ACK would tell the peer that its messages were refused (RFC 8832 §6).
+    // The channel ends with the transport instead, or at the peer's own reset.
+    if (!this.#owesAck) this.#resetFirst(now);
   }
 
   refuseIfUnclaimed(now: number): void {
@@ -191,7 +193,7 @@ export class StreamPair implements Carrier {
       return;
     }
     const options = { streamId: this.id, ppid: PPID_DCEP, priority: streamPriority(properties) };
-    unlessClosing(() => this.#host.transport.send(options, ACK_MESSAGE, now));
+    this.#owesAck = !unlessClosing(() => this.#host.transport.send(options, ACK_MESSAGE, now));
     this.claim(properties, 'remote', now);
   }
 
@@ -223,7 +225,8 @@ export class StreamPair implements Carrier {
     let channel = state.name === 'claimed' ? state.channel : undefined;
     if (channel?.state === 'connecting' && !channel.negotiated) {
       // RFC 8832 §6: a reset in place of the ACK.
-      const message = 'the peer refused the channel: it may have as many as it allows';
+      const message =
+        'the peer refused the channel: it may have as many as it allows, or be closing';
       this.#finish(new SealaneError('ERR_CHANNEL_REFUSED', message));
       channel = undefined;
     }
@@ -236,11 +239,11 @@ export class StreamPair implements Carrier {
   #refuse(now: number): void {
     this.#discardHeld();
     this.#finish(undefined);
-    this.close(now);
+    this.#resetFirst(now);
   }
 
   #fail(reason: string, now: number): void {
-    if (this.#state.name === 'claimed') this.close(now);
+    if (this.#state.name === 'claimed') this.#resetFirst(now);
     this.#finish(new SealaneError('ERR_CHANNEL_PROTOCOL', reason));
     if (this.#state.name === 'awaiting-peer') this.#state.channel = undefined;
   }
@@ -252,6 +255,12 @@ export class StreamPair implements Carrier {
     if (!('channel' in this.#state) || this.#state.channel === undefined) return;
     this.#host.allowance.removeChannel();
     this.#state.channel.finish(error);
+  }
+
+  #resetFirst(now: number): void {
+    const channel = this.#state.name === 'claimed' ? this.#state.channel : undefined;
+    this.#state = { name: 'awaiting-peer', channel, oursIsDone: false };
+    this.#resetOurs(now);
   }
 
   #resetOurs(now: number): void {
@@ -271,12 +280,14 @@ export class StreamPair implements Carrier {
 
 /**
  * A transport that has begun to close refuses commands while its last events are still to be
- * read. Nothing is lost by that: its `closed` event ends every channel.
+ * read. Nothing is lost by that: its `closed` event ends every channel. Returns whether it ran.
  */
-function unlessClosing(command: () => void): void {
+function unlessClosing(command: () => void): boolean {
   try {
     command();
+    return true;
   } catch (error) {
     if (!(error instanceof SealaneError)) throw error;
+    return false;
   }
 }

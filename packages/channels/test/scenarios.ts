@@ -224,6 +224,21 @@ export function channelScenarios(stack: Stack) {
     },
   );
 
+  test('a side that is shutting down does not seem to refuse a channel that it has read', () => {
+    const { network, client, server } = connectPair(stack);
+    const bulk = server.open({ label: 'keeps the shutdown pending' });
+    server.send(bulk, new Uint8Array(200_000));
+    server.transport.shutdown(network.now);
+    server.onMessage = (_, channel) => channel.close(network.now);
+    const late = client.open({ label: 'late' });
+    client.send(late, 'hello');
+
+    network.runUntil(() => client.closed !== undefined && server.closed !== undefined);
+    expect(server.received(server.incoming[0])).toEqual(['hello']);
+    expect([late.state, server.incoming[0].state]).toEqual(['closed', 'closed']);
+    expect(client.events.filter((event) => event.type === 'closed' && event.error)).toEqual([]);
+  });
+
   test('both sides close a channel at once, and each still gets what the other had queued', () => {
     const { network, client, server } = connectPair(stack);
     const ours = client.open({ label: 'crossed' });
