@@ -17,6 +17,8 @@ export interface Sender {
   readonly name: string;
   /** Set while the room is joined. */
   readonly connection: Connection | undefined;
+  /** Whether it has a position to recover from. Until then, a cut would lose a message's echo. */
+  readonly isAnchored: boolean;
 }
 
 interface Entry extends Content {
@@ -69,7 +71,7 @@ export class Outbox {
         this.#bytesInFlight >= MAX_BYTES_IN_FLIGHT;
       if (isLate) {
         this.#settle(entry, new SealaneError('ERR_TIMEOUT', 'not acknowledged within a minute'));
-      } else if (connection && !isFull) {
+      } else if (connection && room.isAnchored && !isFull) {
         this.#transmit(entry, connection);
       } else {
         continue;

@@ -84,6 +84,11 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
     return state.name === 'replaying' || state.name === 'live' ? state.connection : undefined;
   }
 
+  /** A member that may only publish is live without a position, and expects no echo. */
+  get isAnchored(): boolean {
+    return this.#position !== undefined || this.#state.name === 'live';
+  }
+
   send(data: unknown, options?: { reliable?: boolean }): Promise<string>;
   async send(data: unknown, options?: { reliable?: boolean }): Promise<string | undefined> {
     this.#checkOpen();
@@ -218,6 +223,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
     }
     this.#position = position;
     this.#failedJoins = 0;
+    this.#host.outbox.flush();
     this.#ready.resolve();
   }
 

@@ -2,7 +2,7 @@ import { SealaneError } from '@sealane/runtime';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DEFAULT_LIMITS } from '../../src/limits.ts';
 import { formatPosition } from '../../src/rooms/rooms.ts';
-import { codeOf, createWorld, KIB, pass, seeded, until } from './world.ts';
+import { codeOf, createWorld, KIB, pass, seeded, until, wait } from './world.ts';
 
 const keeping = (messagesPerRoom: number) => ({
   history: { ...DEFAULT_LIMITS.history, messagesPerRoom },
@@ -95,6 +95,21 @@ test('a silent path is noticed within 8 seconds, and what was missed is replayed
   ]);
   // The gateway still lists the silent connection, but this client knows it for its own.
   expect(room.members).toEqual([room.self]);
+});
+
+test('a cut before the first join is ready does not lose the echo of an early send', async () => {
+  const { user, buses } = await createWorld();
+  const members = buses[0].members.bind(buses[0]);
+  buses[0].members = (room) => wait(100).then(() => members(room));
+  const alice = user('alice');
+  const room = alice.join();
+  const sent = room.send('early');
+  await pass(60);
+  expect(room.self).toBeDefined();
+  alice.wire.reset();
+  await until(Promise.all([sent, room.ready]));
+  await pass(100);
+  expect(room.seen).toEqual(['early']);
 });
 
 test('attempts back off to five seconds, at times that differ between clients', async () => {
