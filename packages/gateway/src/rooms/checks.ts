@@ -2,7 +2,7 @@ import { SealaneError } from '@sealane/runtime';
 import type { Caller } from '../access/caller.ts';
 import type { RoomMessage } from '../bus/index.ts';
 import type { RoomsContext } from './context.ts';
-import { forbidden, tooLarge } from './errors.ts';
+import { notAllowedTo, tooLarge } from './errors.ts';
 
 export type Content = Pick<RoomMessage, 'kind' | 'data'>;
 
@@ -19,7 +19,7 @@ export function checkRoomName({ limits }: RoomsContext, room: string): void {
 
 export function checkSubscriber(context: RoomsContext, room: string, caller: Caller): void {
   checkRoomName(context, room);
-  if (!caller.maySubscribe(room)) throw forbidden('subscribe to');
+  if (!caller.maySubscribe(room)) throw notAllowedTo('subscribe to');
 }
 
 export function maxMessageSize({ limits, bus }: RoomsContext): number {
@@ -33,7 +33,7 @@ export function checkMessage(
   caller: Caller,
   size: number,
 ): void {
-  if (!caller.mayPublish(room)) throw forbidden('publish to');
+  if (!caller.mayPublish(room)) throw notAllowedTo('publish to');
   const limit = maxMessageSize(context);
   if (size > limit) throw tooLarge(size, limit);
 }

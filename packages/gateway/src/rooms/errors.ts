@@ -1,7 +1,8 @@
 import { SealaneError } from '@sealane/runtime';
+import { forbidden } from '../access/errors.ts';
 
-export function forbidden(action: string): SealaneError {
-  return new SealaneError('ERR_FORBIDDEN', `not allowed to ${action} this room: check the rights`);
+export function notAllowedTo(action: string): SealaneError {
+  return forbidden(`not allowed to ${action} this room: check the rights`);
 }
 
 export function tooLarge(size: number, limit: number): SealaneError {

@@ -6,7 +6,7 @@ import { checkRoomName } from './checks.ts';
 import type { RoomsContext } from './context.ts';
 import { Feed, type FeedOptions } from './delivery/feed.ts';
 import type { LocalRoom } from './delivery/local-room.ts';
-import { forbidden, left, named } from './errors.ts';
+import { left, named, notAllowedTo } from './errors.ts';
 
 export interface MembershipListener {
   /** It lost its right, or its caller has ended. It gets nothing more. */
@@ -37,7 +37,7 @@ export class Membership {
   constructor(context: RoomsContext, room: string, caller: Caller, listener: MembershipListener) {
     checkRoomName(context, room);
     this.#receives = caller.maySubscribe(room);
-    if (!this.#receives && !caller.mayPublish(room)) throw forbidden('join');
+    if (!this.#receives && !caller.mayPublish(room)) throw notAllowedTo('join');
     this.#context = context;
     this.#caller = caller;
     this.#listener = listener;
@@ -89,7 +89,7 @@ export class Membership {
       this.#receives = true;
       this.#listener.onMayReceive?.();
     } else if (this.#receives || !this.#caller.mayPublish(name)) {
-      this.#end(forbidden('stay in'));
+      this.#end(notAllowedTo('stay in'));
     }
   }
 

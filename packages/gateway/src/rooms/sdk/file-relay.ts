@@ -12,7 +12,7 @@ import type { Caller } from '../../access/caller.ts';
 import type { RoomsContext } from '../context.ts';
 import { type Delivery, FILE_KIND } from '../delivery/delivery.ts';
 import { Mailbox } from '../delivery/mailbox.ts';
-import { forbidden, left, protocolError } from '../errors.ts';
+import { left, notAllowedTo, protocolError } from '../errors.ts';
 import type { Outlet } from './outlet.ts';
 import type { Seat } from './seat.ts';
 
@@ -57,7 +57,7 @@ export class FileRelay {
     const isReceiving = step.type === 'want' || step.type === 'decline';
     if (isReceiving && to?.length !== 1) throw protocolError('answered more than one sender');
     if (!this.#caller.maySubscribe(room) || !(isReceiving || this.#caller.mayPublish(room))) {
-      throw forbidden('send files to');
+      throw notAllowedTo('send files to');
     }
     const data = encodeFrame({ type: 'file', room, sender, party, to, step }, payload);
     const delay = this.#charge(data.length, id !== undefined);
