@@ -1,4 +1,4 @@
-import { createWriteStream, fchmodSync, fstatSync, openSync } from 'node:fs';
+import { createWriteStream, fstatSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
@@ -9,7 +9,8 @@ import {
   type TappedPacket,
 } from '@sealane/inspect';
 import type { Command } from 'commander';
-import { reasonOf, UsageError } from './failure.ts';
+import { reasonOf } from './failure.ts';
+import { openPrivately } from './files.ts';
 import { note } from './terminal.ts';
 
 /** What may wait for the disk. Packets beyond it are left out, and traffic is never held up. */
@@ -48,7 +49,7 @@ class CaptureFile implements Capture {
   constructor(path: string, warn: (text: string) => void) {
     this.#path = path;
     this.#warn = warn;
-    this.#file = openPrivately(path);
+    this.#file = openStream(path);
     this.#file.on('error', (error) => {
       warn(`cannot write --pcap ${path}: ${reasonOf(error)}; the capture ends here`);
     });
@@ -80,17 +81,12 @@ class CaptureFile implements Capture {
   }
 }
 
-function openPrivately(path: string): Writable {
-  if (path === '-') throw new UsageError('--pcap takes a file or a named pipe, not "-"');
-  try {
-    const fd = openSync(path, 'w', 0o600);
-    const kind = fstatSync(fd);
-    if (kind.isFile()) fchmodSync(fd, 0o600);
-    // A file stream would block a thread on a full pipe, and then the process could not exit.
-    return kind.isFIFO() ? new Socket({ fd, readable: false }) : createWriteStream(path, { fd });
-  } catch (error) {
-    throw new Error(`cannot write --pcap ${path}: ${reasonOf(error)}`);
-  }
+function openStream(path: string): Writable {
+  const fd = openPrivately('--pcap', path, 'w');
+  // A file stream would block a thread on a full pipe, and then the process could not exit.
+  return fstatSync(fd).isFIFO()
+    ? new Socket({ fd, readable: false })
+    : createWriteStream(path, { fd });
 }
 
 function now(): number {

@@ -1,6 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { reasonOf } from './failure.ts';
+import {
+  fchmodSync,
+  fstatSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { reasonOf, UsageError } from './failure.ts';
 
 export interface KeyPair {
   readonly cert: string;
@@ -13,6 +21,18 @@ export function readNamedFile(what: string, path: string): Buffer {
     return readFileSync(path);
   } catch (error) {
     throw new Error(`cannot read ${what} ${path}: ${reasonOf(error)}`);
+  }
+}
+
+/** Gives the descriptor of a pipe, or of a file that only its owner may read, old or new. */
+export function openPrivately(flag: string, path: string, flags: 'w' | 'a'): number {
+  if (path === '-') throw new UsageError(`${flag} takes a file or a named pipe, not "-"`);
+  try {
+    const descriptor = openSync(path, flags, 0o600);
+    if (fstatSync(descriptor).isFile()) fchmodSync(descriptor, 0o600);
+    return descriptor;
+  } catch (error) {
+    throw new Error(`cannot write ${flag} ${path}: ${reasonOf(error)}`);
   }
 }
 

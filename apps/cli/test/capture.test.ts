@@ -1,12 +1,14 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
 import { expect, test } from 'vitest';
 import { temporaryFolder } from '../../../e2e/support/folders.ts';
 import { conversation, data } from '../../../packages/inspect/test/support/captures.ts';
 import { codesOf, inspect } from '../../../packages/inspect/test/support/inspect.ts';
+import { createSelfSignedCertificate } from '../../../packages/runtime/src/certificates/index.ts';
 import { abortAfterTest, startWebRtc } from '../../../packages/runtime/test/support/pairs.ts';
 import { openCapture } from '../src/capture.ts';
+import { type AssociationOptions, withAssociationOptions } from '../src/pipe/flags.ts';
 
 const PACKET = {
   direction: 'out',
@@ -83,3 +85,32 @@ test('a file that cannot be made is refused at once', () => {
     /cannot write --pcap .*no such file/,
   );
 });
+
+test.skipIf(!existsSync('/proc/self/fd'))(
+  'the key log is closed, however the work ends',
+  async () => {
+    const folder = temporaryFolder();
+    const [cert, keylog] = [join(folder, 'both.pem'), join(folder, 'keys')];
+    writeFileSync(cert, Object.values(await createSelfSignedCertificate()).join(''));
+    let keyLog: AssociationOptions['keyLog'];
+    const run = (pcap?: string) =>
+      withAssociationOptions(
+        { cert, ca: [cert], keylog, pcap },
+        () => {},
+        async (options) => {
+          ({ keyLog } = options);
+          keyLog!('in time');
+        },
+      );
+    await run();
+    await expect(run(join(folder, 'no', 'capture'))).rejects.toThrow('cannot write --pcap');
+    keyLog!('too late');
+
+    expect(readFileSync(keylog, 'utf8')).toBe('in time\n');
+    const open = readdirSync('/proc/self/fd').map((fd) =>
+      statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false }),
+    );
+    const { dev, ino } = statSync(keylog);
+    expect(open.filter((file) => file?.dev === dev && file.ino === ino)).toEqual([]);
+  },
+);

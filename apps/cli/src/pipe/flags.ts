@@ -1,9 +1,7 @@
-import { appendFileSync, fchmodSync, fstatSync, openSync } from 'node:fs';
 import type { ListenOptions } from '@sealane/runtime';
 import { type Command, Option } from 'commander';
 import { integerIn, parseDuration, parseSize } from '../arguments.ts';
-import { addCaptureFlag, type CaptureFlags, openCapture } from '../capture.ts';
-import { reasonOf } from '../failure.ts';
+import { addCaptureFlag, type Capture, type CaptureFlags, openCapture } from '../capture.ts';
 import { addSecurityFlags, loadSecurity, type SecurityFlags } from '../security.ts';
 import {
   type Rfc6083Flags,
@@ -13,6 +11,7 @@ import {
   transportFlag,
   transportOptions,
 } from '../transport.ts';
+import { openKeyLog } from './key-log.ts';
 
 export type AssociationOptions = Omit<ListenOptions, 'host' | 'port'>;
 
@@ -69,21 +68,25 @@ export function addAssociationFlags(command: Command): Command {
     .option('--keylog <file>', 'append secrets here; they decrypt the traffic');
 }
 
-/** Runs the work with the options that the flags stand for, and ends any capture after it. */
+/** Runs the work with the options that the flags stand for, and closes their files after it. */
 export async function withAssociationOptions(
   flags: AssociationFlags,
   warn: (text: string) => void,
   work: (options: AssociationOptions) => Promise<void>,
 ): Promise<void> {
   const options = associationOptions(flags);
-  const capture = flags.pcap === undefined ? undefined : openCapture(flags.pcap, warn);
+  const keyLog = flags.keylog === undefined ? undefined : openKeyLog(flags.keylog);
+  let capture: Capture | undefined;
   try {
+    if (flags.pcap !== undefined) capture = openCapture(flags.pcap, warn);
     await work({
       ...options,
+      keyLog: keyLog?.write,
       onPacket: capture?.onPacket,
       onWarning: (error) => warn(error.message),
     });
   } finally {
+    keyLog?.close();
     await capture?.close();
   }
 }
@@ -99,16 +102,5 @@ function associationOptions(flags: AssociationFlags): AssociationOptions {
     dtlsVersions: flags.dtls && [flags.dtls],
     rekeyBytes: flags.rekeyBytes,
     rekeyInterval: flags.rekeyInterval,
-    keyLog: flags.keylog === undefined ? undefined : openKeyLog(flags.keylog),
   };
-}
-
-function openKeyLog(path: string): (line: string) => void {
-  try {
-    const descriptor = openSync(path, 'a', 0o600);
-    if (fstatSync(descriptor).isFile()) fchmodSync(descriptor, 0o600);
-    return (line) => appendFileSync(descriptor, `${line.trimEnd()}\n`);
-  } catch (error) {
-    throw new Error(`cannot write --keylog ${path}: ${reasonOf(error)}`);
-  }
 }
