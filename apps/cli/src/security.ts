@@ -50,9 +50,14 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
   };
 }
 
-/** Without its zero bytes, PEM in UTF-16 reads as it does in ASCII. */
 export function holdsKey(file: Buffer): boolean {
-  return file.toString('latin1').replaceAll('\0', '').includes('PRIVATE KEY-----');
+  return withPemInAscii(file).includes('PRIVATE KEY-----');
+}
+
+/** Takes byte-order marks and the zero bytes of UTF-16 out of PEM. Any other file stays as it is. */
+export function withPemInAscii(file: Buffer): Buffer {
+  const ascii = Buffer.from(file.filter((byte) => byte > 0 && byte < 0x80));
+  return ascii.includes('-----BEGIN ') ? ascii : file;
 }
 
 /** The file's first line, as OpenSSL takes it. */

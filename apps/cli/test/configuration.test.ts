@@ -1,5 +1,6 @@
 import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { createSelfSignedCertificate } from '../../../packages/runtime/src/certificates/index.ts';
 import { prepareCertificates } from '../src/serve/certificates.ts';
 import { longFlag, NAMES } from '../src/serve/configuration/names.ts';
 import { createLog } from '../src/serve/log.ts';
@@ -243,4 +244,17 @@ test.each([
   const configuration = loadForServing({ file, flags, beside: { other: SECRET } });
   const start = () => startNode(configuration, createLog(configuration));
   expect(await refusalOf(start)).toContain(words);
+});
+
+test.each([
+  ['sctp', 'sctp: { port: 0, certFile: both, caFile: both }'],
+  ['https', 'sctp.enabled: false\nhttps.certFile: both'],
+])('the key is found inside a UTF-16 %s.certFile', async (_, file) => {
+  const { cert, key } = await createSelfSignedCertificate();
+  const beside = { both: Buffer.from(`\ufeff${key}${cert}`.replaceAll('\n', '\r\n'), 'utf16le') };
+  const flags = '--allow-anonymous --host 127.0.0.1 --port 0 --webrtc-port 0 --log-level silent';
+  const configuration = loadForServing({ file, flags, beside });
+  const node = startNode(configuration, createLog(configuration));
+  await expect(node).resolves.toBeDefined();
+  await (await node).stop();
 });

@@ -4,7 +4,7 @@ import type { SecurityOptions } from '@sealane/runtime';
 import { messageOf } from '@sealane/runtime/support';
 import { UsageError } from '../failure.ts';
 import { readNamedFile } from '../files.ts';
-import { holdsKey } from '../security.ts';
+import { holdsKey, withPemInAscii } from '../security.ts';
 import { prepareState, readState } from '../state.ts';
 import {
   type Configuration,
@@ -44,7 +44,8 @@ export function readSctpSecurity(configuration: Configuration): SecurityOptions 
 export function readHttps(configuration: Configuration): SecureContextOptions | undefined {
   const { certFile, passphrase = '' } = configuration.values.https;
   if (!certFile) return undefined;
-  const options = { ...readKeyPair(configuration, 'https', certFile), passphrase };
+  const files = readKeyPair(configuration, 'https', certFile);
+  const options = { cert: withPemInAscii(files.cert), key: withPemInAscii(files.key), passphrase };
   try {
     const certificate = attempt('there is no certificate', () => new X509Certificate(options.cert));
     const key = attempt('there is no PEM key, or https.passphrase does not open it', () =>
