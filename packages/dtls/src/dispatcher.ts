@@ -89,8 +89,13 @@ export class Dispatcher {
   }
 
   #handleHandshake(content: Uint8Array, now: number): Outcome {
-    const outcome = this.#handshake.handleRecord(content, now);
     const { overSctp, rfc6083 } = this.#settings;
+    const { version, carriesData } = this.#reader.protection;
+    // RFC 9147 §7, §8: on datagrams a timer acknowledges what is kept. Before the verdict we could
+    // neither follow a KeyUpdate nor, as a client, acknowledge it in its own epoch.
+    const followsHandshake = version === '1.3' && carriesData;
+    if (followsHandshake && !overSctp && !this.#handshake.isSettled) return 'early';
+    const outcome = this.#handshake.handleRecord(content, now);
     if (outcome !== 'renegotiation' || !overSctp || rfc6083) return outcome;
     throw new ProtocolError('unexpected_message', 'DTLS over SCTP forbids renegotiation');
   }

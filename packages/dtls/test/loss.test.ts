@@ -185,6 +185,18 @@ test('DTLS 1.3 sends again only the part of a flight that was lost (RFC 9147 §7
   expect(fromServer.filter((time) => time > 10)).toEqual([130]);
 });
 
+test('a late ACK counts for a record that has since been cut smaller (RFC 9147 §7.2)', () => {
+  const pair = new Pair({ client: { key: 'rsa' } });
+  pair.network.filter = ({ from, bytes }) => {
+    if (!pair.server.connected) return true;
+    if (from === SERVER) pair.deliver('client', bytes.slice(), 3000);
+    return false;
+  };
+  pair.network.runFor(70_000);
+  expect(pair.client.error).toBeUndefined();
+  expect(pair.client.dtls.stats().retransmissions).toBe(3);
+});
+
 test('a DTLS 1.3 server keeps a client’s data from the application until its verdict', () => {
   const pair = new Pair({ server: { verdict: 'manual' } });
   pair.client.onConnected = () => {

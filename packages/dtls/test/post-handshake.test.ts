@@ -37,6 +37,41 @@ describe('KeyUpdate (RFC 9147 §8)', () => {
     expect(pair.exchange()).toEqual(['ping', 'pong']);
   });
 
+  test('is not acknowledged before the verdict, so no data comes under a key that is missing', () => {
+    const pair = new Pair({ server: { verdict: 'manual' } });
+    pair.client.onConnected = () => pair.client.dtls.updateKeys(false, pair.network.now);
+    pair.network.runFor(1000);
+    pair.send('client', 'early');
+    pair.network.runFor(100);
+    pair.server.dtls.acceptCertificate(pair.network.now);
+    pair.network.runUntil(() => pair.client.events.includes('keys-updated'));
+    expect(pair.exchange()).toEqual(['ping', 'pong']);
+    expect(pair.server.received).toEqual(['early', 'ping']);
+  });
+
+  test.for([
+    [1, 0, 1],
+    [2, 0, 1],
+    [1, 241_000, 0],
+    [5, 0, 0],
+  ])('after %i of them and %i ms, a repeated Finished gets %i ACK (§5.8.1)', (row) => {
+    const [updates, wait, acks] = row;
+    const pair = new Pair();
+    let lastFlight: Uint8Array;
+    pair.network.filter = ({ index, bytes }) => {
+      if (index === 2) lastFlight = bytes.slice();
+      return index !== 2;
+    };
+    pair.connect();
+    for (let count = 0; count < updates; count++) {
+      pair.client.dtls.updateKeys(false, pair.network.now);
+      pair.network.runFor(100);
+    }
+    pair.network.runFor(wait);
+    pair.server.dtls.handlePacket(lastFlight!, pair.network.now);
+    expect(pair.server.poll(pair.network.now)).toHaveLength(acks);
+  });
+
   test('crossed requests under loss lose no data, through many epochs', () => {
     for (let seed = 0; seed < 10; seed++) {
       const pair = new Pair({
@@ -127,6 +162,11 @@ describe('after a DTLS 1.3 handshake', () => {
     const pair = connectAndSend('server', name, body, withIds);
     expect(pair.server.dtls.stats().retransmissions).toBe(0);
     expect(pair.exchange()).toEqual(['ping', 'pong']);
+  });
+
+  test.for(['', '0101'])('a RequestConnectionId of %j gets decode_error', (body) => {
+    const { server } = connectAndSend('server', 'RequestConnectionId', fromHex(body), withIds);
+    expect(server.error?.message).toContain('alert decode_error');
   });
 
   test('a Connection ID for immediate use is used (RFC 9147 §9)', () => {

@@ -14,7 +14,10 @@ interface ReadEpoch {
 
 export type DiscardCause = 'malformed' | 'unauthentic' | 'replayed' | 'unexpected';
 
-/** Opens the records of the newest epoch, the one before it, and plaintext. */
+/** A unified header has two bits of the epoch, so this one looks like the handshake's. */
+const HANDSHAKE_EPOCH_ALIAS = HANDSHAKE_EPOCH + 4;
+
+/** Opens the records of the newest epoch, the one before it, the handshake's, and plaintext. */
 export class RecordReader implements OpenedRecord {
   type = 0;
   sequenceNumber = 0;
@@ -26,6 +29,8 @@ export class RecordReader implements OpenedRecord {
   readonly #plaintext: ReadEpoch = createEpoch(PLAINTEXT, undefined);
   #current = this.#plaintext;
   #previous = this.#plaintext;
+  /** RFC 9147 §5.8.1: a Finished whose ACK was lost can come again after a KeyUpdate. */
+  #handshake: ReadEpoch | undefined;
   #opened = this.#plaintext;
 
   constructor(detectsReplay: boolean) {
@@ -47,7 +52,10 @@ export class RecordReader implements OpenedRecord {
   }
 
   install(protection: RecordProtection): void {
-    this.#previous.protection.destroy();
+    const { version, epoch } = this.#previous.protection;
+    if (version === '1.3' && epoch === HANDSHAKE_EPOCH) this.#handshake = this.#previous;
+    else this.#previous.protection.destroy();
+    if (protection.epoch === HANDSHAKE_EPOCH_ALIAS) this.#dropHandshakeEpoch();
     this.#previous = this.#current;
     this.#current = createEpoch(protection, this.#detectsReplay ? new ReplayWindow() : undefined);
   }
@@ -77,6 +85,7 @@ export class RecordReader implements OpenedRecord {
 
   /** False if it has to stay: RFC 9147 §8 keeps an updated key until the new one has been used. */
   dropPreviousEpoch(): boolean {
+    this.#dropHandshakeEpoch();
     const { carriesData, version } = this.#previous.protection;
     if (carriesData && version === '1.3' && this.#current.expected === 0) return false;
     this.#previous.protection.destroy();
@@ -85,14 +94,21 @@ export class RecordReader implements OpenedRecord {
   }
 
   destroy(): void {
+    this.#dropHandshakeEpoch();
     this.#previous.protection.destroy();
     this.#current.protection.destroy();
     this.#current = this.#previous = this.#plaintext;
   }
 
+  #dropHandshakeEpoch(): void {
+    this.#handshake?.protection.destroy();
+    this.#handshake = undefined;
+  }
+
   #find(buffer: Uint8Array, offset: number): ReadEpoch | undefined {
     if (this.#current.protection.matches(buffer, offset)) return this.#current;
     if (this.#previous.protection.matches(buffer, offset)) return this.#previous;
+    if (this.#handshake?.protection.matches(buffer, offset)) return this.#handshake;
     return PLAINTEXT.matches(buffer, offset) ? this.#plaintext : undefined;
   }
 }

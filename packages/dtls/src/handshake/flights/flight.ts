@@ -30,6 +30,8 @@ interface FlightRecord {
   readonly content: Uint8Array;
   readonly protection: RecordProtection;
   acknowledged: boolean;
+  /** What it was cut into after it had been sent. An ACK of it covers them all. */
+  parts?: readonly FlightRecord[];
 }
 
 /** Cuts a flight's messages into records that fill datagrams. */
@@ -152,7 +154,7 @@ export class Flight {
       const record = this.#recordsByNumber.get(keyOf(number));
       // RFC 9147 §7: handshake keys cannot vouch for what application keys protected.
       if (record && ackEpoch >= Math.min(number.epoch, FIRST_APPLICATION_EPOCH)) {
-        record.acknowledged = true;
+        for (const part of record.parts ?? [record]) part.acknowledged = true;
       }
     }
     const before = this.#unacknowledged.length;
@@ -186,7 +188,8 @@ export class Flight {
     this.#unacknowledged = this.#unacknowledged.flatMap((record) => {
       const room = datagramSize - record.protection.overhead;
       if (record.content.length <= room) return [record];
-      return splitFragment(record.content, room).map((content) => ({ ...record, content }));
+      record.parts = splitFragment(record.content, room).map((content) => ({ ...record, content }));
+      return record.parts;
     });
     this.#unwritten = [...this.#unacknowledged];
   }

@@ -1,4 +1,4 @@
-// KeyUpdate (RFC 9846 §4.7.3) and NewConnectionId (RFC 9147 §9).
+// KeyUpdate (RFC 9846 §4.7.3), NewConnectionId and RequestConnectionId (RFC 9147 §9).
 
 import type { ByteReader } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
@@ -24,6 +24,11 @@ export function decodeNewConnectionId(body: Uint8Array): NewConnectionId {
     ids: decodeList(reader.vector(2), (list) => list.vector(1)),
     areSpare: readFlag(reader, 'usage'),
   }));
+}
+
+/** Gives how many the peer wants. */
+export function decodeRequestConnectionId(body: Uint8Array): number {
+  return decodeWhole(body, (reader) => reader.uint8());
 }
 
 function readFlag(reader: ByteReader, field: string): boolean {

@@ -2,7 +2,7 @@ import { ProtocolError } from '../../alerts.ts';
 import type { DtlsSecurity } from '../../types.ts';
 import type { HandshakeHost, Session } from '../machine.ts';
 import { type HandshakeMessage, HandshakeType, unexpectedMessage } from '../messages/message.ts';
-import { decodeNewConnectionId } from '../messages/post-handshake.ts';
+import { decodeNewConnectionId, decodeRequestConnectionId } from '../messages/post-handshake.ts';
 import { KeyUpdater } from './key-updates.ts';
 import type { TrafficKeys } from './traffic-keys.ts';
 
@@ -27,11 +27,13 @@ export class Session13 implements Session {
       this.keyUpdates.handleKeyUpdate(message);
     } else if (type === HandshakeType.NewConnectionId && peer.length > 0) {
       this.#handleNewConnectionId(message);
+    } else if (type === HandshakeType.RequestConnectionId && own.length > 0) {
+      // We have no spare IDs, so the ACK is all that it gets.
+      decodeRequestConnectionId(message.body);
     } else {
-      // We never resume and have no spare IDs, so the ACK is all that these two get.
+      // RFC 9846 §4.7.1: a client that never resumes ignores a ticket.
       const isTicket = type === HandshakeType.NewSessionTicket && this.#isClient;
-      const asksForIds = type === HandshakeType.RequestConnectionId && own.length > 0;
-      if (!isTicket && !asksForIds) throw unexpectedMessage(message, 'none');
+      if (!isTicket) throw unexpectedMessage(message, 'none');
     }
   }
 
