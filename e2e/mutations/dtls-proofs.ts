@@ -99,7 +99,11 @@ export const PROOF_CHECKS: readonly Mutation[] = [
     check: 'no required field is empty',
     file: 'dtls/src/handshake/messages/message.ts',
     edit: ['bytes.length === 0', 'false'],
-    fails: { [BOTH]: /of no bytes|empty protocol name/, [DTLS13]: /an empty cookie/ },
+    fails: {
+      [BOTH]: /of no bytes|empty protocol name|an empty .*server name/,
+      [DTLS12]: /an empty .*point|no type of certificate/,
+      [DTLS13]: /an empty cookie/,
+    },
   },
   {
     check: 'a certificate is sent',

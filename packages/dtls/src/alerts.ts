@@ -1,4 +1,4 @@
-// RFC 9846 §6, RFC 5246 §7.2.
+// RFC 9846 §6, RFC 9147 §9, RFC 5246 §7.2.
 
 import { SealaneError } from '@sealane/wire';
 
@@ -18,6 +18,7 @@ const DESCRIPTIONS = {
   access_denied: 49,
   decode_error: 50,
   decrypt_error: 51,
+  too_many_cids_requested: 52,
   protocol_version: 70,
   insufficient_security: 71,
   internal_error: 80,
@@ -27,7 +28,10 @@ const DESCRIPTIONS = {
   missing_extension: 109,
   unsupported_extension: 110,
   unrecognized_name: 112,
+  bad_certificate_status_response: 113,
+  unknown_psk_identity: 115,
   certificate_required: 116,
+  general_error: 117,
   no_application_protocol: 120,
 } as const;
 

@@ -2,10 +2,10 @@ import { toHex } from '@sealane/wire';
 import { describe, expect, test } from 'vitest';
 import { fixtureDer } from '../../crypto/test/credentials.ts';
 import { CIPHER_SUITES, GROUPS } from '../src/algorithms.ts';
-import { RECORD_SIZE_LIMIT } from '../src/handshake/messages/extensions.ts';
+import { ExtensionType, RECORD_SIZE_LIMIT } from '../src/handshake/messages/extensions.ts';
 import { type DtlsOptions, recordConnectionIdOffset } from '../src/index.ts';
 import { editClientHello, misbehave } from './misbehave.ts';
-import { bytesOf, Pair, type PairOptions, Peer, seededCrypto, VERSIONS } from './pair.ts';
+import { bytesOf, fromHex, Pair, type PairOptions, Peer, seededCrypto, VERSIONS } from './pair.ts';
 
 function talk(options: PairOptions) {
   const pair = new Pair(options).connect();
@@ -98,6 +98,19 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     });
     expect(client.dtls.security!.srtpProfile).toBe(agreed);
     expect(server.dtls.security!.srtpProfile).toBe(agreed);
+  });
+
+  test.for([
+    ['0008 07 0001 ff 00 0001 61', 'a'],
+    ['0004 07 0001 ff', undefined],
+  ] as const)('passes over a server name of unknown type in %s (RFC 6066 §3)', ([list, name]) => {
+    misbehave(
+      'client',
+      editClientHello(({ extensions }) =>
+        extensions.raw.set(ExtensionType.serverName, fromHex(list)),
+      ),
+    );
+    expect(talk({ both: { versions } }).server.dtls.security!.serverName).toBe(name);
   });
 
   test.for(['192.0.2.1', '::1'])('does not send %s as a name (RFC 6066 §3)', (serverName) => {
@@ -225,6 +238,13 @@ describe('misuse', () => {
     expect(() => dtls.exportKeyingMaterial('label', 8161)).toThrow('length');
     expect(() => dtls.exportKeyingMaterial('label', 1, new Uint8Array(65_536))).toThrow('context');
     expect(() => dtls.sealRecord(new Uint8Array(30), 0, 9)).toThrow('8 fit');
+  });
+
+  test('the exporter refuses the labels of the handshake itself (RFC 5705 §6)', () => {
+    const { dtls } = new Pair({ both: { versions: ['1.2'] } }).connect().client;
+    for (const label of ['client finished', 'server finished', 'master secret', 'key expansion']) {
+      expect(() => dtls.exportKeyingMaterial(label, 1)).toThrow('reserved');
+    }
   });
 
   test('after destroy nothing is sealed, exported or opened', () => {

@@ -219,6 +219,17 @@ describe('a DTLS 1.3 record made by hand', () => {
   });
 
   test.for([
+    [52, 'too_many_cids_requested'],
+    [113, 'bad_certificate_status_response'],
+    [115, 'unknown_psk_identity'],
+    [117, 'general_error'],
+  ] as const)('that holds alert %i is reported as %s', ([description, name]) => {
+    const pair = new Pair().connect();
+    receive(pair, forge(pair, APPLICATION, 0x2f, 0, Uint8Array.of(2, description, 21)));
+    expect(pair.server.error?.message).toContain(name);
+  });
+
+  test.for([
     ['is an empty handshake record', ''],
     [
       'goes on after a KeyUpdate',

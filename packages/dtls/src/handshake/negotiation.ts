@@ -15,6 +15,7 @@ import {
   Extensions,
   RECORD_SIZE_LIMIT,
   SERVER_NAME,
+  SERVER_NAME_USED,
   USE_SRTP,
 } from './messages/extensions.ts';
 import { type ClientHello, NO_COMPRESSION, type ServerHello } from './messages/hello.ts';
@@ -127,6 +128,8 @@ export function answerApplicationTerms(
 
 /** The client's side of `answerApplicationTerms`. */
 export function acceptApplicationTerms(host: HandshakeHost, answer: Extensions): ApplicationTerms {
+  // Decoded only to see that it is empty.
+  answer.get(SERVER_NAME_USED);
   const selected = answer.get(ALPN);
   if (selected && !(selected.length === 1 && host.settings.alpn.includes(selected[0]))) {
     throw new ProtocolError('illegal_parameter', 'the server chose an ALPN protocol not offered');

@@ -6,12 +6,13 @@ import { encodeCertificate } from '../../src/handshake/messages/certificate.ts';
 import {
   ALPN,
   COOKIE,
-  type Extensions,
+  Extensions,
   ExtensionType,
   RECORD_SIZE_LIMIT,
   SERVER_NAME,
   SIGNATURE_ALGORITHMS,
 } from '../../src/handshake/messages/extensions.ts';
+import { encodeEncryptedExtensions } from '../../src/handshake/messages/hello.ts';
 import {
   edit,
   editClientHello,
@@ -21,7 +22,7 @@ import {
   misbehave,
   overwrite,
 } from '../misbehave.ts';
-import { otherRole, Pair, ROLES, SctpPair, VERSIONS } from '../pair.ts';
+import { fromHex, otherRole, Pair, ROLES, SctpPair, VERSIONS } from '../pair.ts';
 import { refuses, run } from './refuses.ts';
 
 function addExtensionTwice(name: MessageName, extensionsAt: (body: Uint8Array) => number) {
@@ -31,6 +32,12 @@ function addExtensionTwice(name: MessageName, extensionsAt: (body: Uint8Array) =
     writeUint16(body, at, readUint16(body, at) + twice.length);
     return concatBytes([body, twice]);
   });
+}
+
+function offerNames(list: string) {
+  return editClientHello(({ extensions }) =>
+    extensions.raw.set(ExtensionType.serverName, fromHex(list)),
+  );
 }
 
 describe.for(VERSIONS)('DTLS %s', (version) => {
@@ -108,6 +115,9 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
       'illegal_parameter',
       editClientHello((hello) => hello.extensions.set(SERVER_NAME, 'a\nb')),
     ],
+    ['an empty list of server names', 'decode_error', offerNames('0000')],
+    ['an empty server name', 'decode_error', offerNames('0003 00 0000')],
+    ['two host names', 'illegal_parameter', offerNames('0008 00 0001 61 00 0001 62')],
     [
       'a duplicate extension',
       'illegal_parameter',
@@ -133,8 +143,18 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     ['a duplicate extension', 'illegal_parameter', addExtensionTwice('ServerHello', () => 38)],
     [
       'a cookie in a ServerHello',
-      'illegal_parameter',
+      'unsupported_extension',
       editServerHello((hello) => hello.extensions.set(COOKIE, Uint8Array.of(1))),
+    ],
+    [
+      'an answer to server_name that is not empty',
+      'decode_error',
+      version === '1.3'
+        ? edit('EncryptedExtensions', () =>
+            encodeEncryptedExtensions(new Extensions().set(SERVER_NAME, 'a')),
+          )
+        : editServerHello((hello) => hello.extensions.set(SERVER_NAME, 'a')),
+      { client: { serverName: 'a' } },
     ],
   ]);
 

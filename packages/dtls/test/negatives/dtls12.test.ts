@@ -1,11 +1,13 @@
+import { EMPTY_BYTES } from '@sealane/wire';
 import { describe, expect, test, vi } from 'vitest';
 import { HandshakeLayer } from '../../src/handshake/layer.ts';
 import {
+  EC_POINT_FORMATS,
   type Extensions,
   ExtensionType,
   RENEGOTIATION_INFO,
 } from '../../src/handshake/messages/extensions.ts';
-import { editClientHello, editServerHello, misbehave, overwrite } from '../misbehave.ts';
+import { edit, editClientHello, editServerHello, misbehave, overwrite } from '../misbehave.ts';
 import { otherRole, plaintextRecord, ROLES, SctpPair } from '../pair.ts';
 import { P384, refuses, run } from './refuses.ts';
 
@@ -17,6 +19,12 @@ describe('DTLS 1.2', () => {
 
   refuses('1.2', 'client', [
     ['a hello that claims to renegotiate', 'handshake_failure', editClientHello(renegotiate)],
+    [
+      'an empty list of point formats',
+      'decode_error',
+      editClientHello(({ extensions }) => extensions.set(EC_POINT_FORMATS, EMPTY_BYTES)),
+    ],
+    ['an empty point', 'decode_error', edit('ClientKeyExchange', () => Uint8Array.of(0))],
   ]);
   refuses(
     '1.2',
@@ -46,6 +54,18 @@ describe('DTLS 1.2', () => {
 
   refuses('1.2', 'server', [
     ['a group not offered', 'illegal_parameter', overwrite('ServerKeyExchange', 1, 0x00, P384)],
+    [
+      'an empty point',
+      'decode_error',
+      edit('ServerKeyExchange', (body) =>
+        Uint8Array.of(...body.subarray(0, 3), 0, ...body.subarray(4 + body[3])),
+      ),
+    ],
+    [
+      'a request for no type of certificate',
+      'decode_error',
+      edit('CertificateRequest', (body) => Uint8Array.of(0, ...body.subarray(1 + body[0]))),
+    ],
     ['an explicit curve', 'illegal_parameter', overwrite('ServerKeyExchange', 0, 1)],
     [
       'a share changed after signing',

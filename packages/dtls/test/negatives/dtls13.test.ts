@@ -1,5 +1,5 @@
 import { nodeCrypto } from '@sealane/crypto/node';
-import { EMPTY_BYTES } from '@sealane/wire';
+import { ByteWriter, EMPTY_BYTES } from '@sealane/wire';
 import { describe } from 'vitest';
 import {
   ALPN,
@@ -18,6 +18,7 @@ import {
   HELLO_RETRY_RANDOM,
 } from '../../src/handshake/messages/hello.ts';
 import { edit, editClientHello, editServerHello, overwrite } from '../misbehave.ts';
+import { fromHex, ROLES } from '../pair.ts';
 import { P256, P384, refuses, X25519 } from './refuses.ts';
 
 describe('DTLS 1.3', () => {
@@ -34,7 +35,42 @@ describe('DTLS 1.3', () => {
     edit('EncryptedExtensions', () => encodeEncryptedExtensions(extensions));
   const validShare = nodeCrypto.beginKeyExchange('X25519').publicKey;
 
+  /** Replaces the extensions of a chain's only certificate. */
+  const extendCertificate = (hex: string) =>
+    edit('Certificate', (body) => {
+      const writer = new ByteWriter().uint8(0);
+      writer.vector(3, () => writer.bytes(body.subarray(4, -2)).vector(2, fromHex(hex)));
+      return writer.finish();
+    });
+
+  for (const culprit of ROLES) {
+    refuses('1.3', culprit, [
+      ['an OCSP response not asked for', 'unsupported_extension', extendCertificate('0005 0000')],
+      [
+        'signature_algorithms in a Certificate',
+        'illegal_parameter',
+        extendCertificate('000d 0000'),
+      ],
+      ['half an extension in a Certificate', 'decode_error', extendCertificate('0005')],
+    ]);
+  }
+
   refuses('1.3', 'client', [
+    [
+      'a cookie that it never gave',
+      'illegal_parameter',
+      editClientHello(({ extensions }) => extensions.set(COOKIE, Uint8Array.of(1))),
+    ],
+    [
+      'a hello with only a pre-shared key',
+      'handshake_failure',
+      editClientHello(({ extensions: { raw } }) => {
+        raw.delete(ExtensionType.supportedGroups);
+        raw.delete(ExtensionType.keyShare);
+        raw.set(ExtensionType.pskKeyExchangeModes, Uint8Array.of(1, 0));
+        raw.set(ExtensionType.preSharedKey, EMPTY_BYTES);
+      }),
+    ],
     [
       'two shares for one group',
       'illegal_parameter',

@@ -20,10 +20,7 @@ export function decodeCertificate(body: Uint8Array, version: DtlsVersion): Uint8
     if (version === '1.3') readEmptyContext(reader);
     return decodeList(reader.vector(3), (list) => {
       const certificate = readFilled(list, 3);
-      if (version === '1.3' && list.vector(2).length > 0) {
-        const reason = 'a certificate comes with an extension that was not requested';
-        throw new ProtocolError('unsupported_extension', reason);
-      }
+      if (version === '1.3') readEmptyExtensions(list);
       return certificate;
     });
   });
@@ -64,7 +61,7 @@ export interface CertificateRequest12 {
 
 export function decodeCertificateRequest12(body: Uint8Array): CertificateRequest12 {
   return decodeWhole(body, (reader) => {
-    const request = { certificateTypes: reader.vector(1), schemes: readCodes(reader, 2) };
+    const request = { certificateTypes: readFilled(reader, 1), schemes: readCodes(reader, 2) };
     // The authorities cannot guide a client that has only one certificate.
     reader.vector(2);
     return request;
@@ -75,6 +72,16 @@ export function encodeCertificateRequest12(request: CertificateRequest12): Uint8
   const writer = new ByteWriter().vector(1, request.certificateTypes);
   writeCodes(writer, 2, request.schemes);
   return writer.vector(2, EMPTY_BYTES).finish();
+}
+
+/** RFC 9846 §4.3: none that we know belongs in a Certificate, and we ask for no other. */
+function readEmptyExtensions(reader: ByteReader): void {
+  const extensions = Extensions.read(reader);
+  extensions.checkRequest([]);
+  if (extensions.raw.size > 0) {
+    const reason = 'a certificate comes with an extension that was not requested';
+    throw new ProtocolError('unsupported_extension', reason);
+  }
 }
 
 /** Only authentication after the handshake has a context, and we do not offer that. */

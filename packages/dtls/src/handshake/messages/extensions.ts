@@ -1,6 +1,6 @@
 // RFC 9846 §4.3, and the extensions that other documents add.
 
-import { type ByteReader, ByteWriter, DecodeError } from '@sealane/wire';
+import { type ByteReader, ByteWriter } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
 import { decodeAscii, decodeList, decodeWhole, encodeAscii, readFilled } from './message.ts';
 
@@ -27,7 +27,8 @@ export const ExtensionType = {
 /** One extension in one kind of message. */
 export interface ExtensionCodec<Value> {
   readonly type: number;
-  read(reader: ByteReader): Value;
+  /** Undefined if it holds nothing that we know. */
+  read(reader: ByteReader): Value | undefined;
   write(writer: ByteWriter, value: Value): void;
 }
 
@@ -79,7 +80,8 @@ export class Extensions {
   /** RFC 9846 §4.3: an answer holds only what was offered, and only what its message may hold. */
   checkAnswer(offered: Extensions, allowed: readonly number[]): void {
     for (const type of this.raw.keys()) {
-      if (!offered.raw.has(type) && type !== ExtensionType.cookie) {
+      const needsNoOffer = type === ExtensionType.cookie && allowed.includes(type);
+      if (!offered.raw.has(type) && !needsNoOffer) {
         throw new ProtocolError('unsupported_extension', `extension ${type} was not offered`);
       }
       if (!allowed.includes(type)) throw misplaced(type);
@@ -128,30 +130,30 @@ function opaque(type: number, lengthBytes: 1 | 2): ExtensionCodec<Uint8Array> {
   };
 }
 
+function filledOpaque(type: number, lengthBytes: 1 | 2): ExtensionCodec<Uint8Array> {
+  return { ...opaque(type, lengthBytes), read: (reader) => readFilled(reader, lengthBytes) };
+}
+
+function empty(type: number): ExtensionCodec<true> {
+  return { type, read: () => true, write: () => {} };
+}
+
 export const OFFERED_VERSIONS = codeList(ExtensionType.supportedVersions, 1);
 export const SELECTED_VERSION = uint16(ExtensionType.supportedVersions);
 export const SUPPORTED_GROUPS = codeList(ExtensionType.supportedGroups, 2);
 export const SIGNATURE_ALGORITHMS = codeList(ExtensionType.signatureAlgorithms, 2);
-export const COOKIE: ExtensionCodec<Uint8Array> = {
-  ...opaque(ExtensionType.cookie, 2),
-  read: (reader) => readFilled(reader, 2),
-};
+export const COOKIE = filledOpaque(ExtensionType.cookie, 2);
 /** RFC 8449 §4. */
 export const RECORD_SIZE_LIMIT = uint16(ExtensionType.recordSizeLimit);
 /** RFC 9146 §3. */
 export const CONNECTION_ID = opaque(ExtensionType.connectionId, 1);
 /** RFC 8422 §5.1.2. */
-export const EC_POINT_FORMATS = opaque(ExtensionType.ecPointFormats, 1);
+export const EC_POINT_FORMATS = filledOpaque(ExtensionType.ecPointFormats, 1);
 export const UNCOMPRESSED_POINTS = 0;
 /** RFC 5746 §3.2. */
 export const RENEGOTIATION_INFO = opaque(ExtensionType.renegotiationInfo, 1);
-
 /** RFC 7627 §5.1. */
-export const EXTENDED_MASTER_SECRET: ExtensionCodec<true> = {
-  type: ExtensionType.extendedMasterSecret,
-  read: () => true,
-  write: () => {},
-};
+export const EXTENDED_MASTER_SECRET = empty(ExtensionType.extendedMasterSecret);
 
 export interface KeyShareEntry {
   readonly group: number;
@@ -160,15 +162,19 @@ export interface KeyShareEntry {
 
 export const REQUESTED_GROUP = uint16(ExtensionType.keyShare);
 
+function readShare(reader: ByteReader): KeyShareEntry {
+  return { group: reader.uint16(), publicKey: readFilled(reader, 2) };
+}
+
 export const SERVER_SHARE: ExtensionCodec<KeyShareEntry> = {
   type: ExtensionType.keyShare,
-  read: (reader) => ({ group: reader.uint16(), publicKey: readFilled(reader, 2) }),
+  read: readShare,
   write: (writer, { group, publicKey }) => writer.uint16(group).vector(2, publicKey),
 };
 
 export const CLIENT_SHARES: ExtensionCodec<readonly KeyShareEntry[]> = {
   type: ExtensionType.keyShare,
-  read: (reader) => decodeList(reader.vector(2), SERVER_SHARE.read),
+  read: (reader) => decodeList(reader.vector(2), readShare),
   write: (writer, shares) =>
     writer.vector(2, () => {
       for (const share of shares) SERVER_SHARE.write(writer, share);
@@ -177,17 +183,27 @@ export const CLIENT_SHARES: ExtensionCodec<readonly KeyShareEntry[]> = {
 
 const HOST_NAME = 0;
 
-/** RFC 6066 §3. The list has one entry, since only one type of name was ever defined. */
+/** RFC 6066 §3. */
 export const SERVER_NAME: ExtensionCodec<string> = {
   type: ExtensionType.serverName,
-  read: (reader) =>
-    decodeWhole(reader.vector(2), (list) => {
-      if (list.uint8() !== HOST_NAME) throw new DecodeError('a server name is not a host name');
-      return decodeAscii(list.vector(2));
-    }),
+  read: readHostName,
   write: (writer, name) =>
     writer.vector(2, () => writer.uint8(HOST_NAME).vector(2, encodeAscii(name))),
 };
+
+/** Names of other types are passed over, so there may be none. */
+function readHostName(reader: ByteReader): string | undefined {
+  const names = decodeList(readFilled(reader, 2), (list) => {
+    const isHost = list.uint8() === HOST_NAME;
+    return { isHost, bytes: isHost ? readFilled(list, 2) : list.vector(2) };
+  });
+  const [host, another] = names.filter(({ isHost }) => isHost);
+  if (another) throw new ProtocolError('illegal_parameter', 'the client names two hosts');
+  return host && decodeAscii(host.bytes);
+}
+
+/** RFC 6066 §3: the answer of a server that has used the name. */
+export const SERVER_NAME_USED = empty(ExtensionType.serverName);
 
 /** RFC 5764 §4.1.1: the protection profiles. We send no MKI, and need not echo the peer's. */
 export const USE_SRTP: ExtensionCodec<readonly number[]> = {

@@ -3,7 +3,7 @@
 import { ByteReader, ByteWriter } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
 import type { KeyShareEntry } from './extensions.ts';
-import { decodeWhole } from './message.ts';
+import { decodeWhole, readFilled } from './message.ts';
 
 const NAMED_CURVE = 3;
 
@@ -20,7 +20,7 @@ export function decodeServerKeyExchange(body: Uint8Array): ServerKeyExchange {
   }
   return {
     group: reader.uint16(),
-    publicKey: reader.vector(1),
+    publicKey: readFilled(reader, 1),
     parameters: body.subarray(0, reader.offset),
     signed: reader.rest(),
   };
@@ -33,7 +33,7 @@ export function encodeServerParameters({ group, publicKey }: KeyShareEntry): Uin
 
 /** Gives the public key. */
 export function decodeClientKeyExchange(body: Uint8Array): Uint8Array {
-  return decodeWhole(body, (reader) => reader.vector(1));
+  return decodeWhole(body, (reader) => readFilled(reader, 1));
 }
 
 export function encodeClientKeyExchange(publicKey: Uint8Array): Uint8Array {

@@ -91,8 +91,14 @@ export class Server13 implements HandshakeMachine {
 
   #next(state: State, message: HandshakeMessage): State {
     switch (state.awaiting) {
-      case 'ClientHello':
-        return this.#handleHello(this.#readHello(message), this.#host.settings.verifyAddress);
+      case 'ClientHello': {
+        const hello = this.#readHello(message);
+        // RFC 9147 §5.1: this tells the client to start over without it.
+        if (hello.extensions.raw.has(ExtensionType.cookie)) {
+          throw new ProtocolError('illegal_parameter', 'the client has a cookie that is not ours');
+        }
+        return this.#handleHello(hello, this.#host.settings.verifyAddress);
+      }
       case 'second hello': {
         const hello = this.#readHello(message);
         checkSecondHello(state.first, hello, state.demand);
@@ -217,5 +223,9 @@ function checkPreSharedKey({ raw }: Extensions): void {
   }
   if (!raw.has(ExtensionType.pskKeyExchangeModes)) {
     throw new ProtocolError('missing_extension', 'pre_shared_key comes without its modes');
+  }
+  // §9.2 lets such a hello go without both, so nothing is missing from it.
+  if (!raw.has(ExtensionType.supportedGroups) && !raw.has(ExtensionType.keyShare)) {
+    throw new ProtocolError('handshake_failure', 'the client offers only a pre-shared key');
   }
 }
