@@ -134,6 +134,43 @@ describe('our requests', () => {
     ]);
   });
 
+  it('are made again under a new number if the peer was busy with its own (§5.2.1)', () => {
+    const peer = new Puppet().connect();
+    peer.side.association.resetStream(0, 0);
+    peer.poll();
+    peer.say(response(1, ReConfigResult.requestAlreadyInProgress));
+    peer.say(response(1, ReConfigResult.requestAlreadyInProgress));
+    expect(parametersIn(peer.wait(1000))).toMatchObject([{ requestSequenceNumber: 2 }]);
+    peer.say(response(2, performed));
+    expect(peer.side.eventsOf('outgoing-reset')).toMatchObject([{ performed: true }]);
+  });
+
+  const adding = (requestSequenceNumber) =>
+    encodeReConfig([{ kind: 'add-outgoing', requestSequenceNumber, count: 2 }]);
+
+  it.each([
+    [{ kind: 'incoming-reset', streamIds: [1] }, request(1, 0, [1], 1)],
+    [{ kind: 'incoming-reset', streamIds: [] }, request(1, 0, [], 1)],
+    [{ kind: 'add-incoming', count: 2 }, adding(1)],
+  ])('for %j are granted by a request alone (§5.2.3, §5.2.6)', (ours, theirs) => {
+    const peer = new Puppet({ streams: 2, maxStreams: 4 }).connect();
+    peer.side.association.reconfigure(ours);
+    peer.poll();
+    peer.say(theirs);
+    expect(peer.side.eventsOf('reconfigured')).toMatchObject([{ accepted: true }]);
+    expect(peer.wait(10_000)).toEqual([]);
+  });
+
+  it('for streams are not granted by the request that follows an earlier response', () => {
+    const peer = new Puppet({ streams: 2, maxStreams: 6 }).connect();
+    peer.side.association.reconfigure({ kind: 'add-incoming', count: 2 });
+    peer.side.association.reconfigure({ kind: 'add-incoming', count: 2 });
+    peer.poll();
+    peer.say(response(1, performed));
+    peer.say(adding(1));
+    expect(parametersIn(peer.wait(1000))).toMatchObject([{ requestSequenceNumber: 2 }]);
+  });
+
   it('count as performed when the peer follows with its own (§5.2.2 E1)', () => {
     const peer = new Puppet().connect();
     peer.side.association.resetStream(4, 0);
@@ -186,6 +223,17 @@ describe("the peer's requests", () => {
     expect(resultsIn(peer.say(request(9000, 0, [0])))).toEqual([badSequenceNumber]);
     expect(resultsIn(peer.say(request(1, 0, [4])))).toEqual([denied]);
     expect(story(peer.side)).toEqual([]);
+  });
+
+  it('for an SSN/TSN reset are told both next TSNs (§5.1.7 D3, D4)', () => {
+    const peer = new Puppet().connect();
+    peer.side.send('x');
+    peer.poll();
+    const [answer] = peer.say(encodeReConfig([{ kind: 'tsn-reset', requestSequenceNumber: 1 }]));
+    expect(Buffer.from(answer.packet.bytes.subarray(12, 36)).toString('hex')).toBe(
+      '82000018 00100014 00000001 00000002 00000002 00000001'.replaceAll(' ', ''),
+    );
+    expect(answer.parameters).toMatchObject([{ result: denied, nextTsns: [2, 1] }]);
   });
 
   it.each([15, 17, 18])(

@@ -56,6 +56,8 @@ export interface ReConfigResponse {
   readonly kind: 'response';
   readonly responseSequenceNumber: number;
   readonly result: number;
+  /** Only in the response to an SSN/TSN reset. */
+  readonly nextTsns?: readonly [sender: Tsn, receiver: Tsn] | undefined;
 }
 
 export type ReConfigRequest =
@@ -96,7 +98,13 @@ function readParameter({ type, value }: Parameter): ReConfigParameter {
         streamIds: readUint16List(reader.rest()) as StreamId[],
       };
     case ParameterType.reConfigResponse:
-      return { kind: 'response', responseSequenceNumber: reader.uint32(), result: reader.uint32() };
+      return {
+        kind: 'response',
+        responseSequenceNumber: reader.uint32(),
+        result: reader.uint32(),
+        nextTsns:
+          reader.remaining >= 8 ? [reader.uint32() as Tsn, reader.uint32() as Tsn] : undefined,
+      };
     case ParameterType.incomingResetRequest:
       return {
         kind: 'incoming-reset',
@@ -121,6 +129,7 @@ function encodeParameter(parameter: ReConfigParameter): Parameter {
   const writer = new ByteWriter();
   if (parameter.kind === 'response') {
     writer.uint32(parameter.responseSequenceNumber).uint32(parameter.result);
+    for (const tsn of parameter.nextTsns ?? []) writer.uint32(tsn);
   } else {
     writer.uint32(parameter.requestSequenceNumber);
   }

@@ -43,6 +43,8 @@ export class ReConfigRequests {
   readonly #timer = new ControlTimer();
   #sequenceNumber: number;
   #request: Request | undefined;
+  /** The peer has been seen to grant incoming streams with a response. */
+  #respondsToAdding = false;
 
   constructor(initialTsn: Tsn, sender: Sender, paths: Paths) {
     this.#sender = sender;
@@ -91,6 +93,9 @@ export class ReConfigRequests {
     if (!request) return;
     const { inProgress, requestAlreadyInProgress, performed, nothingToDo } = ReConfigResult;
     this.#paths.noteAnswer();
+    // The peer was busy. That is its answer to this number for good (§5.2.1), so we need a new one.
+    if (result === requestAlreadyInProgress) this.#takeNextNumber();
+    this.#respondsToAdding ||= request.body.kind === 'add-incoming' && result === performed;
     if (result === inProgress || result === requestAlreadyInProgress) {
       request.state = 'in-progress';
       this.#timer.start(this.#paths.current, now);
@@ -104,7 +109,19 @@ export class ReConfigRequests {
     const request = this.#requestNumbered(responseSequenceNumber);
     if (!request || request.state === 'in-progress' || !('streamIds' in request.body)) return;
     const theirs = new Set(streamIds);
-    if (request.body.streamIds.some((id) => theirs.has(id))) this.#finish(request, true);
+    const ours = request.body.streamIds;
+    const same = ours.length === 0 ? theirs.size === 0 : ours.some((id) => theirs.has(id));
+    if (same) this.#finish(request, true);
+  }
+
+  /**
+   * §5.2.6: a peer may grant incoming streams just by asking to add them. Its request does not name
+   * ours, so where responses come, only they count.
+   */
+  handlePeerAdding(count: number, performed: boolean): void {
+    const request = this.#request;
+    if (request?.body.kind !== 'add-incoming' || this.#respondsToAdding) return;
+    if (request.body.count === count && !this.isHeld) this.#finish(request, performed);
   }
 
   handleTimeout(now: number): void {
@@ -141,7 +158,11 @@ export class ReConfigRequests {
   #finish(request: Request, performed: boolean): void {
     this.#request = undefined;
     this.#timer.stop();
-    this.#sequenceNumber = serialAdd32(this.#sequenceNumber, 1);
+    this.#takeNextNumber();
     request.finish(performed);
+  }
+
+  #takeNextNumber(): void {
+    this.#sequenceNumber = serialAdd32(this.#sequenceNumber, 1);
   }
 }

@@ -1,7 +1,7 @@
 import type { Queue } from '@sealane/wire';
 import { checkInteger, invalidArgument } from '@sealane/wire';
 import type { ControlQueue } from '../control-queue.ts';
-import type { StreamId } from '../packet/numbers.ts';
+import { type StreamId, tsnAfter } from '../packet/numbers.ts';
 import {
   encodeReConfig,
   type IncomingResetRequest,
@@ -111,7 +111,8 @@ export class Reconfiguration {
         continue;
       }
       if (parameter.kind === 'outgoing-reset') this.#requests.handlePeerReset(parameter);
-      const response = this.#answers.handleRequest(parameter, (request) => this.#perform(request));
+      let response = this.#answers.handleRequest(parameter, (request) => this.#perform(request));
+      if (parameter.kind === 'tsn-reset') response = this.#withNextTsns(response);
       // Our own request, reflected. Our refusal, reflected in turn, would pass for the peer's.
       const isOurs =
         response.result === ReConfigResult.badSequenceNumber &&
@@ -156,11 +157,14 @@ export class Reconfiguration {
         if (this.#requests.isResetting(streamIds)) return ReConfigResult.nothingToDo;
         return this.#promise({ kind: 'reset-for-peer', request });
       }
-      case 'add-outgoing':
-        if (receiver.streamCount + request.count > maxStreams) return denied;
+      case 'add-outgoing': {
+        const fits = receiver.streamCount + request.count <= maxStreams;
+        this.#requests.handlePeerAdding(request.count, fits);
+        if (!fits) return denied;
         receiver.addStreams(request.count);
         this.#reportStreams();
         return performed;
+      }
       case 'add-incoming':
         if (this.#outgoingStreams + request.count > maxStreams) return denied;
         return this.#promise({ kind: 'add-for-peer', count: request.count });
@@ -168,6 +172,12 @@ export class Reconfiguration {
         // §5.2.4 G3 would count all that is in flight as delivered, reliable or not.
         return denied;
     }
+  }
+
+  /** §5.1.7 D3, D4: they belong in a refusal too, and say that nothing has changed. */
+  #withNextTsns(response: ReConfigResponse): ReConfigResponse {
+    const { sender, receiver } = this.#parts;
+    return { ...response, nextTsns: [sender.nextTsn, tsnAfter(receiver.cumulativeTsn, 1)] };
   }
 
   /** §5.2.3, §5.2.6: the peer's request is granted by making one of our own. */

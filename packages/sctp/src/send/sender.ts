@@ -59,6 +59,10 @@ export class Sender {
     return this.#tsnOf(this.#outstanding.firstSequence - 1);
   }
 
+  get nextTsn(): Tsn {
+    return this.#tsnOf(this.#outstanding.nextSequence);
+  }
+
   get peerWindow(): number {
     return this.#peerWindow.free;
   }
