@@ -83,6 +83,20 @@ describe('changing our addresses (RFC 5061 §5.1, §5.3)', () => {
     ]);
   });
 
+  it.each([
+    ['add', []],
+    ['delete', [A2]],
+  ])('answers nothing from an address while its %s is unacknowledged (F1, F4)', (action, ofA) => {
+    const both = { ...OPTIONS, timers: { heartbeatInterval: 100 } };
+    const pair = connected(ofA, [], { both });
+    pair.log.length = 0;
+    pair.drop = ({ names }) => names.includes(action === 'add' ? 'ASCONF-ACK' : 'ASCONF');
+    change(pair, [action, A2]);
+    expect(pair.log.some(({ to, names }) => to === A2 && names.includes('HEARTBEAT'))).toBe(true);
+    const fromIt = pair.log.filter(({ source }) => source === A2);
+    expect(fromIt.filter(({ names }) => !names.includes('ASCONF'))).toEqual([]);
+  });
+
   it('reports what cannot be done, and what the peer refuses', () => {
     const pair = connected();
     const changes = [

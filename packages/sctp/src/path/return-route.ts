@@ -86,7 +86,7 @@ export class ReturnRoute {
   /** RFC 9260 §12.4: however many chunks asked for an answer, one packet carries them. */
   endPacket(source: Route | undefined): void {
     const { outbox, envelope } = this.#parts;
-    if (this.#directAnswers) outbox.offer(envelope, this.#directAnswers, source);
+    if (this.#directAnswers) outbox.offer(envelope, this.#directAnswers, this.#wayBack(source));
     this.#directAnswers = undefined;
   }
 
@@ -129,6 +129,13 @@ export class ReturnRoute {
       this.#challenge = { nonce, until: now + path.roundTrip.timeout };
       outbox.offer(envelope, [encodeHeartbeat(nonce)], source);
     }
+  }
+
+  /** RFC 5061 §5.3 F1, F4: no answer leaves from an address that is being added or deleted. */
+  #wayBack(source: Route | undefined): Route | undefined {
+    const { addresses, all } = this.#parts.paths;
+    if (!source || !addresses || addresses.local.has(source.localHost)) return source;
+    return all.find(({ route }) => route?.remoteHost === source.remoteHost)?.route ?? source;
   }
 
   #awaits(info: Uint8Array): boolean {
