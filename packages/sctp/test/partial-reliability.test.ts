@@ -92,6 +92,30 @@ describe.each(MODES)('PR-SCTP with $mode', ({ mode, interleaving }) => {
     expect(source.calls).toEqual(['discard', 'lost 100', 'lost 50000']);
   });
 
+  it('backs off on a full link, although every message expires half sent (RFC 3758 §3.5 F5)', () => {
+    const pair = new Pair({ both: { interleaving }, delay: 40 }).connect();
+    pair.logging = false;
+    pair.a.send(pattern(200_000));
+    pair.network.runUntil(() => pair.b.messages.length === 1);
+    Object.assign(pair.network.conditions, { rate: 50, queue: 5000 });
+    const frame = pattern(50_000);
+    const lostIn = (frames: number) => {
+      const before = pair.a.stats.packetsSent - pair.b.stats.packetsReceived;
+      for (let index = 0; index < frames; index++) {
+        pair.a.send(frame, { lifetime: 10 });
+        pair.network.runFor(20);
+      }
+      return pair.a.stats.packetsSent - pair.b.stats.packetsReceived - before;
+    };
+    lostIn(50);
+    expect(lostIn(50)).toBeLessThan(30);
+
+    // The tails that were never sent do not cost a round trip each.
+    pair.a.send('next');
+    pair.network.runFor(1000);
+    expect(pair.b.texts.at(-1)).toBe('next');
+  });
+
   it('gives up a parked message when its lifetime ends', () => {
     const pair = connect();
     pair.a.send(new ScriptedSource(piece(10)), { lifetime: 5000 });

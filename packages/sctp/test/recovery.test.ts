@@ -170,6 +170,20 @@ describe('loss recovery (§6.3, §7.2)', () => {
     expect(tsns(peer.say(sackChunk(2)))).toEqual([3, 4]);
   });
 
+  it('does so after one timeout, although later chunks keep arriving (§6.3.2 R3, R4)', () => {
+    const peer = busy(4);
+    peer.say(sackChunk(0, gaps([2, 4])));
+    peer.say(sackChunk(1));
+    const sent = [];
+    for (let tsn = 5; tsn < 15 && !sent.includes(2); tsn++) {
+      peer.side.send('x');
+      sent.push(...tsns(peer.poll()));
+      peer.say(sackChunk(1, gaps([4, tsn - 1])));
+      sent.push(...tsns(peer.wait(100)));
+    }
+    expect(sent).toContain(2);
+  });
+
   it('ignores a SACK that is out of date', () => {
     const peer = busy(4);
     peer.say(sackChunk(2));

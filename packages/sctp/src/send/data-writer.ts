@@ -161,7 +161,7 @@ export class DataWriter {
     const state = this.#reliability.hasExpired(message, now) ? 'abandon' : message.pull(now);
     if (state === 'ready') this.#queue.claim(message);
     else if (state === 'wait') this.#queue.park(message, this.#terms.partialReliability);
-    else this.#reliability.abandon(message);
+    else this.#reliability.abandonUnsent(message);
     return state === 'ready';
   }
 

@@ -39,7 +39,7 @@ export class Forwarder {
   }
 
   write(packet: PacketWriter, cumulativeTsnAck: Tsn, now: number): void {
-    this.#due &&= this.#outstanding.at(0)?.state === 'abandoned';
+    this.#due &&= this.#outstanding.at(0)?.isSkippable === true;
     if (!this.#due) return;
 
     const room = packet.room(this.#type) - FORWARD_TSN_HEADER_LENGTH;
@@ -48,7 +48,7 @@ export class Forwarder {
     let count = 0;
     while (skipped.size < maxSkipped && count < MAX_CHUNKS) {
       const chunk = this.#outstanding.at(count);
-      if (chunk?.state !== 'abandoned') break;
+      if (!chunk?.isSkippable) break;
       count++;
       const { message } = chunk;
       if (!message.unordered || this.#type === ChunkType.iForwardTsn) {

@@ -50,6 +50,11 @@ export class Outstanding {
     return this.#chunks.at(this.#chunks.length - 1);
   }
 
+  /** The cumulative ack stops short of a chunk that was reported only if the peer has reneged. */
+  get hasReneged(): boolean {
+    return this.at(0)?.state === 'arrived';
+  }
+
   /** The oldest chunk that has to be sent again. */
   get nextWaiting(): SentChunk | undefined {
     if (this.#waitingCount === 0) return undefined;
@@ -63,6 +68,11 @@ export class Outstanding {
     chunk.sequence = this.nextSequence;
     this.#chunks.push(chunk);
     if (this.#waitingCount++ === 0) this.#firstWaiting = chunk.sequence;
+  }
+
+  addAbandoned(chunk: SentChunk): void {
+    this.add(chunk);
+    this.#move(chunk, 'abandoned');
   }
 
   markSent(chunk: SentChunk, path: Path, now: number): void {
@@ -79,7 +89,6 @@ export class Outstanding {
     this.#firstWaiting = Math.min(this.#firstWaiting, chunk.sequence);
   }
 
-  /** RFC 3758 §3.5 A3: all the fragments go together. */
   abandon(message: OutgoingMessage): void {
     for (let chunk = message.oldestChunk; chunk; chunk = chunk.nextOfMessage) {
       this.#move(chunk, 'abandoned');
@@ -109,8 +118,7 @@ export class Outstanding {
 
   /** After a timeout: the chunks that the peer has reported, and then thrown away. */
   takeReneged(): SentChunk[] {
-    // The cumulative ack stops short of a chunk that was reported only if the peer has reneged.
-    if (this.at(0)?.state !== 'arrived') return [];
+    if (!this.hasReneged) return [];
     for (const chunk of this.#chunks) chunk.settledUntil = 0;
     return [...this.#chunks].filter(({ state }) => state === 'arrived');
   }

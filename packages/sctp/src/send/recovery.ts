@@ -127,8 +127,10 @@ export class Recovery implements ArrivalListener {
     const { length, costInFlight } = this.#outstanding;
     const guards = path === this.#paths.current && length > 0 && costInFlight === 0;
     const timer = path.retransmissionTimer;
+    // R3, R4: only a timeout repairs reneging, so later chunks that arrive must not put it off.
+    const renews = progressed && (advanced || !this.#outstanding.hasReneged);
     if (path.flight.bytes === 0 && !guards) timer.stop();
-    else if (progressed || (guards && (advanced || !timer.running))) {
+    else if (renews || (guards && (advanced || !timer.running))) {
       path.restartRetransmissionTimer(now);
     }
   }

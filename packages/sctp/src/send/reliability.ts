@@ -33,7 +33,7 @@ export class Reliability {
 
   handleLoss(chunk: SentChunk, now: number): void {
     const { message } = chunk;
-    if (message.abandoned) return;
+    if (chunk.state === 'abandoned') return;
     const spent = this.#isPartial && chunk.transmissions > message.maxRetransmissions;
     if (spent || this.hasExpired(message, now)) this.abandon(message);
     else this.#outstanding.markForRetransmission(chunk);
@@ -41,26 +41,35 @@ export class Reliability {
 
   /** A lifetime of 0 still allows one try, at once. */
   hasExpired(message: OutgoingMessage, now: number): boolean {
-    return this.#isPartial && now > message.expiresAt;
+    return message.abandoned || (this.#isPartial && now > message.expiresAt);
   }
 
+  /** A chunk of it is lost. RFC 3758 §3.5 A3: all the fragments go together. */
   abandon(message: OutgoingMessage): void {
+    if (!message.abandoned) this.abandonUnsent(message);
+    this.#outstanding.abandon(message);
+    this.#forwarder.prompt();
+  }
+
+  /**
+   * F5: what is in flight stays so until it has arrived or is lost. Skipping it sooner would hide
+   * both from congestion control.
+   */
+  abandonUnsent(message: OutgoingMessage): void {
     if (message.started && !this.#isPartial) {
       const text = 'a message was given up half sent, and the peer lacks PR-SCTP to skip the rest';
       throw new Abort(new SealaneError('ERR_SCTP_CANNOT_ABANDON', text));
     }
     message.abandoned = true;
     this.#counters.messagesAbandoned++;
-    if (!message.finished) {
-      this.#queue.remove(message);
-      // The head may all have arrived. A TSN for the tail gives FORWARD TSN something to skip.
-      if (message.started) {
-        this.#outstanding.add(message.cut(0));
-        this.#counters.tsnsSent++;
-      }
-      message.discard();
+    if (message.finished) return;
+    this.#queue.remove(message);
+    // The head may all arrive. A TSN for the tail gives FORWARD TSN something to skip.
+    if (message.started) {
+      this.#outstanding.addAbandoned(message.cut(0));
+      this.#counters.tsnsSent++;
+      this.#forwarder.prompt();
     }
-    this.#outstanding.abandon(message);
-    this.#forwarder.prompt();
+    message.discard();
   }
 }

@@ -54,6 +54,11 @@ export class SentChunk implements FragmentHeader {
     return this.endsPiece && this.piece?.last === true;
   }
 
+  /** Whether a FORWARD TSN may pass it. */
+  get isSkippable(): boolean {
+    return this.state === 'abandoned' || (this.state === 'arrived' && this.message.abandoned);
+  }
+
   get keyId(): KeyId | undefined {
     return this.piece?.keyId as KeyId | undefined;
   }
