@@ -9,11 +9,9 @@ export function collectStats(
   const { tsnsSent: _, ...totals } = counters;
   const paths = connection ? describePaths(connection.paths) : [];
   const path = paths.find(({ current }) => current);
+  // On Node 20, a literal that begins with a spread makes new hidden classes for each further key,
+  // at every call. They go straight to the old generation, and metrics call this for every peer.
   return {
-    ...totals,
-    discards: { ...counters.discards },
-    checksumsComputed: { ...counters.checksumsComputed },
-    checksumsSaved: { ...counters.checksumsSaved },
     paths,
     smoothedRoundTripTime: path?.smoothedRoundTripTime,
     retransmissionTimeout: path?.retransmissionTimeout ?? settings.timers.initialRto,
@@ -21,6 +19,10 @@ export function collectStats(
     bytesInFlight: path?.bytesInFlight ?? 0,
     receiveWindow: delivery.window.free,
     peerReceiveWindow: connection?.sender.peerWindow ?? 0,
+    ...totals,
+    discards: { ...counters.discards },
+    checksumsComputed: { ...counters.checksumsComputed },
+    checksumsSaved: { ...counters.checksumsSaved },
   };
 }
 

@@ -1,3 +1,5 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInThisContext } from 'node:vm';
 import { ChannelMultiplexer } from '@sealane/channels';
 import { describe, expect, it } from 'vitest';
 import { ChunkType } from '../src/packet/chunk.ts';
@@ -117,4 +119,12 @@ it('a channel on a reused stream waits for the lost answer to our reset, and los
     'incoming',
     'early',
   ]);
+});
+
+it('makes no hidden class for a reading of its statistics, which metrics take of every peer', () => {
+  setFlagsFromString('--allow-natives-syntax');
+  const haveOneClass = runInThisContext('(a, b) => %HaveSameMap(a, b)');
+  const { side } = new Puppet().connect();
+  const readings = Array.from({ length: 100 }, () => side.stats);
+  expect(haveOneClass(readings[98], readings[99])).toBe(true);
 });
