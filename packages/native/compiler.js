@@ -95,7 +95,9 @@ export function findHeaders() {
 }
 
 function hashSources() {
-  const hash = createHash('sha256').update(`${process.platform} ${process.arch} ${FLAGS}`);
+  const { platform, arch, versions } = process;
+  const majors = [versions.uv, versions.openssl].map((version) => Number.parseInt(version, 10));
+  const hash = createHash('sha256').update(`${platform} ${arch} ${majors} ${FLAGS}`);
   for (const path of sources) hash.update(readFileSync(path));
   return hash.digest('hex');
 }

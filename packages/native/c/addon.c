@@ -1,7 +1,9 @@
 // The module: its state and its exports.
 #include "addon.h"
 
+#include <openssl/crypto.h>
 #include <stdlib.h>
+#include <uv.h>
 
 #include "call.h"
 
@@ -30,7 +32,24 @@ static void free_addon(napi_env env, void *data, void *hint) {
   free(addon);
 }
 
+// Node-API is stable, but the libraries that we take from Node beside it are so only within a major
+// version. Returns NULL if they fit.
+static const char *find_mismatch(void) {
+  if (uv_version() >> 16 != UV_VERSION_MAJOR) {
+    return "it was built for another major version of libuv";
+  }
+  if (OPENSSL_version_major() != OPENSSL_VERSION_MAJOR) {
+    return "it was built for another major version of OpenSSL";
+  }
+  return NULL;
+}
+
 NAPI_MODULE_INIT() {
+  const char *mismatch = find_mismatch();
+  if (mismatch) {
+    napi_throw_error(env, "ERR_DLOPEN_FAILED", mismatch);
+    return NULL;
+  }
   Addon *addon = calloc(1, sizeof *addon);
   if (!addon || napi_set_instance_data(env, addon, free_addon, NULL) != napi_ok) {
     free(addon);

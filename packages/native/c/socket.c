@@ -77,8 +77,8 @@ static void on_poll(uv_poll_t *poll, int status, int events) {
 
 static void free_socket(uv_handle_t *poll) {
   Socket *socket = poll->data;
-  if (socket->listener) napi_delete_reference(socket->env, socket->listener);
   if (socket->async_context) napi_async_destroy(socket->env, socket->async_context);
+  if (socket->listener) napi_delete_reference(socket->env, socket->listener);
   if (socket->cleanup_hook) napi_remove_async_cleanup_hook(socket->cleanup_hook);
   free(socket);
 }
@@ -104,13 +104,14 @@ static SocketMemory *memory_of(Addon *addon) {
   return addon->socket_memory;
 }
 
+// The listener is the async resource too, which must live until its context is destroyed.
 static bool attach_listener(Socket *socket, napi_value listener) {
   napi_env env = socket->env;
   napi_value name;
   return napi_add_async_cleanup_hook(env, on_teardown, socket, &socket->cleanup_hook) == napi_ok &&
          napi_create_reference(env, listener, 1, &socket->listener) == napi_ok &&
          napi_create_string_utf8(env, "SealaneSocket", NAPI_AUTO_LENGTH, &name) == napi_ok &&
-         napi_async_init(env, NULL, name, &socket->async_context) == napi_ok;
+         napi_async_init(env, listener, name, &socket->async_context) == napi_ok;
 }
 
 napi_value adopt_socket(Call *call, Device device, napi_value listener) {

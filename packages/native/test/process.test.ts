@@ -1,11 +1,21 @@
 import { spawnSync } from 'node:child_process';
-import { constants } from 'node:os';
-import { join } from 'node:path';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { constants, tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { beforeEach, describe, expect, type TestContext, test } from 'vitest';
-import { temporaryFolder } from '../../../e2e/support/folders.ts';
+import {
+  afterAll,
+  beforeEach,
+  describe,
+  expect,
+  onTestFinished,
+  type TestContext,
+  test,
+  vi,
+} from 'vitest';
 import { missingPeer, requireProgram } from '../../../e2e/support/peers.ts';
 import { compile } from '../compiler.js';
+import { loadAddon } from '../src/index.ts';
 import { requireAddon, runScene } from './support.ts';
 
 beforeEach(requireAddon);
@@ -24,19 +34,41 @@ test('what a receiver throws is an uncaught exception, and the socket goes on', 
   expect(await runScene('throwingReceiver')).toEqual(['0', '1']);
 });
 
+test("a socket's listener is its async resource, and keeps its context through a collection", async () => {
+  expect(await runScene('asyncContext')).toEqual({ isListener: true, store: 'of the opener' });
+});
+
 test('each context is freed once, by destroy or else when it is collected', async () => {
   expect(await runScene('collectedContexts')).toBe(100);
 });
 
-test('a socket stops using GSO when the device refuses it, and loses nothing', async () => {
-  const folder = temporaryFolder();
-  const binary = join(folder, 'refusing.node');
-  const standIn = fileURLToPath(new URL('refuse-offload.c', import.meta.url));
-  compile(binary, ['-O0', '-Wl,--wrap=sendmmsg', standIn]);
-  for (const error of [constants.errno.EIO, constants.errno.EINVAL]) {
-    const env = { SEALANE_TEST_ADDON: binary, REFUSAL: `${error}` };
-    expect(await runScene('refusedOffload', [], env)).toEqual([...Array(20).keys()]);
+describe('with stand-ins for the system', () => {
+  let binary: string | undefined;
+  afterAll(() => binary && rmSync(dirname(binary), { recursive: true }));
+
+  function build() {
+    if (binary) return binary;
+    binary = join(mkdtempSync(join(tmpdir(), 'sealane-')), 'stand-ins.node');
+    const wraps = '-Wl,--wrap=sendmmsg,--wrap=uv_version,--wrap=OPENSSL_version_major';
+    compile(binary, ['-O0', wraps, fileURLToPath(new URL('stand-ins.c', import.meta.url))]);
+    return binary;
   }
+
+  test('a socket stops using GSO when the device refuses it, and loses nothing', async () => {
+    for (const error of [constants.errno.EIO, constants.errno.EINVAL]) {
+      const env = { SEALANE_TEST_ADDON: build(), REFUSAL: `${error}` };
+      expect(await runScene('refusedOffload', [], env)).toEqual([...Array(20).keys()]);
+    }
+  });
+
+  test.each(['libuv', 'OpenSSL'])('it does not load with another major version of %s', (name) => {
+    vi.stubEnv('UPGRADED', name);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    expect(loadAddon(build())).toEqual({
+      reason: `does not load (it was built for another major version of ${name})`,
+      canBeBuilt: true,
+    });
+  });
 });
 
 describe('in a network namespace', () => {

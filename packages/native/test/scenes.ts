@@ -1,4 +1,5 @@
 // What needs a process, or a network namespace, of its own. See `runScene` in support.ts.
+import { AsyncLocalStorage, executionAsyncResource } from 'node:async_hooks';
 import { execSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
@@ -171,6 +172,19 @@ const scenes = {
       await until(() => errors.length > number);
     }
     return errors;
+  },
+
+  asyncContext() {
+    const storage = new AsyncLocalStorage();
+    return new Promise((resolve) => {
+      const openUdp: Addon['openUdp'] = (mode, host, port, offload) =>
+        addon.openUdp(mode, host, port, offload, function listener() {
+          resolve({ isListener: executionAsyncResource() === listener, store: storage.getStore() });
+        });
+      const { socket } = storage.run('of the opener', () => openSocket({ ...addon, openUdp }));
+      globalThis.gc!();
+      socket.send(batchOf(socket.routeTo(socket.host, socket.port), numbered([1])));
+    });
   },
 
   async collectedContexts() {
