@@ -7,11 +7,18 @@ import { messageOf, systemCodeOf } from '../errors.ts';
 
 export const WILDCARDS: readonly string[] = ['0.0.0.0', '::'];
 
-/** An IP address as the system spells it, or undefined for anything else. */
+const LINK_LOCAL = /^fe[89ab][\da-f]:/;
+/** The longest name of an interface. */
+const MAX_ZONE_LENGTH = 15;
+
+/** An IP address as the system spells it, with a zone only if link-local. Otherwise undefined. */
 export function canonicalAddress(host: string): string | undefined {
   if (isIP(host) === 0) return undefined;
-  if (!isIPv6(host) || host.includes('%')) return host;
-  const { address } = new SocketAddress({ address: host, family: 'ipv6' });
+  if (!isIPv6(host)) return host;
+  const [bare, zone = ''] = host.split('%');
+  if (zone.length > MAX_ZONE_LENGTH) return undefined;
+  const { address } = new SocketAddress({ address: bare, family: 'ipv6' });
+  if (zone && LINK_LOCAL.test(address)) return `${address}%${zone}`;
   return /^::ffff:([\d.]+)$/.exec(address)?.[1] ?? address;
 }
 

@@ -1,4 +1,4 @@
-import { createSocket, type Socket } from 'node:dgram';
+import { type BindOptions, createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -25,21 +25,15 @@ export class DgramBinding implements Binding {
   #backedUp = false;
 
   static bind(host: string, port: number): Promise<DgramBinding> {
-    return DgramBinding.#open(host, 'listening', (socket) => {
-      socket.bind({ address: host, port, exclusive: true });
-    });
+    return DgramBinding.#open(host, { address: host, port });
   }
 
   /** Only a connected socket hears of ICMP errors. */
   static connect(host: string, port: number): Promise<DgramBinding> {
-    return DgramBinding.#open(host, 'connect', (socket) => socket.connect(port, host));
+    return DgramBinding.#open(host, { port: 0 }, port);
   }
 
-  static async #open(
-    host: string,
-    readyEvent: 'listening' | 'connect',
-    begin: (socket: Socket) => void,
-  ): Promise<DgramBinding> {
+  static async #open(host: string, local: BindOptions, remotePort?: number): Promise<DgramBinding> {
     const family = isIPv6(host) ? 6 : 4;
     const socket = createSocket({
       type: `udp${family}`,
@@ -48,15 +42,17 @@ export class DgramBinding implements Binding {
       lookup: (address, _options, callback) => callback(null, address, family),
     });
     try {
-      const ready = once(socket, readyEvent);
-      begin(socket);
-      await ready;
+      // `connect` would bind by itself, but if that failed, `close` would wait for it for ever.
+      await complete(socket, 'listening', () => socket.bind({ ...local, exclusive: true }));
+      if (remotePort !== undefined) {
+        await complete(socket, 'connect', () => socket.connect(remotePort, host));
+      }
     } catch (error) {
       socket.close();
       throw error;
     }
     enlargeBuffers(socket);
-    return new DgramBinding(socket, readyEvent === 'connect');
+    return new DgramBinding(socket, remotePort !== undefined);
   }
 
   private constructor(socket: Socket, connected: boolean) {
@@ -88,17 +84,21 @@ export class DgramBinding implements Binding {
     for (let index = 0, offset = 0; index < batch.count; offset += batch.lengths[index++]) {
       const route = batch.routes[index];
       if (route.localHost !== this.host) continue;
-      if (this.#sendPacket(batch.slab, offset, batch.lengths[index], route)) batch.retainSlab();
+      const length = batch.lengths[index];
+      if (!this.#backedUp) {
+        this.#sendPacket(batch.slab, offset, length, route);
+        if (this.#backedUp) batch.retainSlab();
+      } else if (this.waitingSends < MAX_WAITING_SENDS) {
+        // It will probably wait too, and must not keep a whole slab from being used again.
+        this.#sendPacket(batch.slab.slice(offset, offset + length), 0, length, route);
+      }
     }
   }
 
-  /** Returns whether the bytes are still in use. */
-  #sendPacket(slab: Uint8Array, offset: number, length: number, route: Route): boolean {
-    if (this.#backedUp && this.waitingSends >= MAX_WAITING_SENDS) return false;
-    if (this.#connected) this.#socket.send(slab, offset, length);
-    else this.#socket.send(slab, offset, length, route.remotePort, route.remoteHost);
+  #sendPacket(bytes: Uint8Array, offset: number, length: number, route: Route): void {
+    if (this.#connected) this.#socket.send(bytes, offset, length);
+    else this.#socket.send(bytes, offset, length, route.remotePort, route.remoteHost);
     this.#backedUp = this.waitingSends > 0;
-    return this.#backedUp;
   }
 
   async close(): Promise<void> {
@@ -109,6 +109,13 @@ export class DgramBinding implements Binding {
     }
     await new Promise<void>((resolve) => this.#socket.close(resolve));
   }
+}
+
+/** The event, or an error in its place, may come before `begin` returns. */
+function complete(socket: Socket, event: string, begin: () => void): Promise<unknown> {
+  const completed = once(socket, event);
+  begin();
+  return completed;
 }
 
 function enlargeBuffers(socket: Socket): void {

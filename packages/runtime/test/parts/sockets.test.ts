@@ -53,6 +53,24 @@ test('a slab is not written again while libuv still has packets in it', async ()
   expect(batch.slab === slab).toBe(false);
 });
 
+test('packets that wait behind others are copied, so that each does not keep a slab', async () => {
+  const { socket } = await watch(dgramSockets.listen('127.0.0.1', 0));
+  const batch = batchOf(socket.routeTo('127.0.0.1', socket.port)!, 'one', 'two');
+  const waiting = vi.spyOn(Socket.prototype, 'getSendQueueCount').mockReturnValue(1);
+  const send = vi.spyOn(Socket.prototype, 'send');
+  onTestFinished(() => void [waiting, send].map((spy) => spy.mockRestore()));
+  socket.send(batch);
+  const { slab } = batch;
+  slab.set(Buffer.from('3rd4th'));
+  socket.send(batch);
+  expect(batch.slab === slab).toBe(true);
+  slab.fill(0);
+  const texts = (send.mock.calls as any[]).map(
+    ([bytes, at, length]) => `${Buffer.from(bytes.buffer, at, length)}`,
+  );
+  expect(texts).toEqual(['one', 'two', '3rd', '4th']);
+});
+
 test('with no host, each address is bound on one port and answers for itself', async () => {
   const server = await watch(dgramSockets.listen(undefined, 0));
   expect(server.socket.addresses).toEqual(localAddresses());
@@ -103,6 +121,30 @@ test('a connected socket reports a closed port', async () => {
   const { socket, handleUnreachable } = await watch(dgramSockets.connect('127.0.0.1', gone.port));
   socket.send(batchOf(socket.routeTo('127.0.0.1', gone.port)!, 'anyone?'));
   await eventually(() => handleUnreachable.mock.calls.length).toBe(1);
+});
+
+test('a client that finds no port to bind closes its socket', async () => {
+  const holder = await watch(dgramSockets.listen('127.0.0.1', 0));
+  const { port } = holder.socket;
+  const { bind } = Socket.prototype;
+  const closed = vi.fn();
+  const spy = vi.spyOn(Socket.prototype, 'bind').mockImplementation(function (this: Socket) {
+    return bind.call(this.on('close', closed), { address: '127.0.0.1', port });
+  });
+  onTestFinished(() => spy.mockRestore());
+  await expect(dgramSockets.connect('127.0.0.1', port)).rejects.toMatchObject({
+    cause: { code: 'EADDRINUSE' },
+  });
+  await eventually(() => closed.mock.calls.length).toBe(1);
+});
+
+test.each([
+  ['FE80:0::01%lo', 'fe80::1%lo'],
+  ['::1%lo', '::1'],
+  [`fe80::1%${'x'.repeat(80)}`, undefined],
+])('a route to %s is spelt as dgram spells the source of the answer', async (host, spelt) => {
+  const { socket } = await watch(dgramSockets.listen('::1', 0));
+  expect(socket.routeTo(host, 9)?.remoteHost).toBe(spelt);
 });
 
 test('a route needs an IP address of a bound family and a real port', async () => {
