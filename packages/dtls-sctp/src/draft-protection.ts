@@ -58,9 +58,11 @@ export class DraftProtection implements Protection {
   }
 
   get sealing(): Connection | undefined {
-    // Until then, a user message could get a TSN that a forgery under the empty key has taken.
-    if (!this.#association.areTsnsChecked) return undefined;
     return this.#rekeying.pausesSending ? undefined : this.#connections.sealing;
+  }
+
+  get lacksFirstRecord(): boolean {
+    return this.#connections.lacksFirstRecord;
   }
 
   get acceptsMessages(): boolean {

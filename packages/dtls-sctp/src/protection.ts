@@ -28,6 +28,8 @@ export interface Protection {
   readonly current: Connection | undefined;
   /** The connection for the next record of a user message, unless that has to wait. */
   readonly sealing: Connection | undefined;
+  /** The peer's first record after the first handshake has not come, but a later one has. */
+  readonly lacksFirstRecord: boolean;
   readonly acceptsMessages: boolean;
   readonly rekeyRequested: boolean;
   /** The memory that the peer's data takes, beyond what the association counts. */

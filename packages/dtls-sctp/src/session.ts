@@ -64,8 +64,11 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     { role, serverName }: { role: 'client' | 'server'; serverName?: string | undefined },
     now: number,
   ) {
+    // Before the check, a user message could get a TSN that a forgery under the empty key has taken.
     const sealer = new MessageSealer(association, () =>
-      this.#state.kind === 'running' ? this.#protection.sealing : undefined,
+      this.#state.kind === 'running' && association.areTsnsChecked
+        ? this.#protection.sealing
+        : undefined,
     );
     const lane = new ProtocolLane(
       association,
@@ -310,11 +313,19 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
         this.#events.push(event);
         break;
       case 'closed':
-        // A peer closes once all that it sent is acknowledged, so a gap means a false SACK.
-        if (this.#association.isMissingData) this.#loss ??= dataMissing();
+        if (this.#isMissingData()) this.#loss ??= dataMissing();
         this.#close(this.#protection.outcome(event.error) ?? this.#loss);
         break;
     }
+  }
+
+  /**
+   * A peer closes once all that it sent is acknowledged, so a gap means a false SACK. A forgery under
+   * the empty key leaves none, but takes the TSN of the first record, whose number is then missing.
+   */
+  #isMissingData(): boolean {
+    const { isMissingData, hasPeerSkipped } = this.#association;
+    return isMissingData || (this.#protection.lacksFirstRecord && !hasPeerSkipped);
   }
 
   /** Draft §6.5.1: a client learns its mode from the INIT ACK. Nothing has been sent by then. */

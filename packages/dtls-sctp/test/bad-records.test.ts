@@ -215,8 +215,8 @@ test('a packet reflected to its sender is never delivered', () => {
     network.inject(reflected, SERVER, CLIENT);
   }
   network.runFor(5000);
-  expect(client.messages).toEqual([]);
-  expect(client.error?.code).toBe('ERR_DTLS_SCTP_DECRYPT');
+  expect([client.messages, client.closed]).toEqual([[], false]);
+  expect(client.session.stats().sctp.discards.authentication).toBeGreaterThan(0);
 });
 
 test('half records of a peer that is not yet authenticated hold its receive window', () => {

@@ -11,6 +11,7 @@ import { Dispatcher, type Outcome } from './dispatcher.ts';
 import { checkExportArguments } from './handshake/exporter.ts';
 import { HandshakeLayer } from './handshake/layer.ts';
 import { EarlyRecords } from './record/early-records.ts';
+import { FirstRecord } from './record/first-record.ts';
 import { ContentType, measureDatagramRecord, measureRecord } from './record/framing.ts';
 import { namesOtherId } from './record/protection.ts';
 import { type DiscardCause, RecordReader } from './record/reader.ts';
@@ -43,6 +44,7 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   readonly #handshake: HandshakeLayer;
   readonly #dispatcher: Dispatcher;
   readonly #earlyRecords = new EarlyRecords();
+  readonly #firstRecord = new FirstRecord();
   readonly #discards = { malformed: 0, unauthentic: 0, replayed: 0, unexpected: 0 };
   /** `half-closed` follows our own close_notify. */
   #state: 'open' | 'half-closed' | 'closed' = 'open';
@@ -93,6 +95,11 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   /** @internal Only in RFC 6083, and only with a peer that has RFC 5746. */
   get canRenegotiate(): boolean {
     return this.#state === 'open' && this.#handshake.binding !== undefined;
+  }
+
+  /** @internal Over SCTP: the first record after the handshake has not come, but a later one has. */
+  get lacksFirstRecord(): boolean {
+    return this.#firstRecord.state === 'overtaken';
   }
 
   /** Sends a client's hello. A server needs no start. */
@@ -153,7 +160,11 @@ export class DtlsConnection implements Machine<DtlsEvent> {
     const length = measureRecord(record, 0, record.length, connectionIdLength);
     const isWhole = length > 0 && length === record.length;
     const outcome = isWhole ? this.#dispatch(record, 0, length, now) : 'malformed';
-    if (typeof outcome !== 'string' || outcome === 'handled' || outcome === 'early') return outcome;
+    if (outcome === 'early') return outcome;
+    if (typeof outcome !== 'string' || outcome === 'handled') {
+      this.#firstRecord.note(this.#reader.protection, this.#reader.sequenceNumber);
+      return outcome;
+    }
     this.#discard(outcome);
     return outcome === 'renegotiation' ? 'handled' : 'invalid';
   }

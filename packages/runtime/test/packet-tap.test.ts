@@ -83,6 +83,6 @@ test.for([
   await client.send(new Uint8Array(100_000));
   await client.flush();
   const full = packets.filter(({ direction, sctp }) => direction === 'out' && sctp.length > 1000);
-  // After the common header and an AUTH chunk with SHA-256.
-  expect(full.map(({ sctp }) => sctp[12 + 40])).toContain(type);
+  // After the common header and an AUTH chunk with SHA-256 and the PAD chunk that marks it.
+  expect(full.map(({ sctp }) => sctp[12 + 40 + 8])).toContain(type);
 });

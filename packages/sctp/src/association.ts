@@ -130,9 +130,14 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     return this.#lifecycle.connection?.shutdown.isAcknowledged ?? false;
   }
 
-  /** @internal A chunk of the peer's has not arrived, although a later one has. */
+  /** @internal A chunk or an ordered message has not arrived, although a later one has. */
   get isMissingData(): boolean {
     return this.#lifecycle.connection?.isMissingData ?? false;
+  }
+
+  /** @internal A FORWARD TSN has taken effect. */
+  get hasPeerSkipped(): boolean {
+    return this.#lifecycle.connection?.hasPeerSkipped ?? false;
   }
 
   /** @internal A chunk that came under SCTP-AUTH's key 0 lies beyond one that has not arrived. */
@@ -229,9 +234,14 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#lifecycle.connection?.forgetKey(id as KeyId);
   }
 
-  /** @internal Once key 0 is removed: brings about `areTsnsChecked` on both sides. */
-  checkTsns(now: number): void {
-    this.#lifecycle.connection?.checkTsns(now);
+  /**
+   * Once key 0 is removed: brings about `areTsnsChecked` on both sides. `atOnce` is for a peer that
+   * may not send the SACK unasked.
+   *
+   * @internal
+   */
+  checkTsns(now: number, atOnce = false): void {
+    this.#lifecycle.connection?.checkTsns(now, atOnce);
   }
 
   /** Data goes to this address of the peer's whenever it answers there. */

@@ -129,7 +129,6 @@ export class Connection {
     const joined = {
       tsnCheck: this.tsnCheck,
       terms,
-      authenticator,
       paths,
       returnRoute,
       control,
@@ -175,7 +174,11 @@ export class Connection {
   }
 
   get isMissingData(): boolean {
-    return this.#receiver.hasGaps;
+    return this.#receiver.isMissingData;
+  }
+
+  get hasPeerSkipped(): boolean {
+    return this.#receiver.hasSkipped;
   }
 
   /** A packet that begins with a COOKIE ECHO or COOKIE ACK that has been found good. */
@@ -244,9 +247,9 @@ export class Connection {
   }
 
   /** The peer checks too, and needs a SACK of ours for it. */
-  checkTsns(now: number): void {
+  checkTsns(now: number, atOnce: boolean): void {
     this.#receiver.acknowledger.acknowledgeNow();
-    this.tsnCheck.insist(now);
+    this.tsnCheck.insist(now, atOnce);
   }
 
   /** The key has been removed or replaced. */

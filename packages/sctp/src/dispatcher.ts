@@ -1,5 +1,4 @@
 import type { Queue, Route } from '@sealane/wire';
-import type { Authenticator } from './auth/authenticator.ts';
 import type { ComposerParts } from './composer.ts';
 import { protocolViolation } from './errors.ts';
 import {
@@ -11,7 +10,7 @@ import {
 import { readData } from './packet/data.ts';
 import { CauseCode } from './packet/error.ts';
 import { readForwardTsn } from './packet/forward-tsn.ts';
-import { type KeyId, MAX_TSNS_AHEAD, type Tsn, tsnDistance } from './packet/numbers.ts';
+import type { KeyId } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
 import { readSack } from './packet/sack.ts';
 import { readShutdown } from './packet/shutdown.ts';
@@ -21,7 +20,6 @@ import type { SctpEvent } from './types.ts';
 
 interface DispatcherParts extends ComposerParts {
   readonly terms: Terms;
-  readonly authenticator: Authenticator | undefined;
   readonly termination: Termination;
   readonly events: Queue<SctpEvent>;
 }
@@ -50,14 +48,14 @@ export class Dispatcher {
         break;
       case ChunkType.sack: {
         const sack = readSack(packet, at);
-        if (this.#isOwnAck(sack.cumulativeTsnAck)) break;
         sender.handleAck(sack, now);
         this.#parts.tsnCheck.noteSack(sack.cumulativeTsnAck, keyId);
         break;
       }
       case ChunkType.forwardTsn:
       case ChunkType.iForwardTsn:
-        this.#handleForwardTsn(packet, at, keyId);
+        this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
+        this.#parts.receiver.handleForwardTsn(readForwardTsn(packet, at));
         break;
       case ChunkType.heartbeat:
         returnRoute.handleHeartbeat(packet, at, route);
@@ -74,7 +72,7 @@ export class Dispatcher {
         reconfiguration.handleChunk(packet, at, now);
         break;
       case ChunkType.shutdown:
-        this.#handleShutdown(packet, at, now);
+        this.#handleShutdown(packet, at, keyId, now);
         break;
       case ChunkType.shutdownAck:
         termination.handleShutdownAck();
@@ -109,35 +107,16 @@ export class Dispatcher {
     control.pushError({ type: CauseCode.invalidStreamIdentifier, value });
   }
 
-  #handleForwardTsn(packet: Uint8Array, at: number, keyId: KeyId | undefined): void {
-    const { authenticator, receiver } = this.#parts;
-    this.#checkInterleaving(packet[at] === ChunkType.iForwardTsn);
-    const forward = readForwardTsn(packet, at);
-    const tsn = forward.newCumulativeTsn;
-    const steps = tsnDistance(tsn, receiver.cumulativeTsn);
-    // One that is within reach could be the peer's as well, and an honest peer must not stall.
-    const isOurs =
-      steps > MAX_TSNS_AHEAD && keyId !== undefined && authenticator?.mayHaveForwarded(keyId, tsn);
-    if (!isOurs) receiver.handleForwardTsn(forward);
-  }
-
-  #handleShutdown(packet: Uint8Array, at: number, now: number): void {
-    const { receiver, sender, shutdown, events } = this.#parts;
+  #handleShutdown(packet: Uint8Array, at: number, keyId: KeyId | undefined, now: number): void {
+    const { receiver, sender, shutdown, tsnCheck, events } = this.#parts;
     const cumulativeTsnAck = readShutdown(packet, at);
-    if (this.#isOwnAck(cumulativeTsnAck)) return;
     sender.handleAck({ cumulativeTsnAck, gapBlocks: [], duplicates: [] }, now);
+    tsnCheck.noteSack(cumulativeTsnAck, keyId);
     const { state } = shutdown;
     if (state === 'established') events.push({ type: 'peer-shutdown' });
     // A sign of life, in case our own data is waiting for its source and says nothing.
     if (state === 'received' && !sender.isDry) receiver.acknowledger.acknowledgeNow();
     shutdown.handleShutdown();
-  }
-
-  /** One that is nowhere near our TSNs has been sent back to us, under the key that both sides use. */
-  #isOwnAck(cumulativeTsnAck: Tsn): boolean {
-    const { authenticator, sender } = this.#parts;
-    if (!authenticator) return false;
-    return Math.abs(tsnDistance(cumulativeTsnAck, sender.cumulativeTsnAck)) > MAX_TSNS_AHEAD;
   }
 
   /** RFC 9260 §3.2. */

@@ -12,9 +12,8 @@ import {
   sourcePortOf,
   verificationTagOf,
 } from './packet/header.ts';
-import { readInit } from './packet/init.ts';
 import { isIntact } from './packet-reader.ts';
-import { chooseIdentity, facingPeer, type Identity } from './procedures/announcement.ts';
+import { chooseIdentity, type Identity } from './procedures/announcement.ts';
 import { CookieJar } from './procedures/cookie.ts';
 import { authenticatorFor, negotiate } from './procedures/negotiation.ts';
 import { type Arrival, Responder } from './procedures/responder.ts';
@@ -115,20 +114,12 @@ export class SctpEndpoint implements Endpoint<Association> {
       if (type === ChunkType.cookieEcho) return this.#accept(arrival);
       if (type !== ChunkType.init) this.#responder.answerOutOfTheBlue(arrival);
       else if (this.#isFull) this.#responder.refuseInit(arrival, FULL);
-      else this.#answerInit(arrival);
+      else this.#responder.answerInit(arrival, this.#unusedIdentity());
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error;
       this.#counters.discards.malformed++;
     }
     return undefined;
-  }
-
-  #answerInit(arrival: Arrival): void {
-    const { initialTsn } = readInit(arrival.packet, COMMON_HEADER_LENGTH);
-    this.#responder.answerInit(
-      arrival,
-      facingPeer(this.#settings, this.#unusedIdentity(), initialTsn),
-    );
   }
 
   /** RFC 9260 §5.1.5, with the keys that the cookie holds (RFC 4895 §6.3). */

@@ -1,4 +1,5 @@
 import type { Authenticator, AuthFailure } from './auth/authenticator.ts';
+import { hasMark } from './auth/direction-mark.ts';
 import type { Counters } from './counters.ts';
 import { checksumOf, hasCorrectChecksum } from './packet/checksum.ts';
 import { ChunkType, chunkFlags, nextChunk, REFLECTED_TAG } from './packet/chunk.ts';
@@ -94,7 +95,9 @@ export class PacketReader {
   #verify(packet: Uint8Array, offset: number): boolean {
     // A packet has one AUTH chunk at most, so it costs one HMAC at most.
     if (this.keyId !== undefined) return false;
-    const result = this.#credentials.authenticator?.verify(packet, offset);
+    const { authenticator, peerTag } = this.#credentials;
+    if (peerTag !== undefined && hasMark(packet, this.#position, peerTag)) return false;
+    const result = authenticator?.verify(packet, offset);
     if (typeof result === 'number') this.keyId = result;
     else this.authFailure = result;
     return this.keyId !== undefined;

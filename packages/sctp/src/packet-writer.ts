@@ -1,5 +1,6 @@
 import { EMPTY_BYTES, paddedToFour, writeUint32 } from '@sealane/wire';
 import type { Authenticator } from './auth/authenticator.ts';
+import { followsMark, MARK_LENGTH, writeMark } from './auth/direction-mark.ts';
 import type { Counters } from './counters.ts';
 import { needsRealChecksum, writeChecksum } from './packet/checksum.ts';
 import { COMMON_HEADER_LENGTH, type CommonHeader, writeCommonHeader } from './packet/header.ts';
@@ -15,7 +16,8 @@ export interface Envelope extends CommonHeader {
 
 /**
  * Builds packets in place, one at a time: `begin`, some chunks, `finish`. It puts an AUTH chunk
- * before the first chunk that needs one, and refuses chunks of any other key from then on.
+ * before the first chunk that needs one and our mark behind it, and refuses chunks of any other key
+ * from then on.
  */
 export class PacketWriter {
   /** The packet is being written here. */
@@ -30,6 +32,7 @@ export class PacketWriter {
   #authOffset = 0;
   /** Set once there is an AUTH chunk. */
   #keyId: KeyId | undefined;
+  #isMarkDue = false;
 
   constructor(settings: Settings, counters: Counters, envelope: Envelope) {
     this.#settings = settings;
@@ -48,6 +51,7 @@ export class PacketWriter {
     this.#end = offset + maxPacketSize;
     this.#realChecksum = !this.#envelope.zeroChecksum;
     this.#keyId = undefined;
+    this.#isMarkDue = false;
   }
 
   resize(maxPacketSize: number): void {
@@ -56,8 +60,9 @@ export class PacketWriter {
 
   /** The longest chunk of this type that still fits, if its key allows it in. */
   room(type: number): number {
-    const authLength = this.#keyId === undefined ? this.#authLength(type) : 0;
-    return this.#end - this.#position - authLength;
+    const room = this.#end - this.#position;
+    if (this.#keyId !== undefined) return this.#isMarkDue ? room - MARK_LENGTH : room;
+    return room - (this.#envelope.authenticator?.overheadFor(type) ?? 0);
   }
 
   /** Whether a chunk of this key, by default the active one, may join the packet. */
@@ -69,11 +74,15 @@ export class PacketWriter {
 
   /** Makes room for a chunk that is known to fit, and returns the offset at which to write it. */
   reserve(type: number, length: number, keyId?: KeyId): number {
-    if (this.#keyId === undefined && this.#authLength(type) > 0) {
-      this.#keyId = this.#envelope.authenticator?.keys.choose(keyId);
+    const { authenticator } = this.#envelope;
+    if (this.#keyId === undefined && authenticator?.overheadFor(type)) {
+      this.#keyId = authenticator.keys.choose(keyId);
       this.#authOffset = this.#position;
-      this.#position += this.#authLength(type);
+      this.#position += authenticator.chunkLength;
+      // Otherwise whoever can reflect a packet can also forge one.
+      this.#isMarkDue = authenticator.trusts(this.#keyId);
     }
+    if (this.#isMarkDue && followsMark(type)) this.#addMark();
     this.#realChecksum ||= needsRealChecksum(type);
     const offset = this.#position;
     this.#position += paddedToFour(length);
@@ -86,12 +95,12 @@ export class PacketWriter {
   add(chunk: Uint8Array): boolean {
     if (chunk.length > this.room(chunk[0])) return false;
     this.buffer.set(chunk, this.reserve(chunk[0], chunk.length));
-    if (this.#keyId !== undefined) this.#envelope.authenticator?.noteSent(chunk, this.#keyId);
     return true;
   }
 
   /** Returns the packet's length, or 0 if it has no chunks. */
   finish(): number {
+    if (this.#isMarkDue) this.#addMark();
     const { buffer } = this;
     this.buffer = EMPTY_BYTES;
     if (this.isEmpty) return 0;
@@ -112,8 +121,9 @@ export class PacketWriter {
     return length;
   }
 
-  #authLength(type: number): number {
-    const { authenticator } = this.#envelope;
-    return authenticator?.coversOutgoing(type) ? authenticator.chunkLength : 0;
+  #addMark(): void {
+    writeMark(this.buffer, this.#position, this.#envelope.verificationTag);
+    this.#position += MARK_LENGTH;
+    this.#isMarkDue = false;
   }
 }

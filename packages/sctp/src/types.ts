@@ -39,7 +39,7 @@ export interface AuthenticationOptions {
   /**
    * Anyone on the path can compute key 0. With this, the chunks that could make data vanish
    * unnoticed are discarded under it: both kinds of FORWARD TSN, RE-CONFIG and ASCONF.
-   * It needs `chunkTypes: 'all'`.
+   * SACKs stay under it until it is removed. It needs `chunkTypes: 'all'`.
    *
    * @internal
    */

@@ -19,7 +19,7 @@ const OPTIONS = { authentication: { chunkTypes: [], hmacs: ['sha256'] }, initial
 const connected = (ofA = [], ofB = [], conditions = {}) =>
   new MultihomedPair(ofA, ofB, { both: OPTIONS, ...conditions }).settle();
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
-const chunkOf = ({ bytes }) => hex(bytes.subarray(12 + 40));
+const chunkOf = ({ bytes }) => hex(bytes.subarray(12 + 40, -8));
 
 function change(pair: MultihomedPair, ...changes) {
   for (const [action, host] of changes) pair.a.association.changeAddress(action, host);
@@ -33,8 +33,8 @@ describe('changing our addresses (RFC 5061 §5.1, §5.3)', () => {
     change(pair, ['add', '192.0.2.1']);
     const [request, answer] = [pair.packetWith('a', 'ASCONF'), pair.packetWith('b', 'ASCONF-ACK')];
     expect([request.names, answer.names]).toEqual([
-      ['AUTH', 'ASCONF'],
-      ['AUTH', 'ASCONF-ACK'],
+      ['AUTH', 'ASCONF', 'PAD'],
+      ['AUTH', 'ASCONF-ACK', 'PAD'],
     ]);
     expect(chunkOf(request)).toBe(
       'c1000020 00000001 000500080a000001 c0010010 00000001 00050008c0000201'.replaceAll(' ', ''),
@@ -236,7 +236,7 @@ describe("a NAT's new port, with SCTP-AUTH (RFC 6951 §5.4)", () => {
     reflected.writeUInt32BE(pair.b.association.localTag, 4);
     pair.log.length = 0;
     pair.injectAtB(withChecksum(reflected), REBOUND);
-    expect([pair.log, portOf(pair), pair.b.stats.discards.authentication]).toEqual([[], A.port, 0]);
+    expect([pair.log, portOf(pair), pair.b.stats.discards.authentication]).toEqual([[], A.port, 1]);
   });
 
   it('is followed for an idle peer, once it has returned a nonce', () => {

@@ -114,7 +114,7 @@ describe("with 'all'", () => {
     pair.network.runFor(100);
     const bare = pair.log.filter(({ names }) => names[0] !== 'AUTH').flatMap(({ names }) => names);
     expect(bare).toEqual(['INIT', 'INIT ACK', 'SHUTDOWN COMPLETE']);
-    expect(new Set(pair.log.flatMap(({ names }) => names)).size).toBe(14);
+    expect(new Set(pair.log.flatMap(({ names }) => names)).size).toBe(15);
   });
 
   it('no unauthenticated packet changes a live association, or gets an answer', () => {
@@ -219,9 +219,9 @@ describe("with 'all'", () => {
     }
     const fromA = pair.log.filter(({ from }) => from === 'a').slice(2);
     expect(fromA.map((packet) => [keyOf(packet), ...packet.names.slice(1)])).toEqual([
-      [1, 'SACK'],
-      [2, 'I-DATA'],
-      [1, 'SACK', 'I-DATA'],
+      [1, 'SACK', 'PAD'],
+      [2, 'PAD', 'I-DATA'],
+      [1, 'SACK', 'PAD', 'I-DATA'],
     ]);
   });
 

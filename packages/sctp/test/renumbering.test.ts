@@ -32,7 +32,9 @@ function renumber(pair: MultihomedPair) {
 }
 
 const sentTo = (pair: MultihomedPair, host: string) =>
-  pair.log.filter(({ to }) => to === host).map(({ names }) => names.at(-1));
+  pair.log
+    .filter(({ to }) => to === host)
+    .map(({ names }) => names.findLast((name) => name !== 'PAD'));
 
 describe('a peer whose only address is unconfirmed (RFC 5061 §5.3.2)', () => {
   it('gets its ASCONF-ACK, without which it may not answer our heartbeat (F1)', () => {

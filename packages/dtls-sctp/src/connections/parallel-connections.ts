@@ -47,6 +47,8 @@ export class ParallelConnections {
   readonly #parts: ConnectionParts;
   #state: State;
   #progressed = false;
+  /** Set when the first connection is retired. */
+  #lackedFirstRecord: boolean | undefined;
   /** Connection IDs of handshakes given up since the last that succeeded. */
   readonly #staleIds = new Set<number>();
 
@@ -77,6 +79,11 @@ export class ParallelConnections {
   /** The connection that protects user messages. */
   get sealing(): Connection | undefined {
     return this.retirement?.sealingConnection ?? this.current;
+  }
+
+  /** Of the first connection. */
+  get lacksFirstRecord(): boolean {
+    return this.#lackedFirstRecord ?? this.all[0].dtls.lacksFirstRecord;
   }
 
   get isSingle(): boolean {
@@ -328,6 +335,7 @@ export class ParallelConnections {
 
   #retire(): void {
     if (this.#state.kind !== 'retiring') return;
+    this.#lackedFirstRecord = this.lacksFirstRecord;
     this.#parts.keys.expunge(this.#state.retirement.old);
     this.#state = { kind: 'single', current: this.#state.current };
   }

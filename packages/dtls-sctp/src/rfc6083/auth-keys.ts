@@ -55,10 +55,15 @@ export class AuthKeys {
   }
 
   /** The peer has the new key and has sent its Finished, so the old key goes. */
-  settle({ keyId }: Connection): void {
+  settle({ keyId, role }: Connection, now: number): void {
     this.#association.setActiveKey(keyId);
-    if (this.settledKeyId === EMPTY_KEY_ID) removeEmptyKey(this.#association);
-    else this.#association.removeKey(this.settledKeyId);
+    if (this.settledKeyId === EMPTY_KEY_ID) {
+      removeEmptyKey(this.#association);
+      // Linux acknowledges a client's Finished before OpenSSL has changed the key.
+      this.#association.checkTsns(now, role === 'client');
+    } else {
+      this.#association.removeKey(this.settledKeyId);
+    }
     this.settledKeyId = keyId;
     this.#isOnTrial = false;
   }

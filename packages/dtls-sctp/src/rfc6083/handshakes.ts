@@ -174,7 +174,7 @@ export class Handshakes {
     // Until SCTP has taken our ChangeCipherSpec, it needs the old key.
     if (!this.#parts.lane.allSent) return;
     this.#state = { kind: 'steady', current: state.next };
-    keys.settle(state.next);
+    keys.settle(state.next, now);
     this.#observer.established(state.next, !state.current, now);
   }
 

@@ -34,6 +34,10 @@ export class Rfc6083Protection implements Protection {
     return this.#handshakes.sealing;
   }
 
+  get lacksFirstRecord(): boolean {
+    return this.current?.dtls.lacksFirstRecord ?? false;
+  }
+
   get acceptsMessages(): boolean {
     return this.#closing.acceptsMessages;
   }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Chunk } from '../support/wiretap.ts';
-import { chunk, MODES, OnPath, otherRole, ROLES, type Role } from './on-path.ts';
+import { chunk, filler, MODES, OnPath, otherRole, ROLES, type Role } from './on-path.ts';
 
 const [RETIRED_KEY, LIVE_KEY, UNKNOWN_KEY] = [1, 2, 3];
 const UNHARMED = {
@@ -75,4 +75,23 @@ describe.for(MODES)('in the mode of %s', (mode) => {
       expect(outcome).not.toEqual(UNHARMED);
     },
   );
+
+  // These are signed with the live key, to stand for what a peer with fewer checks has believed.
+  test.for([
+    ['a gap', 'client', (tsn: number) => chunk(Chunk.sack, 0, tsn, 2 ** 20, 0)],
+    ['a stream that is held up', 'server', filler],
+  ] as const)('a lost message that leaves %s is an error at the close', ([, target, forge]) => {
+    const path = new OnPath(mode).connect();
+    const { network, client, server, runUntil } = path.pair;
+    client.send('first');
+    network.runFor(1000);
+    const [{ data }] = path.intercept(() => client.send('lost'));
+    path.inject(target, path.sign(forge(data[0].tsn), 1));
+    network.runFor(1000);
+    if (target === 'server') client.send('behind it');
+    client.shutdown();
+    runUntil((side) => side.closed);
+    expect(server.texts).toEqual(['first']);
+    expect(server.error?.message).toContain('has never arrived');
+  });
 });

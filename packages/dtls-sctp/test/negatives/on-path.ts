@@ -98,3 +98,6 @@ export function chunk(type: number, flags: number, ...words: number[]) {
   for (const [index, word] of words.entries()) bytes.writeUInt32BE(word >>> 0, 4 + 4 * index);
   return bytes;
 }
+
+/** For a stream that does not exist, so SCTP acknowledges it and tells nobody. */
+export const filler = (tsn: number) => chunk(Chunk.iData, 7, tsn, 0xffff << 16, 0, 0, 0);

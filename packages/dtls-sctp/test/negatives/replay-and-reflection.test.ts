@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { Chunk, type TappedPacket } from '../support/wiretap.ts';
-import { MODES, OnPath, type Role } from './on-path.ts';
+import { MODES, OnPath } from './on-path.ts';
 
 const I_FORWARD_TSN = 194;
+const SAME_TSNS = { client: { initialTsn: 0 }, server: { initialTsn: 0 } };
 const holds = (type: number) => (packet: TappedPacket) =>
   packet.chunks.some((chunk) => chunk.type === type);
 
@@ -46,7 +47,7 @@ describe.for(MODES)('in the mode of %s', (mode) => {
   });
 
   test('reflecting every packet as it leaves changes nothing', () => {
-    const path = new OnPath(mode).connect();
+    const path = new OnPath(mode, SAME_TSNS).connect();
     path.keep = (packet) => {
       path.reflect(packet);
       return true;
@@ -56,35 +57,34 @@ describe.for(MODES)('in the mode of %s', (mode) => {
   });
 
   describe('once the TSNs of the two directions have met', () => {
-    /** `leader` has sent ten chunks more than the other side. */
-    function meet(leader: Role) {
-      const path = new OnPath(mode, {
-        client: { initialTsn: 0 },
-        server: { initialTsn: 0 },
-      }).connect();
-      for (let count = 0; count < 10; count++) path.pair[leader].send('ahead');
-      path.pair.network.runFor(1000);
+    /** The server has sent ten chunks more than the client, and given up the last. */
+    function meet() {
+      const path = new OnPath(mode, SAME_TSNS).connect();
+      const { network, server } = path.pair;
+      for (let count = 0; count < 9; count++) server.send('ahead'.repeat(300), { unordered: true });
+      network.runFor(1000);
+      path.intercept(() => server.send('given up', { maxRetransmissions: 0, unordered: true }));
+      network.runFor(3000);
       return path;
     }
 
-    test('a reflected SACK that loses a message is an error at its receiver', () => {
-      const path = meet('server');
+    test.for([
+      ['SACK', 'client', holds(Chunk.sack)],
+      ['FORWARD TSN', 'server', holds(I_FORWARD_TSN)],
+      ['fragment', 'server', ({ data }) => data.length === 1 && !data[0].first],
+    ] as const)('a reflected %s loses no message', ([, role, isWanted]) => {
+      const path = meet();
       const { network, client, server, runUntil } = path.pair;
-      const sack = path.packets.findLast(
-        (each) => each.from === 'client' && holds(Chunk.sack)(each),
-      )!;
-      const acknowledged = sack.chunks
-        .find(({ type }) => type === Chunk.sack)!
-        .value.readUInt32BE();
-      for (let tsn = 0; tsn < acknowledged; ) {
-        tsn = path.intercept(() => client.send('lost', { unordered: true }))[0].data[0].tsn;
-      }
-      path.reflect(sack);
-      network.runFor(0);
+      const reflected = path.packets.findLast((each) => each.from === role && isWanted(each))!;
+      const sent = Array.from({ length: 30 }, (_, index) => `lost ${index}`);
+      path.intercept(() => {
+        for (const text of sent) client.send(text, { unordered: true });
+      });
+      path.reflect(reflected);
+      network.runFor(10_000);
       client.shutdown();
       runUntil((side) => side.closed);
-      expect(server.texts).toEqual([]);
-      expect(server.error?.message).toContain('has never arrived');
+      expect([server.texts.sort(), server.error]).toEqual([sent.sort(), undefined]);
     });
   });
 });

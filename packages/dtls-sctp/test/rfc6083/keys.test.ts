@@ -108,6 +108,29 @@ test('scenario 14: two Sealane ends with different labels both name the option',
   for (const { error } of both) expect(error?.message).toContain('rfc6083LabelBug');
 });
 
+describe('the first message, to a server that acknowledged Finished under the empty key,', () => {
+  function connect() {
+    const rig = meetOldPeer('client', { quirks: { readDelay: 30 } });
+    rig.ours.send('first');
+    rig.network.runUntil(() => rig.ours.connected);
+    return rig;
+  }
+
+  test('waits one round trip, and no timer', () => {
+    const { peer, network } = connect();
+    network.runFor(100);
+    expect(peer.texts).toEqual(['first']);
+  });
+
+  test('leaves if the server answers with SHUTDOWN and no SACK', () => {
+    const { ours, peer, network } = connect();
+    tap(network, ({ from, data }) => from === 'server' || data.every(({ ppid }) => ppid === 46));
+    peer.association.shutdown(network.now);
+    network.runFor(5000);
+    expect([ours.session.stats().recordsSealed, ours.closed]).toEqual([1, true]);
+  });
+});
+
 test('§4.8: key 1 follows key 65535', () => {
   const pair = createPair({ version: '1.2', both: { ...ONLY, initialKeyId: 65_535 } });
   pair.runUntil((side) => side.connected);

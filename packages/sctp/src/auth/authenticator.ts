@@ -1,11 +1,11 @@
 import { type CryptoProvider, HASH_LENGTHS, type Mac } from '@sealane/crypto';
-import { concatBytes, readUint32 } from '@sealane/wire';
+import { concatBytes } from '@sealane/wire';
 import { AUTH_HEADER_LENGTH, HMAC_IDENTIFIERS, readAuth, writeAuth } from '../packet/auth.ts';
-import { CHUNK_HEADER_LENGTH, ChunkType } from '../packet/chunk.ts';
-import type { KeyId, Tsn } from '../packet/numbers.ts';
+import { ChunkType } from '../packet/chunk.ts';
+import type { KeyId } from '../packet/numbers.ts';
 import type { HmacAlgorithm } from '../types.ts';
+import { MARK_LENGTH } from './direction-mark.ts';
 import type { KeyRing } from './key-ring.ts';
-import { OwnForwards } from './own-forwards.ts';
 import { type AuthenticationPolicy, hmacNamed } from './policy.ts';
 
 /** What the two INITs settled about SCTP-AUTH. */
@@ -43,7 +43,6 @@ export class Authenticator {
   /** For each chunk type, the directions in which it must be authenticated. */
   readonly #directions = new Uint8Array(256);
   readonly #macs = new Map<KeyId, Partial<Record<HmacAlgorithm, Mac>>>();
-  #ownForwards: OwnForwards | undefined;
 
   constructor(crypto: CryptoProvider, keys: KeyRing, terms: AuthenticationTerms) {
     this.keys = keys;
@@ -60,25 +59,16 @@ export class Authenticator {
   /** Whether we take a chunk of this type that came under this key, or under none. */
   accepts(chunkType: number, keyId: KeyId | undefined): boolean {
     if (keyId === undefined) return (this.#directions[chunkType] & INCOMING) === 0;
-    return keyId !== 0 || !this.#terms.policy.distrustEmptyKey || !NEED_A_SECRET.has(chunkType);
+    return this.trusts(keyId) || !NEED_A_SECRET.has(chunkType);
   }
 
-  coversOutgoing(chunkType: number): boolean {
-    return (this.#directions[chunkType] & OUTGOING) !== 0;
+  trusts(keyId: KeyId): boolean {
+    return keyId !== 0 || !this.#terms.policy.distrustEmptyKey;
   }
 
-  /** A control chunk is leaving under this key. */
-  noteSent(chunk: Uint8Array, keyId: KeyId): void {
-    const isForward = chunk[0] === ChunkType.forwardTsn || chunk[0] === ChunkType.iForwardTsn;
-    // Under the empty key, whoever can reflect a chunk can also forge one.
-    if (!isForward || keyId === 0) return;
-    this.#ownForwards ??= new OwnForwards();
-    this.#ownForwards.note(keyId, readUint32(chunk, CHUNK_HEADER_LENGTH) as Tsn);
-  }
-
-  /** Whether a FORWARD TSN could be one of ours, sent back to us. */
-  mayHaveForwarded(keyId: KeyId, newCumulativeTsn: Tsn): boolean {
-    return this.#ownForwards?.mayInclude(keyId, newCumulativeTsn) ?? false;
+  /** The room that sending a chunk of this type takes for an AUTH chunk and its mark, if any. */
+  overheadFor(chunkType: number): number {
+    return this.#directions[chunkType] & OUTGOING ? this.chunkLength + MARK_LENGTH : 0;
   }
 
   /** Writes the AUTH chunk at `offset`, for the chunks that follow it up to `end`. */
@@ -106,7 +96,6 @@ export class Authenticator {
   forget(keyId: KeyId): void {
     for (const mac of Object.values(this.#macs.get(keyId) ?? {})) mac.destroy();
     this.#macs.delete(keyId);
-    this.#ownForwards?.forget(keyId);
   }
 
   destroy(): void {

@@ -44,13 +44,14 @@ export class TsnCheck {
   }
 
   /** Asks for such a SACK from now on, unless one comes by itself. */
-  insist(now: number): void {
+  insist(now: number, atOnce: boolean): void {
     if (this.hasPassed) return;
+    this.#isDue = atOnce;
     this.#interval = this.#paths.current.roundTrip.timeout;
     this.#timer.start(now, this.#interval);
   }
 
-  /** After the sender has had the SACK. It does not look into one that is out of date. */
+  /** After the sender has had the SACK or SHUTDOWN. It does not look into one that is out of date. */
   noteSack(cumulativeTsnAck: Tsn, keyId: KeyId | undefined): void {
     if (this.hasPassed || !keyId) return;
     if (tsnDistance(cumulativeTsnAck, this.#sender.cumulativeTsnAck) < 0) return;

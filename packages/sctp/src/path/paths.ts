@@ -46,7 +46,7 @@ export class Paths {
     this.#settings = settings;
     this.#events = events;
     this.#errors = new ErrorCounter(settings.timers);
-    this.#authLength = authenticator?.coversOutgoing(dataType) ? authenticator.chunkLength : 0;
+    this.#authLength = authenticator?.overheadFor(dataType) ?? 0;
     this.primary = new Path(settings, route, this.#authLength, now);
     this.current = this.primary;
     this.all = [this.primary];

@@ -91,8 +91,6 @@ export class ReturnRoute {
   }
 
   handleHeartbeat(packet: Uint8Array, offset: number, source: Route | undefined): void {
-    // One key signs both directions, so we could be made to answer our own probe.
-    if (this.#awaits(readHeartbeatInfo(packet, offset))) return;
     const { all } = this.#parts.paths;
     const known = all.some(({ route }) => route?.remoteHost === source?.remoteHost);
     this.answer(encodeHeartbeatAck(packet, offset), known ? source : undefined);

@@ -31,18 +31,11 @@ export class AddressAnswers {
   readonly #parts: AddressParts;
   /** The latest ASCONF-ACKs, newest first. */
   #answers: readonly Uint8Array[] = [];
-  readonly #first: number;
   #expected: number;
 
   constructor(parts: AddressParts, peerInitialTsn: number) {
     this.#parts = parts;
-    this.#first = peerInitialTsn;
     this.#expected = peerInitialTsn;
-  }
-
-  hasAnswered(sequenceNumber: number): boolean {
-    const index = serialDistance32(sequenceNumber, this.#first);
-    return index >= 0 && index < serialDistance32(this.#expected, this.#first);
   }
 
   /** Returns the ASCONF-ACK, if there is to be one. A replay gets the old one, and does nothing. */

@@ -25,8 +25,7 @@ export class AddressChanges {
   /** An ASCONF or ASCONF-ACK that has been authenticated. */
   handleChunk(packet: Uint8Array, offset: number, source: Route, now: number): void {
     if (packet[offset] === ChunkType.asconfAck) {
-      const ack = readAsconf(packet, offset);
-      this.requests.handleAck(ack, this.#answers.hasAnswered(ack.sequenceNumber), now);
+      this.requests.handleAck(readAsconf(packet, offset), now);
     } else if (!this.#shutdown.isAcknowledged) {
       const answer = this.#answers.handle(packet, offset, source, now);
       if (answer) this.#returnRoute.answer(answer, source);

@@ -87,11 +87,10 @@ export class AddressRequests {
     return fromNew ? createRoute(localHost, remoteHost, remotePort) : path.route;
   }
 
-  /** `mayBeOurs`: we have sent an ASCONF-ACK of this number, and one key signs both directions. */
-  handleAck({ sequenceNumber, parameters }: Asconf, mayBeOurs: boolean, now: number): void {
+  handleAck({ sequenceNumber, parameters }: Asconf, now: number): void {
     const distance = serialDistance32(sequenceNumber, this.#sequenceNumber);
     const exchange = this.#exchange;
-    if (distance >= 0 && !exchange && !mayBeOurs) {
+    if (distance >= 0 && !exchange) {
       const cause = { type: CauseCode.illegalAsconfAck, value: EMPTY_BYTES };
       throw protocolViolation('it acknowledged an ASCONF that was never sent', cause);
     }

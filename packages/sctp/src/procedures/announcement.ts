@@ -5,7 +5,7 @@ import { encodeAddress, isAddressParameter } from '../packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
 import type { Init } from '../packet/init.ts';
-import { type Tsn, tsnAfter, type VerificationTag } from '../packet/numbers.ts';
+import type { Tsn, VerificationTag } from '../packet/numbers.ts';
 import {
   encodeUint32,
   findParameter,
@@ -69,16 +69,6 @@ export function chooseIdentity({ crypto, initialTsn, authentication }: Settings)
     initialTsn: (initialTsn ?? readUint32(bytes, 4)) as Tsn,
     random: authentication ? bytes.subarray(8) : EMPTY_BYTES,
   };
-}
-
-/**
- * One SCTP-AUTH key signs both directions, so only its TSN shows whose a chunk is. This moves our
- * first TSN to a random place in the quarter of their range that lies farthest from the peer's.
- */
-export function facingPeer(settings: Settings, identity: Identity, peerInitialTsn: Tsn): Identity {
-  if (!settings.authentication || settings.initialTsn !== undefined) return identity;
-  const steps = 2 ** 31 - 2 ** 29 + (identity.initialTsn % 2 ** 30);
-  return { ...identity, initialTsn: tsnAfter(peerInitialTsn, steps) };
 }
 
 /** Unless asked to, it names no address (RFC 8261 §6.1, RFC 6951 §5.7). */

@@ -12,8 +12,8 @@ import { ControlTimer } from '../path/control-timer.ts';
 import type { Paths } from '../path/paths.ts';
 import type { Sender } from '../send/sender.ts';
 
-/** Leaves room for an AUTH chunk that the data might not need. */
-const MARGIN = 40;
+/** Leaves room for an AUTH chunk and its mark, which the data might not need. */
+const MARGIN = 48;
 
 export type RequestBody =
   | {
@@ -81,10 +81,6 @@ export class ReConfigRequests {
     if (body.streamIds.length === 0) return true;
     const ours = new Set(body.streamIds);
     return streamIds.length > 0 && streamIds.every((id) => ours.has(id));
-  }
-
-  isUnderWay(sequenceNumber: number): boolean {
-    return this.#requestNumbered(sequenceNumber) !== undefined;
   }
 
   /** §5.2.7. */

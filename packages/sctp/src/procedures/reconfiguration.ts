@@ -113,11 +113,7 @@ export class Reconfiguration {
       if (parameter.kind === 'outgoing-reset') this.#requests.handlePeerReset(parameter);
       let response = this.#answers.handleRequest(parameter, (request) => this.#perform(request));
       if (parameter.kind === 'tsn-reset') response = this.#withNextTsns(response);
-      // Our own request, reflected. Our refusal, reflected in turn, would pass for the peer's.
-      const isOurs =
-        response.result === ReConfigResult.badSequenceNumber &&
-        this.#requests.isUnderWay(parameter.requestSequenceNumber);
-      if (!isOurs) responses.push(response);
+      responses.push(response);
     }
     if (responses.length === 0) return;
     this.#parts.control.push(encodeReConfig(responses));

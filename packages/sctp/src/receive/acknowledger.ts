@@ -1,5 +1,5 @@
 import { ChunkType } from '../packet/chunk.ts';
-import type { Tsn } from '../packet/numbers.ts';
+import type { KeyId, Tsn } from '../packet/numbers.ts';
 import { SACK_ENTRY_LENGTH, SACK_HEADER_LENGTH, sackLength, writeSack } from '../packet/sack.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import { Timer } from '../timer.ts';
@@ -13,16 +13,19 @@ export class Acknowledger {
   readonly #tracker: TsnTracker;
   readonly #window: ReceiveWindow;
   readonly #delay: number;
+  readonly #keyId: KeyId | undefined;
   readonly #timer = new Timer();
   readonly #duplicates: Tsn[] = [];
   #due = false;
   /** §5.1: the first DATA chunk is acknowledged at once. */
   #first = true;
 
-  constructor(tracker: TsnTracker, window: ReceiveWindow, delay: number) {
+  /** SACKs go under `keyId` for as long as that key exists. */
+  constructor(tracker: TsnTracker, window: ReceiveWindow, delay: number, keyId?: KeyId) {
     this.#tracker = tracker;
     this.#window = window;
     this.#delay = delay;
+    this.#keyId = keyId;
   }
 
   get deadline(): number {
@@ -53,7 +56,7 @@ export class Acknowledger {
   write(packet: PacketWriter, bundling: boolean): void {
     if (!(this.#due || (bundling && this.#timer.running) || this.#window.updateDue)) return;
     const room = packet.room(ChunkType.sack) - SACK_HEADER_LENGTH;
-    if (room < 0) return;
+    if (room < 0 || !packet.allowsKey(this.#keyId)) return;
 
     const maxEntries = Math.floor(room / SACK_ENTRY_LENGTH);
     const gapBlocks = this.#tracker.gapBlocks(maxEntries);
@@ -66,7 +69,7 @@ export class Acknowledger {
       gapBlocks,
       duplicates,
     };
-    writeSack(packet.buffer, packet.reserve(ChunkType.sack, sackLength(sack)), sack);
+    writeSack(packet.buffer, packet.reserve(ChunkType.sack, sackLength(sack), this.#keyId), sack);
     duplicates.length = 0;
     this.#due = false;
     this.#timer.stop();

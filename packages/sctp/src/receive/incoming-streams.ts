@@ -23,6 +23,10 @@ export class IncomingStreams {
     return this.#lanes.size * LANE_BYTES + this.#context.messageCount * MESSAGE_BYTES;
   }
 
+  get isHeldUp(): boolean {
+    return [...this.#lanes.values()].some((lane) => lane.isHeldUp);
+  }
+
   addStreams(count: number): void {
     this.#maxMessages += count;
   }
@@ -41,17 +45,12 @@ export class IncomingStreams {
   }
 
   /** The chunk's message, begun if need be. One that has been skipped comes back as abandoned. */
-  messageOf(chunk: DataChunk): IncomingMessage {
+  messageOf(chunk: DataChunk, keyId: KeyId | undefined): IncomingMessage {
     const lane = this.#laneReaching(chunk);
-    const known = lane?.find(chunk.messageNumber);
-    if (known) return known;
-
-    const message = new IncomingMessage(chunk.streamId, chunk.unordered);
-    if (!lane) message.inTurn = true;
-    else if (lane.distanceTo(chunk.messageNumber) < 0) message.state = 'abandoned';
-    else lane.add(chunk.messageNumber, message);
-    if (this.#context.messageCount > this.#maxMessages) {
-      throw protocolViolation('it has begun too many messages without finishing them');
+    const message = lane?.find(chunk.messageNumber) ?? this.#begin(chunk, lane);
+    // A FORWARD TSN covers the first chunk of all that it skips, but a forgery under key 0 does not.
+    if (keyId && chunk.beginning && message.state === 'abandoned') {
+      throw protocolViolation(`a message number of stream ${chunk.streamId} has already been used`);
     }
     return message;
   }
@@ -86,6 +85,17 @@ export class IncomingStreams {
   /** Nothing more will come. The missing messages were not skipped, so none may pass them. */
   close(): void {
     for (const lane of this.#lanes.values()) lane.abandon();
+  }
+
+  #begin(chunk: DataChunk, lane: Lane | undefined): IncomingMessage {
+    const message = new IncomingMessage(chunk.streamId, chunk.unordered);
+    if (!lane) message.inTurn = true;
+    else if (lane.distanceTo(chunk.messageNumber) < 0) message.state = 'abandoned';
+    else lane.add(chunk.messageNumber, message);
+    if (this.#context.messageCount > this.#maxMessages) {
+      throw protocolViolation('it has begun too many messages without finishing them');
+    }
+    return message;
   }
 
   /** The chunk's lane, which then has its number within reach. Unordered DATA has no numbers. */

@@ -26,6 +26,11 @@ export class Lane {
     this.#context = context;
   }
 
+  /** A whole message waits for an earlier one. */
+  get isHeldUp(): boolean {
+    return [...(this.#messages?.values() ?? [])].some(({ state }) => state === 'complete');
+  }
+
   /** How far a message is ahead of the first that is still expected; negative if behind. */
   distanceTo(number: number): number {
     const shift = 32 - this.#context.numberBits;

@@ -24,7 +24,7 @@ export class ReassemblyByIdentifier implements Reassembly {
 
   add(chunk: DataChunk, keyId: KeyId | undefined): void {
     if (this.#streams.deliverAtOnce(chunk, keyId)) return;
-    const message = this.#streams.messageOf(chunk);
+    const message = this.#streams.messageOf(chunk, keyId);
     if (message.state === 'abandoned') {
       this.#delivery.drop(chunk);
       return;

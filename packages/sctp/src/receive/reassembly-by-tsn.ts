@@ -32,7 +32,7 @@ export class ReassemblyByTsn implements Reassembly {
 
   add(chunk: DataChunk, keyId: KeyId | undefined): void {
     if (this.#streams.deliverAtOnce(chunk, keyId)) return;
-    const message = chunk.beginning ? this.#begin(chunk) : take(this.#heads, chunk.tsn);
+    const message = chunk.beginning ? this.#begin(chunk, keyId) : take(this.#heads, chunk.tsn);
     if (!message) {
       this.#orphans.set(chunk.tsn | 0, this.#delivery.hold(chunk, keyId));
       return;
@@ -76,8 +76,8 @@ export class ReassemblyByTsn implements Reassembly {
     if (orphan) this.#delivery.drop(orphan.chunk);
   }
 
-  #begin(chunk: DataChunk): IncomingMessage {
-    const message = this.#streams.messageOf(chunk);
+  #begin(chunk: DataChunk, keyId: KeyId | undefined): IncomingMessage {
+    const message = this.#streams.messageOf(chunk, keyId);
     if (message.waitingBytes > 0 || message.messageId !== undefined) {
       throw protocolViolation(`two messages of stream ${chunk.streamId} have the same number`);
     }

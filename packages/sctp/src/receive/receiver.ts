@@ -32,6 +32,8 @@ export class Receiver {
   readonly acknowledger: Acknowledger;
   /** The key under which a chunk has come again that first came under the empty one. */
   resentUnder: KeyId | undefined;
+  /** A FORWARD TSN has taken effect. */
+  hasSkipped = false;
   readonly #delivery: Delivery;
   readonly #events: Queue<SctpEvent>;
   readonly #counters: Counters;
@@ -55,7 +57,9 @@ export class Receiver {
     this.#events = events;
     this.#counters = counters;
     this.#tracker = new TsnTracker(terms.peer.initialTsn);
-    this.acknowledger = new Acknowledger(this.#tracker, delivery.window, delayedAck);
+    // A SACK under a secret key tells the peer's TsnCheck that no forgery can take a TSN any more.
+    const sackKeyId = terms.authentication?.policy.distrustEmptyKey ? (0 as KeyId) : undefined;
+    this.acknowledger = new Acknowledger(this.#tracker, delivery.window, delayedAck, sackKeyId);
     this.#streams = new IncomingStreams(delivery, terms.inboundStreams, terms.interleaving);
     this.#reassembly = terms.interleaving
       ? new ReassemblyByIdentifier(this.#streams, delivery)
@@ -66,8 +70,8 @@ export class Receiver {
     return this.#tracker.cumulative;
   }
 
-  get hasGaps(): boolean {
-    return this.#tracker.hasGaps;
+  get isMissingData(): boolean {
+    return this.#tracker.hasGaps || this.#streams.isHeldUp;
   }
 
   get isResetDeferred(): boolean {
@@ -130,6 +134,7 @@ export class Receiver {
     this.acknowledger.acknowledgeNow();
     if (tsnDistance(newCumulativeTsn, this.#tracker.cumulative) <= 0) return;
     this.#tracker.forward(newCumulativeTsn);
+    this.hasSkipped = true;
     for (const message of skipped) {
       if (this.hasStream(message.streamId)) this.#streams.skip(message);
     }

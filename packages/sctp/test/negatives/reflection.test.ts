@@ -1,17 +1,12 @@
-// One SCTP-AUTH key signs both directions, so a side's own packets pass if they are sent back to it.
+// One SCTP-AUTH key signs both directions, so a side's own packets verify if they are sent back to it.
 
-import { routeBetween } from '@sealane/simulator';
+import { SealaneError } from '@sealane/wire';
 import { expect, test } from 'vitest';
-import { decodePacket, SctpEndpoint } from '../../src/index.ts';
-import { forge, initChunk, withChecksum } from '../support/forge.ts';
-import { A, AUTHENTICATED, B, optionsFor, Pair } from '../support/pair.ts';
+import { withChecksum } from '../support/forge.ts';
+import { A, AUTHENTICATED, B, Pair } from '../support/pair.ts';
 
 function connect(a = {}, b = {}) {
-  return new Pair({
-    both: AUTHENTICATED,
-    a: { initialTsn: 2 ** 30, ...a },
-    b: { initialTsn: 0, ...b },
-  }).connect();
+  return new Pair({ both: { ...AUTHENTICATED, initialTsn: 0 }, a, b }).connect();
 }
 
 function reflectAtB(pair: Pair, name: string) {
@@ -19,24 +14,21 @@ function reflectAtB(pair: Pair, name: string) {
   const reflected = Buffer.from(bytes);
   reflected.writeUInt32BE(pair.b.association.localTag, 4);
   pair.injectAtB(withChecksum(reflected));
-  expect(pair.b.stats.discards.authentication).toBe(0);
 }
 
-test('a listener begins its TSNs far from those of the peer, and still at random', () => {
-  const endpoint = new SctpEndpoint({ ...optionsFor(1, AUTHENTICATED), listen: true });
-  const parameters = [
-    { type: 0x8002, value: new Uint8Array(32) },
-    { type: 0x8004, value: Uint8Array.of(0, 3) },
-  ];
-  const distances = Array.from({ length: 50 }, (_, index) => {
-    const initialTsn = index * 85_000_000;
-    endpoint.handlePacket(forge(0, [initChunk({ initialTsn, parameters })]), 0, routeBetween(B, A));
-    const buffer = new Uint8Array(1200);
-    const [initAck] = decodePacket(buffer.subarray(0, endpoint.pollTransmit(buffer, 0))).chunks;
-    return Math.abs((initAck.initialTsn - initialTsn) | 0);
-  });
-  expect(Math.min(...distances)).toBeGreaterThanOrEqual(1.5 * 2 ** 30);
-  expect(new Set(distances).size).toBe(50);
+test('the mark is the last control chunk of its packet, but comes before an ABORT', () => {
+  const pair = connect();
+  pair.b.onEvent = ({ type }) => type === 'data' && pair.b.send('pong');
+  pair.a.send('ping');
+  pair.network.runFor(1000);
+  pair.b.association.abort(new SealaneError('ERR_TEST', 'enough'), pair.now);
+  pair.network.runFor(0);
+  expect(pair.log.flatMap(({ from, names }) => (from === 'b' ? names.join(', ') : []))).toEqual([
+    'INIT ACK',
+    'AUTH, COOKIE ACK, PAD',
+    'AUTH, SACK, PAD, I-DATA',
+    'AUTH, PAD, ABORT',
+  ]);
 });
 
 test('a reflected ASCONF-ACK does not abort', () => {
@@ -48,7 +40,7 @@ test('a reflected ASCONF-ACK does not abort', () => {
 });
 
 test('a reflected SHUTDOWN does not close before the peer has sent its data', () => {
-  const pair = connect({ initialTsn: 0 }, { initialTsn: 2 ** 30 });
+  const pair = connect();
   pair.dropNext('I-DATA');
   pair.a.send('still to come');
   pair.b.association.shutdown(pair.now);
@@ -59,12 +51,12 @@ test('a reflected SHUTDOWN does not close before the peer has sent its data', ()
   expect([pair.b.texts, pair.b.closed.error]).toEqual([['still to come'], undefined]);
 });
 
-test('a reflected stream reset cannot be made to refuse itself', () => {
+test('a reflected stream reset does not pass for that of the peer', () => {
   const pair = connect();
   pair.b.association.resetStream(1, pair.now);
   pair.network.runFor(0);
   reflectAtB(pair, 'RE-CONFIG');
-  reflectAtB(pair, 'RE-CONFIG');
   pair.network.runFor(1000);
   expect(pair.b.eventsOf('outgoing-reset')).toMatchObject([{ performed: true }]);
+  expect(pair.b.eventsOf('incoming-reset')).toEqual([]);
 });
