@@ -7,14 +7,13 @@ export const MIB = 2 ** 20;
  * `growth` bounds how far a line fitted to the samples after the warm-up may rise. `residue` bounds
  * what is left over the idle server's figure once all have gone: pools and a history stay.
  * The heap's figure includes some of the compiler's data, so `keptFailures` judges its residue.
- * An allocator need not hand pages back, so RSS has no residue. It also grows with the holes that
- * departed peers leave in V8's pages, so what lies outside those has a tighter bound of its own.
+ * An allocator need not hand pages back, so RSS has no residue.
  */
 export const BOUNDS = {
   heap: { growth: 3 * MIB, residue: Infinity },
   external: { growth: 2 * MIB, residue: 4 * MIB },
   native: { growth: 16 * MIB, residue: Infinity },
-  rss: { growth: 64 * MIB, residue: Infinity },
+  rss: { growth: 16 * MIB, residue: Infinity },
   descriptors: { growth: 4, residue: 0 },
   handles: { growth: 4, residue: 0 },
 };

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { Authenticator } from '../src/auth/authenticator.ts';
 import { KeyRing } from '../src/auth/key-ring.ts';
 import { joinKeyVectors } from '../src/auth/key-vectors.ts';
-import { hmacNamed, resolvePolicy } from '../src/auth/policy.ts';
+import { hmacNamed, listChunkTypes, resolvePolicy } from '../src/auth/policy.ts';
 import { decodePacket } from '../src/index.ts';
 import { readAuth } from '../src/packet/auth.ts';
 import { ChunkType, encodeChunk } from '../src/packet/chunk.ts';
@@ -45,6 +45,19 @@ describe('the captured traffic of Linux and usrsctp', () => {
       }
     }
     expect([...checked].sort()).toEqual(['sha1 0', 'sha1 1', 'sha256 0', 'sha256 1']);
+  });
+});
+
+describe("a peer's list of chunk types", () => {
+  const everyType = Array.from({ length: 256 }, (_, type) => type);
+
+  it('is shared by all that list every type, in whatever order', () => {
+    expect(listChunkTypes(everyType.toReversed())).toBe(listChunkTypes(everyType));
+  });
+
+  it('is not taken for the whole list because repeats make it as long', () => {
+    const asLong = listChunkTypes(everyType).map((type) => type || ChunkType.sack);
+    expect(listChunkTypes(asLong)).not.toContain(ChunkType.data);
   });
 });
 

@@ -30,7 +30,18 @@ function canBeListed(type: number): boolean {
   return type !== init && type !== initAck && type !== shutdownComplete && type !== auth;
 }
 
-const ALL_CHUNK_TYPES = Array.from({ length: 256 }, (_, type) => type).filter(canBeListed);
+const ALL_CHUNK_TYPES = Object.freeze(
+  Array.from({ length: 256 }, (_, type) => type).filter(canBeListed),
+);
+
+/**
+ * Peers that list every type share one list. A copy of 3 KiB for each seldom fits the holes that
+ * others leave in V8's pages, so the process would grow as peers come and go.
+ */
+export function listChunkTypes(types: Iterable<number>): readonly number[] {
+  const list = [...new Set(types)].filter(canBeListed);
+  return list.length === ALL_CHUNK_TYPES.length ? ALL_CHUNK_TYPES : list;
+}
 
 export function resolvePolicy(options: AuthenticationOptions): AuthenticationPolicy {
   const { chunkTypes, hmacs, sha1AsLastResort = false, distrustEmptyKey = false } = options;
@@ -89,7 +100,7 @@ export function readPeerAuthentication(
   if (!identifiers || !findParameter(parameters, ParameterType.random)) return undefined;
   const chunkTypes = findParameter(parameters, ParameterType.chunkList) ?? [];
   return {
-    chunkTypes: [...chunkTypes].filter(canBeListed),
+    chunkTypes: listChunkTypes(chunkTypes),
     hmacs: readUint16List(identifiers).flatMap((identifier) => hmacNamed(identifier) ?? []),
   };
 }

@@ -3,7 +3,7 @@ import { EMPTY_BYTES, SealaneError } from '@sealane/wire';
 import { type AuthenticationTerms, Authenticator } from '../auth/authenticator.ts';
 import type { KeyRing } from '../auth/key-ring.ts';
 import { joinKeyVectors } from '../auth/key-vectors.ts';
-import { chooseHmac, policyFor, RANDOM_LENGTH } from '../auth/policy.ts';
+import { chooseHmac, listChunkTypes, policyFor, RANDOM_LENGTH } from '../auth/policy.ts';
 import { Abort, protocolViolation } from '../errors.ts';
 import { readAddresses } from '../packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
@@ -82,7 +82,7 @@ export function negotiate(settings: Settings, local: Identity, peer: Init): Term
       sendHmac,
       // RFC 5061 §4.1: ours are authenticated whether or not the peer has asked.
       peerChunkTypes: addressReconfiguration
-        ? [...peerAuth.chunkTypes, ...ASCONF_CHUNK_TYPES]
+        ? listChunkTypes([...peerAuth.chunkTypes, ...ASCONF_CHUNK_TYPES])
         : peerAuth.chunkTypes,
       keyVectors: joinKeyVectors(announce(settings, local).parameters, peer.parameters),
     },
