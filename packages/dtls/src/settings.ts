@@ -141,5 +141,5 @@ function resolveServerName(name: string | undefined): string | undefined {
 }
 
 function check(condition: unknown, advice: string): asserts condition {
-  if (!condition) throw new SealaneError('ERR_DTLS_OPTIONS', `bad DTLS options: ${advice}`);
+  if (!condition) throw new SealaneError('ERR_INVALID_ARGUMENT', `bad DTLS options: ${advice}`);
 }
