@@ -150,6 +150,22 @@ describe('a peer that breaks the rules', () => {
     ]);
   });
 
+  it.each([
+    ['no Heartbeat Info', []],
+    ['a parameter longer than its chunk', [0, 1, 0, 99]],
+  ])('gets no echo of a HEARTBEAT with %s, during or after the handshake', (_, value) => {
+    const client = new Puppet();
+    client.side.association.connect(0);
+    client.tag = client.poll()[0].initiateTag;
+    const parameters = [{ type: 7, value: new Uint8Array(8) }];
+    client.say(initChunk({ parameters }, ChunkType.initAck));
+
+    for (const peer of [client, new Puppet().connect()]) {
+      expect(peer.say(encodeChunk(ChunkType.heartbeat, Uint8Array.from(value)))).toEqual([]);
+      expect(names(peer.say(encodeHeartbeat(new Uint8Array(4))))).toEqual(['HEARTBEAT ACK']);
+    }
+  });
+
   it('gets a bounded number of answers to a packet full of heartbeats', () => {
     const heartbeats = Array(100).fill(encodeHeartbeat(new Uint8Array(0)));
     expect(names(new Puppet().connect().say(...heartbeats))).toEqual(

@@ -18,7 +18,9 @@ export function encodeHeartbeat(info: Uint8Array): Uint8Array {
   return encodeChunk(ChunkType.heartbeat, value);
 }
 
-/** The answer to the HEARTBEAT at `offset`: all its parameters, unchanged. */
+/** The answer to the HEARTBEAT at `offset`: all its parameters, unchanged. Throws a DecodeError. */
 export function encodeHeartbeatAck(packet: Uint8Array, offset: number): Uint8Array {
+  // Echoed unread, a malformed chunk would become one of ours.
+  readHeartbeatInfo(packet, offset);
   return encodeChunk(ChunkType.heartbeatAck, chunkValue(packet, offset));
 }
