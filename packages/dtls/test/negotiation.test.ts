@@ -221,7 +221,12 @@ describe('misuse', () => {
     [{ serverName: 'bücher.example' }, 'Punycode'],
     [{ keyLimits: { records: 0 } }, 'keyLimits'],
   ])('the options %j are refused', ([options, advice]) => {
-    expect(() => new Peer('server', options)).toThrow(advice);
+    expect(() => new Peer('server', options)).toThrow(
+      expect.objectContaining({
+        code: 'ERR_INVALID_ARGUMENT',
+        message: expect.stringContaining(advice),
+      }),
+    );
   });
 
   test('nothing can be sealed, exported or accepted before its time', () => {
