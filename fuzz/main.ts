@@ -29,7 +29,18 @@ const TARGETS: Record<string, string[]> = {
 const QUICK_MUTATIONS = 500;
 /** What libFuzzer says when all is well. */
 const CHATTER = /^(INFO: |Dictionary: |WARNING: Failed to find function)/;
-const NODE_FLAGS = ['--expose-gc', '--enable-source-maps', '--max-old-space-size=512'];
+const NODE_FLAGS = [
+  '--expose-gc',
+  '--enable-source-maps',
+  '--max-old-space-size=512',
+  // So that one collection releases buffers too.
+  '--no-concurrent-array-buffer-sweeping',
+  // Little outlives an input. Without these, V8 forgets the objects' shapes and compiles anew.
+  '--retain-maps-for-n-gc=1000000',
+  '--min-semi-space-size=16',
+  // Node 20 would spend most of a short run on optimising. Later versions lack the flag.
+  ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=1000000'] : []),
+];
 
 const command = new Command('npm run fuzz --')
   .description('Fuzz the parsers and state machines: see fuzz/README.md.')

@@ -10,6 +10,7 @@
 
 int LLVMFuzzerRunDriver(int *argc, char ***argv, int (*test)(const uint8_t *, size_t));
 void __sanitizer_cov_8bit_counters_init(uint8_t *start, uint8_t *end);
+void suggest_mutation(const uint8_t *data, size_t size);
 
 static ucontext_t script, fuzzer;
 static char stack[8 << 20];
@@ -58,9 +59,17 @@ static napi_value start(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-// next(): Buffer. libFuzzer first reads what the last input left in the counters.
+// next(suggestion?: Buffer): Buffer. libFuzzer first reads what the last input left in the
+// counters. If it then asks for a mutation, it is given the suggestion.
 static napi_value next(napi_env env, napi_callback_info info) {
-  napi_value copy = NULL;
+  napi_value parameter, copy = NULL;
+  size_t parameter_count = 1, suggestion_size = 0;
+  void *suggestion = NULL;
+  bool is_buffer = false;
+  napi_get_cb_info(env, info, &parameter_count, &parameter, NULL, NULL);
+  napi_is_buffer(env, parameter, &is_buffer);
+  if (is_buffer) napi_get_buffer_info(env, parameter, &suggestion, &suggestion_size);
+  suggest_mutation(suggestion, suggestion_size);
   swapcontext(&script, &fuzzer);
   napi_create_buffer_copy(env, input_size, input, NULL, &copy);
   return copy;

@@ -16,9 +16,8 @@ function memoryInUse(): number {
   return heap + buffers;
 }
 
-/** What survives a full collection. Buffers are released only by the one after. */
+/** What survives a full collection. */
 export function liveMemory(): number {
-  gc?.();
   gc?.();
   return memoryInUse();
 }

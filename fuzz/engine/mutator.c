@@ -11,14 +11,24 @@ static const uint8_t MARK[] = {0xf5, 0x7e, 0x9b};
 #define MAX_NEW_STEP_SIZE 16
 #define MAX_COPIED_SIZE 4096
 #define MAX_GROWTH 64
+#define MAX_SHORTENING 4
 
-enum { ADD, ADD_LAST, REMOVE, REPEAT, MOVE, CHANGE_STEP, CHANGE_ANYTHING };
+enum { ADD, ADD_LAST, REMOVE, REPEAT, MOVE, SHORTEN, CHANGE_STEP, CHANGE_ANYTHING };
 
-// Half are for the order of the steps, and half for the parsers.
+// About half are for the order of the steps, and half for the parsers.
 static const int MUTATIONS[] = {
-    ADD,         ADD_LAST,    REMOVE,      REPEAT,          MOVE,
+    ADD,         ADD_LAST,    REMOVE,      REPEAT,          MOVE,            SHORTEN,
     CHANGE_STEP, CHANGE_STEP, CHANGE_STEP, CHANGE_ANYTHING, CHANGE_ANYTHING,
 };
+
+static const uint8_t *suggestion;
+static size_t suggestion_size;
+
+// A whole input, made by comparisons.ts, to stand for the next mutation. It is not copied yet.
+void suggest_mutation(const uint8_t *data, size_t size) {
+  suggestion = data;
+  suggestion_size = size;
+}
 
 // Where the first step at or after `from` begins, or `size`.
 static size_t boundary_from(const uint8_t *data, size_t size, size_t from) {
@@ -59,6 +69,11 @@ static size_t invent(uint8_t *step, unsigned *seed) {
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsigned seed) {
   static uint8_t step[MAX_COPIED_SIZE + MAX_GROWTH];
+  if (suggestion_size > 0 && suggestion_size <= max_size) {
+    memcpy(data, suggestion, suggestion_size);
+    return suggestion_size;
+  }
+
   const int mutation = MUTATIONS[rand_r(&seed) % (sizeof MUTATIONS / sizeof *MUTATIONS)];
   const size_t start = any_boundary(data, size, &seed);
   size_t step_size = boundary_from(data, size, start + 1) - start;
@@ -72,6 +87,11 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsi
              size + step_size + MAX_GROWTH <= max_size) {
     memcpy(step, data + start, step_size);
     if (mutation == REMOVE && step_size < size) return cut(data, size, start, step_size);
+    if (mutation == SHORTEN && step_size > sizeof MARK + MAX_SHORTENING) {
+      // A message that ends too soon. libFuzzer seldom erases at the very end.
+      const size_t count = 1 + rand_r(&seed) % MAX_SHORTENING;
+      return cut(data, size, start + step_size - count, count);
+    }
     if (mutation == MOVE || mutation == CHANGE_STEP) size = cut(data, size, start, step_size);
     if (mutation == MOVE || mutation == REPEAT) {
       return insert(data, size, any_boundary(data, size, &seed), step, step_size);

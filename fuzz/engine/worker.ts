@@ -2,6 +2,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { SeededRandom } from '@sealane/simulator';
+import { comparisons } from './comparisons.ts';
 import { Findings } from './findings.ts';
 import { cpuTime, liveMemory, Meter } from './meter.ts';
 import { BRIDGE } from './paths.ts';
@@ -32,7 +34,7 @@ export interface Report {
 
 interface Bridge {
   start(parameters: string[], counters: Uint8Array): void;
-  next(): Buffer;
+  next(suggestion?: Buffer): Buffer;
   stop(): never;
 }
 
@@ -43,6 +45,8 @@ const HANG_SECONDS = 60;
 const MAX_LEAK = 48 * 1024 * 1024;
 /** In milliseconds of CPU: how often an input is weighed for no reason but chance. */
 const WEIGHING_INTERVAL = 2000;
+/** The share of mutations that come from comparisons, while those have any to suggest. */
+const SUGGESTED_SHARE = 0.25;
 
 export async function work(target: Target, counters: Uint8Array, job: Job): Promise<void> {
   const meter = new Meter(target);
@@ -55,29 +59,33 @@ export async function work(target: Target, counters: Uint8Array, job: Job): Prom
   const reached = counters.slice();
   const { bridge, stored } = startFuzzer(target, counters, job);
   const findings = new Findings(job.findings);
+  const random = new SeededRandom(job.seed);
+  // They wait for the end, because a forced collection makes V8 throw its optimised code away.
+  const toWeigh: Buffer[] = [];
 
   const memoryAtStart = liveMemory();
   const start = cpuTime();
   const end = start + 1000 * (job.seconds ?? Infinity);
   let weighAt = start;
   let executions = 0;
-  let input: Uint8Array = new Uint8Array();
+  let input: Buffer = Buffer.alloc(0);
   process.on('unhandledRejection', (error) => findings.add(error, input));
 
-  while (
-    executions <= stored ||
-    (executions < stored + (job.mutations ?? Infinity) && cpuTime() < end)
+  for (
+    let now = start;
+    executions <= stored || (executions < stored + (job.mutations ?? Infinity) && now < end);
+    now = cpuTime()
   ) {
-    input = bridge.next();
+    const isSuggested = executions > stored && random.chance(SUGGESTED_SHARE);
+    input = bridge.next(isSuggested ? comparisons.suggest(random) : undefined);
+    comparisons.begin(input);
     executions++;
     try {
       const isRecord = await meter.run(input);
       for (let index = 0; index < counters.length; index++) reached[index] |= counters[index];
-      if (!isRecord && cpuTime() < weighAt) continue;
-      const counted = counters.slice();
-      weighAt = cpuTime() + WEIGHING_INTERVAL;
-      await meter.weigh(input);
-      counters.set(counted);
+      if (!isRecord && now < weighAt) continue;
+      weighAt = now + WEIGHING_INTERVAL;
+      toWeigh.push(input);
     } catch (error) {
       findings.add(error, input);
       // Without coverage it stays out of the corpus, where it would fail again and again.
@@ -85,6 +93,10 @@ export async function work(target: Target, counters: Uint8Array, job: Job): Prom
     }
   }
 
+  comparisons.end();
+  for (const heavy of toWeigh.splice(0)) {
+    await meter.weigh(heavy).catch((error) => findings.add(error, heavy));
+  }
   const leak = liveMemory() - memoryAtStart;
   if (leak > MAX_LEAK) findings.add(new Error(`the run leaked ${leak} bytes`), input);
   const report: Report = {

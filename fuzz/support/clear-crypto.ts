@@ -1,6 +1,7 @@
 // With real cryptography no changed packet would get past its check. Under this provider records
 // travel in the clear and every proof holds, so whoever changes a packet is a peer with the keys.
 // A proof still fails where its first byte says so, and misuse throws as in the real providers.
+import { crc32c } from '@sealane/checksum';
 import {
   AEAD_TAG_LENGTH,
   type Aead,
@@ -68,8 +69,7 @@ export function clearCredentials(type: KeyType = 'P-256', length = 8): Credentia
 }
 
 function scramble(length: number, key: Uint8Array, data: Uint8Array): Uint8Array {
-  const absorb = (state: number, byte: number): number => Math.imul(state ^ byte, 0x01000193);
-  return new SeededRandom(data.reduce(absorb, key.reduce(absorb, 1))).bytes(length);
+  return new SeededRandom(crc32c(data, 0, data.length, crc32c(key))).bytes(length);
 }
 
 class ClearKey {

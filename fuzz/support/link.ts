@@ -48,11 +48,12 @@ export class Link {
   /** Mends the checksum, or the like, of a packet that the script has made or changed. */
   repair: (to: Side, bytes: Uint8Array) => Uint8Array = (_, bytes) => bytes;
   readonly #hosts: readonly Host[];
-  #deliveries = 0;
+  #deliveriesLeft: number;
   #timeouts = 0;
 
-  constructor(hosts: readonly Host[]) {
+  constructor(hosts: readonly Host[], maxDeliveries = MAX_DELIVERIES) {
     this.#hosts = hosts;
+    this.#deliveriesLeft = maxDeliveries;
   }
 
   poll(): void {
@@ -64,7 +65,7 @@ export class Link {
   }
 
   deliver(to: Side, bytes: Uint8Array, route = routeOf(to)): void {
-    if (++this.#deliveries > MAX_DELIVERIES) return;
+    if (--this.#deliveriesLeft < 0) return;
     const lent = new Uint8Array(bytes);
     this.#hosts[to].handlePacket(lent, this.now, route);
     this.poll();

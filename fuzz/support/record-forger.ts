@@ -34,7 +34,8 @@ export class RecordForger {
       if (length < 0) return;
       const end = offset + measureHeader(records[offset], this.#connectionIdLength);
       const header = new Uint8Array(records.subarray(offset, end));
-      const known = this.#headers.findIndex((other) => keyOf(other) === keyOf(header));
+      const key = keyOf(header);
+      const known = this.#headers.findIndex((other) => keyOf(other) === key);
       if (known >= 0) this.#headers.splice(known, 1);
       this.#headers.unshift(header);
       offset += length;

@@ -153,6 +153,8 @@ const SETUPS = [
 ];
 const STORIES: SessionStep[][] = [
   [['flow']],
+  // A control message that is written out, so that its bytes can be changed.
+  [['flow'], ['send', 0], ['flow'], ['sendControl', 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 3]],
   [['flow'], ['send', 0, 4], ['rekey', 0], ['send', 1], ['run', 5], ['close', 1], ['run', 5]],
   [
     ['flow'],

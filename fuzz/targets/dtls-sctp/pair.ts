@@ -12,6 +12,9 @@ import type { Choices } from '../../support/script.ts';
 import { withChecksum } from '../../support/sctp-packets.ts';
 import { HeldAssociation } from './held-association.ts';
 
+/** Enough for dozens of rekeys. A long wait brings ever more, which cost much and show nothing new. */
+const MAX_DELIVERIES = 400;
+
 export type Verdict = 'accept' | 'reject' | 'another-identity' | 'expiring';
 
 /** A session, with the handles by which the script gets behind its back. */
@@ -136,7 +139,8 @@ export class DtlsSctpPair {
       return new End(side, options, isOlder ? 0 : 1);
     });
     this.applications = this.ends.map(({ application }) => application);
-    this.link = new Link(this.ends.map((end) => end.createHost(() => this.link.now)));
+    const hosts = this.ends.map((end) => end.createHost(() => this.link.now));
+    this.link = new Link(hosts, MAX_DELIVERIES);
     this.link.repair = (_, packet) => withChecksum(packet);
     this.ends[0].association.connect(0);
   }
