@@ -61,7 +61,7 @@ export function compile(output, extraFlags = []) {
   }
   const [compiler, ...compilerFlags] = (process.env.CC?.trim() || 'cc').split(/\s+/);
   const units = sources.filter((path) => path.endsWith('.c'));
-  const flags = [...compilerFlags, ...FLAGS, ...extraFlags, '-isystem', findHeaders()];
+  const flags = [...compilerFlags, ...FLAGS, ...extraFlags, ...headerFlags()];
   // A program that loads it meanwhile never sees half a file.
   const temporary = `${output}.${process.pid}.tmp`;
 
@@ -75,6 +75,13 @@ export function compile(output, extraFlags = []) {
     throw new Error(`${compiler} failed\n${error?.message ?? String(stderr).trim()}`);
   }
   renameSync(temporary, output);
+}
+
+/** A Node that shares its libuv and OpenSSL, as conda's does, has their headers beside its own. */
+function headerFlags() {
+  const headers = findHeaders();
+  const bundlesLibraries = existsSync(join(headers, 'uv.h'));
+  return ['-isystem', headers, ...(bundlesLibraries ? [] : ['-I', dirname(headers)])];
 }
 
 export function findHeaders() {
