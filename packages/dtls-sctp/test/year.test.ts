@@ -1,4 +1,4 @@
-import { setFlagsFromString } from 'node:v8';
+import { getHeapCodeStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
 import { connectPair, HOUR, VERSIONS } from './support/pair.ts';
@@ -7,11 +7,13 @@ import { QUICK } from './support/quick-crypto.ts';
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc');
 
+/** Without compiled code, which goes on growing for months of this year as rare paths grow hot. */
 function memoryInUse() {
   collectGarbage();
   collectGarbage();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
+  const code = getHeapCodeStatistics();
+  return heapUsed + arrayBuffers - code.code_and_metadata_size - code.bytecode_and_metadata_size;
 }
 
 test.for(VERSIONS)(
