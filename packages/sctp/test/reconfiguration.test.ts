@@ -77,6 +77,26 @@ describe('adding streams (RFC 6525 §5.1.5, §5.1.6)', () => {
     ]);
   });
 
+  it.each([1, 1000])(
+    "keeps in step if the peer's own request passes for a grant, and %i resets follow",
+    (resets) => {
+      const pair = new Pair({ both: { streams: 1000, maxStreams: 1010 } }).connect();
+      pair.drop = ({ from }) => from === 'a';
+      pair.a.association.reconfigure({ kind: 'add-incoming', count: 2 });
+      pair.b.association.reconfigure({ kind: 'add-outgoing', count: 2 });
+      pair.network.runFor(100);
+      expect(answers(pair.a)).toEqual([true]);
+
+      pair.dropNext('RE-CONFIG');
+      for (let id = 0; id < resets; id++) pair.a.association.resetStream(id, pair.now);
+      pair.network.runFor(20_000);
+      const streamsOf = (side, type) => side.eventsOf(type).flatMap(({ streamIds }) => streamIds);
+      expect(streamsOf(pair.a, 'outgoing-reset')).toHaveLength(resets);
+      expect(streamsOf(pair.b, 'incoming-reset')).toHaveLength(resets);
+      expect(pair.a.eventsOf('streams-added').at(-1)).toMatchObject({ incoming: 1004 });
+    },
+  );
+
   it.each(['add-outgoing', 'add-incoming'])(
     "%s is refused beyond the peer's limit, or ours",
     (kind) => {

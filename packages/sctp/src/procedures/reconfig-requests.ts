@@ -1,4 +1,4 @@
-import { serialAdd32 } from '@sealane/wire';
+import { concatBytes, EMPTY_BYTES, serialAdd32 } from '@sealane/wire';
 import { type StreamId, type Tsn, tsnDistance } from '../packet/numbers.ts';
 import {
   encodeReConfig,
@@ -12,8 +12,8 @@ import { ControlTimer } from '../path/control-timer.ts';
 import type { Paths } from '../path/paths.ts';
 import type { Sender } from '../send/sender.ts';
 
-/** Leaves room for an AUTH chunk and its mark, which the data might not need. */
-const MARGIN = 48;
+/** Room for an AUTH chunk and its mark, which the data might not need, and a repeated request. */
+const MARGIN = 48 + 16;
 
 export type RequestBody =
   | {
@@ -45,6 +45,11 @@ export class ReConfigRequests {
   #request: Request | undefined;
   /** The peer has been seen to grant incoming streams with a response. */
   #respondsToAdding = false;
+  /**
+   * Our last request, if all that granted it was one of the peer's. That may have been a coincidence,
+   * with ours lost. So it is repeated ahead of the next, which would else never be in turn.
+   */
+  #unconfirmed = EMPTY_BYTES;
 
   constructor(initialTsn: Tsn, sender: Sender, paths: Paths) {
     this.#sender = sender;
@@ -117,7 +122,10 @@ export class ReConfigRequests {
   handlePeerAdding(count: number, performed: boolean): void {
     const request = this.#request;
     if (request?.body.kind !== 'add-incoming' || this.#respondsToAdding) return;
-    if (request.body.count === count && !this.isHeld) this.#finish(request, performed);
+    if (request.body.count !== count || this.isHeld) return;
+    const requestSequenceNumber = this.#sequenceNumber;
+    this.#finish(request, performed);
+    this.#unconfirmed = encodeReConfig([{ ...request.body, requestSequenceNumber }]);
   }
 
   handleTimeout(now: number): void {
@@ -137,7 +145,8 @@ export class ReConfigRequests {
       requestSequenceNumber: this.#sequenceNumber,
       responseSequenceNumber: lastPeerRequest,
     };
-    if (!packet.add(encodeReConfig([{ ...numbers, ...request.body }]))) return;
+    const chunk = encodeReConfig([{ ...numbers, ...request.body }]);
+    if (!packet.add(concatBytes([this.#unconfirmed, chunk]))) return;
     request.state = 'sent';
     this.#timer.start(this.#paths.current, now);
   }
@@ -153,6 +162,7 @@ export class ReConfigRequests {
 
   #finish(request: Request, performed: boolean): void {
     this.#request = undefined;
+    this.#unconfirmed = EMPTY_BYTES;
     this.#timer.stop();
     this.#takeNextNumber();
     request.finish(performed);
