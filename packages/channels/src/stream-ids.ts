@@ -1,4 +1,4 @@
-import { Queue } from '@sealane/wire';
+import { LazySet, Queue } from '@sealane/wire';
 
 /**
  * A freed id rests until this many others have been freed after it. Our answer to the peer's
@@ -10,7 +10,7 @@ const RESTING_IDS = 64;
 export class StreamIds {
   #neverUsed: number;
   readonly #freed = new Queue<number>();
-  readonly #isFreed = new Set<number>();
+  readonly #isFreed = new LazySet<number>();
 
   constructor(first: number) {
     this.#neverUsed = first;

@@ -112,10 +112,11 @@ function resolveAlgorithms(
     versions.length > 0,
     'no version is left with a group and a cipher suite that fits the key',
   );
+  // The connection keeps these, and a copy sheds the spare room that `filter` leaves.
   return {
-    versions,
-    cipherSuites: suites.filter((suite) => versions.includes(suite.version)),
-    groups: groups.filter((group) => group.versions.includes(versions[0])),
+    versions: [...versions],
+    cipherSuites: [...suites.filter((suite) => versions.includes(suite.version))],
+    groups: [...groups.filter((group) => group.versions.includes(versions[0]))],
   };
 }
 

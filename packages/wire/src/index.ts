@@ -4,6 +4,7 @@ export * from './bytes.ts';
 export * from './bytes-source.ts';
 export * from './contract.ts';
 export * from './errors.ts';
+export * from './lazy-set.ts';
 export * from './messages.ts';
 export * from './queue.ts';
 export * from './reader.ts';

@@ -1,4 +1,4 @@
-import { Queue, SealaneError } from '@sealane/wire';
+import { LazySet, Queue, SealaneError } from '@sealane/wire';
 import { DONE, Readers, type Take } from '../async/readers.ts';
 import { IncomingMessage, type MessagePart } from './incoming-message.ts';
 import type { Demand, ReceiveWindow } from './receive-window.ts';
@@ -16,7 +16,7 @@ export class Inbox<Header extends object, Whole> {
   /** Messages of which more is to come, whether or not a reader has them. */
   readonly #arriving = new Map<number, IncomingMessage<Header>>();
   /** Not yet given to a reader, and not yet of use to one that reads whole messages. */
-  readonly #begun = new Set<IncomingMessage<Header>>();
+  readonly #begun = new LazySet<IncomingMessage<Header>>();
   /** Not yet given to a reader, and either complete or already too large. */
   readonly #ready = new Queue<IncomingMessage<Header>>();
   #demand: Demand | undefined;

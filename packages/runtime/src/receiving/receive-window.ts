@@ -1,3 +1,5 @@
+import { LazySet } from '@sealane/wire';
+
 /** How long data may stand still above the limit before it counts as stuck. */
 export const STALL_TIMEOUT = 5000;
 
@@ -50,7 +52,7 @@ export class ReceiveWindow {
   readonly #options: ReceiveWindowOptions;
   readonly #unread = new Unread();
   readonly #demands: Record<Demand, number> = { next: 0, rest: 0 };
-  readonly #closers = new Set<Closer>();
+  readonly #closers = new LazySet<Closer>();
   #held = 0;
   #state: 'limited' | 'overflowed' | 'stopped' = 'limited';
   #stallTimer: NodeJS.Timeout | undefined;

@@ -1,5 +1,5 @@
 import { isArrayBuffer, isUint8Array } from 'node:util/types';
-import { Queue, SealaneError } from '@sealane/wire';
+import { LazySet, Queue, SealaneError } from '@sealane/wire';
 import type { Sendable } from '../api/channel.ts';
 import { type Deferred, defer, quietRejection } from '../async/promises.ts';
 import { invalidArgument } from '../validation.ts';
@@ -38,7 +38,7 @@ export class Outbox implements MessageKeeper {
   /** A streamed message that may yet be empty or too large, and all that were sent after it. */
   readonly #unsubmitted = new Queue<OutgoingMessage>();
   /** Those whose callers wait only for room. */
-  readonly #blocked = new Set<OutgoingMessage>();
+  readonly #blocked = new LazySet<OutgoingMessage>();
   #drained: Deferred<void> | undefined;
 
   constructor(host: OutboxHost) {

@@ -1,4 +1,4 @@
-import type { Queue } from '@sealane/wire';
+import { LazySet, type Queue } from '@sealane/wire';
 import type { KeyId } from '../packet/numbers.ts';
 import type { SctpEvent } from '../types.ts';
 import type { KeyRing } from './key-ring.ts';
@@ -9,7 +9,7 @@ const SACK_INTERVAL = 100;
 export class KeyWatch {
   readonly #events: Queue<SctpEvent>;
   readonly #keys: KeyRing;
-  readonly #seen = new Set<KeyId>();
+  readonly #seen = new LazySet<KeyId>();
   #nextSackAt = Number.NEGATIVE_INFINITY;
 
   constructor(events: Queue<SctpEvent>, keys: KeyRing) {

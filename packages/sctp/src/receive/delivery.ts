@@ -1,4 +1,4 @@
-import { NEVER, type Queue } from '@sealane/wire';
+import { LazySet, NEVER, type Queue } from '@sealane/wire';
 import type { Counters } from '../counters.ts';
 import type { DataChunk } from '../packet/data.ts';
 import type { KeyId } from '../packet/numbers.ts';
@@ -25,7 +25,7 @@ export class Delivery {
   readonly #slabs = new Slabs();
   readonly #slabTimer = new Timer();
   /** Unfinished messages that are in turn and have bytes waiting. */
-  readonly #withheld = new Set<IncomingMessage>();
+  readonly #withheld = new LazySet<IncomingMessage>();
   #nextMessageId = 0;
   /** The length of the last fragmented part. The next is likely to be the same. */
   #likelyLength = 0;

@@ -1,4 +1,4 @@
-import { NEVER, Queue, SealaneError } from '@sealane/wire';
+import { LazySet, NEVER, Queue, SealaneError } from '@sealane/wire';
 import type { StreamId } from '../packet/numbers.ts';
 import type { SchedulerName, SctpEvent } from '../types.ts';
 import { FailureWatch } from './failure-watch.ts';
@@ -17,7 +17,7 @@ export class SendQueue {
   readonly #ordinary: StreamScheduler;
   readonly #events: Queue<SctpEvent>;
   /** Parked messages that have a lifetime. */
-  readonly #mortal = new Set<OutgoingMessage>();
+  readonly #mortal = new LazySet<OutgoingMessage>();
   #nextExpiry = NEVER;
   #length = 0;
   #resettingCount = 0;
