@@ -171,6 +171,19 @@ describe('our requests', () => {
     expect(parametersIn(peer.wait(1000))).toMatchObject([{ requestSequenceNumber: 2 }]);
   });
 
+  it('skip no number when a busy answer is followed by what passes for a grant', () => {
+    const peer = new Puppet({ streams: 2, maxStreams: 6 }).connect();
+    peer.side.association.reconfigure({ kind: 'add-incoming', count: 2 });
+    peer.poll();
+    peer.say(response(1, ReConfigResult.requestAlreadyInProgress));
+    peer.say(adding(1));
+    peer.side.association.resetStream(0, peer.now);
+    expect(parametersIn(peer.poll())).toMatchObject([
+      { kind: 'add-incoming', requestSequenceNumber: 2 },
+      { kind: 'outgoing-reset', requestSequenceNumber: 3 },
+    ]);
+  });
+
   it('count as performed when the peer follows with its own (§5.2.2 E1)', () => {
     const peer = new Puppet().connect();
     peer.side.association.resetStream(4, 0);
