@@ -1,7 +1,8 @@
 #!/bin/sh
 # Builds what is missing of the guest: its kernel, and a RAM disk with static programs.
 set -eu
-. "$(dirname "$0")/common.sh"
+helpers="$(dirname "$0")/../../support/build-peer.sh"
+. "$helpers"
 sh "$here/kernel.sh"
 sh "$here/openssl.sh"
 kernel="$cache/linux-kernel"

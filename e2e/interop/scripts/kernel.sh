@@ -1,7 +1,8 @@
 #!/bin/sh
 # Unpacks Debian's kernel for virtual machines, and the modules of its network card and of SCTP.
 set -eu
-. "$(dirname "$0")/common.sh"
+helpers="$(dirname "$0")/../../support/build-peer.sh"
+. "$helpers"
 begin linux-kernel
 
 fetch_lists deb

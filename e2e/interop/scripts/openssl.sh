@@ -1,7 +1,8 @@
 #!/bin/sh
 # Builds a static openssl program and libraries with SCTP, which Debian's own lack.
 set -eu
-. "$(dirname "$0")/common.sh"
+helpers="$(dirname "$0")/../../support/build-peer.sh"
+. "$helpers"
 begin openssl-sctp
 
 fetch_lists deb-src

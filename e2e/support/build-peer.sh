@@ -1,4 +1,5 @@
-# Shared by the build scripts, which need apt but not root.
+# Shared by the scripts that build test peers, which need apt but not root. Each sets `helpers` to the
+# path of this file.
 
 cache="${SEALANE_PEER_CACHE:-$HOME/.cache/sealane}"
 here=$(cd "$(dirname "$0")" && pwd)
@@ -8,7 +9,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 begin() {
   target="$cache/$1"
   shift
-  stamp=$(cat "$0" "$here/common.sh" "$@" | sha256sum)
+  stamp=$(cat "$0" "$helpers" "$@" | sha256sum)
   mkdir -p "$cache"
   exec 9>"$target.lock"
   flock 9
