@@ -4,6 +4,9 @@
 /** The `protocol` of the data channels, and the subprotocol of the WebSocket. */
 export const PROTOCOL = 'sealane.v1';
 
+/** A WebSocket is refused with this plus an HTTP status (RFC 6455 §7.4.2), and an error code. */
+export const FIRST_REFUSAL_CODE = 4000;
+
 /** The labels of the data channels. A WebSocket carries all three. */
 export const LANES = ['reliable', 'unreliable', 'files'] as const;
 export type LaneName = (typeof LANES)[number];

@@ -1,4 +1,4 @@
-import { PROTOCOL } from '../envelope.ts';
+import { FIRST_REFUSAL_CODE, PROTOCOL } from '../envelope.ts';
 import { disconnected, SealaneError, unreachable } from '../errors.ts';
 import { ignore } from '../support.ts';
 import type { Link, LinkListener, Target } from './link.ts';
@@ -16,9 +16,6 @@ interface Socket {
 }
 
 export type SocketClass = new (url: string, protocols: string[]) => Socket;
-
-/** The gateway refuses with this plus an HTTP status, and its error code as the reason. */
-const FIRST_REFUSAL_CODE = 4000;
 
 export function openSocketLink(
   WebSocket: SocketClass,

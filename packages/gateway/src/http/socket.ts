@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
+import { FIRST_REFUSAL_CODE, PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
@@ -15,14 +15,12 @@ import { routeUpgrades, upgradeHeadOf } from './upgrades.ts';
 const PATH = '/v1/socket';
 /** A page cannot set a header on a WebSocket, and a URL gets logged. */
 const TOKEN_PROTOCOL = 'bearer.';
-/** RFC 6455 §7.4.2: codes from here on are the application's. We add an HTTP status. */
-const FIRST_CLOSE_CODE = 4000;
 const PING_INTERVAL = 25_000;
 
 const schema = {
   operationId: 'openSocket',
   summary: "The SDK's WebSocket, for where UDP is blocked",
-  description: `Offer the subprotocols ${PROTOCOL} and ${TOKEN_PROTOCOL}TOKEN. A refusal is the close code ${FIRST_CLOSE_CODE} plus its HTTP status, with the error's code as the reason.`,
+  description: `Offer the subprotocols ${PROTOCOL} and ${TOKEN_PROTOCOL}TOKEN. A refusal is the close code ${FIRST_REFUSAL_CODE} plus its HTTP status, with the error's code as the reason.`,
   response: { 101: { description: 'Upgraded', type: 'null' }, ...refusals(403, 426) },
 };
 
@@ -115,7 +113,7 @@ function protocolsOf({ headers }: IncomingMessage): string[] {
 
 function closeSocket(socket: WebSocket, reason: SealaneError | undefined): void {
   if (socket.readyState === socket.CLOSED) return;
-  if (reason) socket.close(FIRST_CLOSE_CODE + (statusOf(reason.code) ?? 500), reason.code);
+  if (reason) socket.close(FIRST_REFUSAL_CODE + (statusOf(reason.code) ?? 500), reason.code);
   else socket.close();
   const timer = setTimeout(() => socket.terminate(), CLOSE_GRACE);
   socket.once('close', () => clearTimeout(timer));

@@ -15,8 +15,6 @@ import { Publishing, scopeKey } from './publishing.ts';
 import { Sessions } from './sdk/sessions.ts';
 import { StockMember } from './stock/stock-member.ts';
 
-export { formatPosition, parsePosition } from './position.ts';
-
 /**
  * Every way into the rooms of one node. Each checks rights, size and rate through its `Caller`.
  * The methods that serve never reject, and the others reject with a `SealaneError`.
