@@ -27,12 +27,15 @@ const MIN_SECONDS_FOR_SLOPE = 300;
 /** A shorter run would mostly be a wait for the server's timers. */
 const MIN_SECONDS_FOR_VANISHING = 60;
 const DRAIN_PATIENCE = 120_000;
+/** So that the first peers, which V8 packs tightly, are all gone by the end of the warm-up. */
+const MAX_MEAN_STAY = 120_000;
 
 const { seconds, peers } = readFlags();
 const duration = seconds * 1000;
 /** A place is empty while its next peer connects. */
 const places = Math.ceil(peers * 1.025);
 const ramp = duration / 20;
+const stay = Math.min(duration / 2, MAX_MEAN_STAY);
 const ledger = new Ledger();
 let visits = 0;
 
@@ -81,7 +84,7 @@ async function startIdleServer() {
 async function startServer(server) {
   const authority = await createCertificateAuthority();
   const issue = (name) => issueCertificate(authority, { names: [name] });
-  const rekeyInterval = Math.max(Math.round(duration / 4), 1000);
+  const rekeyInterval = Math.max(Math.round(stay / 2), 1000);
   const security = { ...(await issue('127.0.0.1')), ca: authority.cert };
   // The server checks chains. For thousands of clients in one process, a pin is cheaper.
   const pins = [new X509Certificate(security.cert).fingerprint256];
@@ -89,7 +92,7 @@ async function startServer(server) {
     ...(await server.start({ security, peers, rekeyInterval })),
     security: { ...(await issue('client.example')), pins },
     turnstile: new Turnstile(16),
-    stay: duration / 2,
+    stay,
     pause: duration / 60,
     rekeyInterval,
   };
