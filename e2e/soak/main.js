@@ -27,15 +27,15 @@ const MIN_SECONDS_FOR_SLOPE = 300;
 /** A shorter run would mostly be a wait for the server's timers. */
 const MIN_SECONDS_FOR_VANISHING = 60;
 const DRAIN_PATIENCE = 120_000;
-/** So that the first peers, which V8 packs tightly, are all gone by the end of the warm-up. */
-const MAX_MEAN_STAY = 120_000;
+/** Often enough that the warm-up replaces the first peers, which V8 packs tightly. */
+const ARRIVAL_INTERVAL = 60;
 
 const { seconds, peers } = readFlags();
 const duration = seconds * 1000;
 /** A place is empty while its next peer connects. */
 const places = Math.ceil(peers * 1.025);
 const ramp = duration / 20;
-const stay = Math.min(duration / 2, MAX_MEAN_STAY);
+const stay = Math.min(duration / 2, peers * ARRIVAL_INTERVAL);
 const ledger = new Ledger();
 let visits = 0;
 
