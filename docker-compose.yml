@@ -1,4 +1,4 @@
-# NATS, two gateways and a load balancer. See docs/deployment.md.
+# NATS, two gateways and a load balancer. See docs/guide/deployment.md.
 # It needs three variables, from the shell or from a file named .env beside this one.
 
 x-environment: &environment

@@ -1,4 +1,4 @@
-# What both gateways of docker-compose.yml share. Every key is in docs/configuration.md.
+# What both gateways of docker-compose.yml share. Every key is in docs/reference/configuration.md.
 
 http:
   # The gateways' HTTP ports are not published, so only the load balancer comes from here.

@@ -109,7 +109,7 @@ describe('credentials', () => {
     await refused({ servers: url });
   });
 
-  test('a user and password, with only the permissions that docs/nats.md lists', async (context) => {
+  test('a user and password, with only the permissions that docs/guide/nats.md lists', async (context) => {
     const password = `${SECRET}@/`;
     const api = ['STREAM.*', 'STREAM.MSG.GET'].map((call) => `$JS.API.${call}`);
     const consumers = ['CREATE', 'DELETE', 'MSG.NEXT'].map((call) => `$JS.API.CONSUMER.${call}`);

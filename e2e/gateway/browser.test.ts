@@ -4,7 +4,7 @@ import { startApi, tokenFor } from '../../packages/gateway/test/api/support.ts';
 import { createApp, PATIENCE } from '../../packages/gateway/test/support.ts';
 import { launchBrowser } from '../support/browsers.ts';
 
-const manual = readFileSync(new URL('../../docs/gateway.md', import.meta.url), 'utf8');
+const manual = readFileSync(new URL('../../docs/reference/gateway.md', import.meta.url), 'utf8');
 const [, example] = /```js\n(.*?)```/s.exec(manual)!;
 
 test("the manual's page, on another origin, exchanges messages with an RFC 6083 node", async (context) => {

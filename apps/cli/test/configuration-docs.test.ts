@@ -4,7 +4,10 @@ import { DEFAULT_LIMITS } from '../../../packages/gateway/src/limits.ts';
 import { longFlag, NAMES } from '../src/serve/configuration/names.ts';
 import { load, loadForServing, SECRET } from './configuration-support.ts';
 
-const page = readFileSync(new URL('../../../docs/configuration.md', import.meta.url), 'utf8');
+const page = readFileSync(
+  new URL('../../../docs/reference/configuration.md', import.meta.url),
+  'utf8',
+);
 const settings = NAMES.filter(({ holds }) => holds !== 'secretFile');
 
 /** The rows of the tables whose first column has this title, each cell as its words in code. */

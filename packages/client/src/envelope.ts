@@ -1,4 +1,4 @@
-// What the SDK and the gateway say to each other: see "The envelope" in docs/rooms.md.
+// What the SDK and the gateway say to each other: see "The envelope" in docs/guide/rooms.md.
 // A frame is a 32-bit length, a JSON header of that length, and a payload.
 
 /** The `protocol` of the data channels, and the subprotocol of the WebSocket. */

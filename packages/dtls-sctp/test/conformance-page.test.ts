@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 
-const PAGE = new URL('../../../docs/conformance.md', import.meta.url);
+const PAGE = new URL('../../../docs/internals/conformance.md', import.meta.url);
 
-test('every test that docs/conformance.md cites exists', () => {
+test('every test that docs/internals/conformance.md cites exists', () => {
   const page = readFileSync(PAGE, 'utf8');
   const paths = new Map(
     [...page.matchAll(/^\[(.+)\]: (.+)$/gm)].map(([, file, path]) => [file, path]),

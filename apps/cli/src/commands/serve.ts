@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { addSettingFlags } from '../serve/configuration/flags.ts';
 
 const MORE = `
-Every key of the configuration also has a flag and a SEALANE_ variable: see docs/configuration.md.
+Every key of the configuration also has a flag and a SEALANE_ variable: see docs/reference/configuration.md.
 SIGHUP reloads the certificates, and SIGTERM drains.`;
 
 export function addServeCommand(program: Command): void {

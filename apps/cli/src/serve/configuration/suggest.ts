@@ -8,7 +8,7 @@ export function nearest(wrong: string, known: readonly string[]): string | undef
 }
 
 export function suggestion(meant: string | undefined): string {
-  return meant === undefined ? 'see docs/configuration.md' : `did you mean ${meant}?`;
+  return meant === undefined ? 'see docs/reference/configuration.md' : `did you mean ${meant}?`;
 }
 
 function lettersOf(name: string): string {

@@ -73,7 +73,7 @@ interface Parts {
   readonly log: BusLog;
 }
 
-/** The bus of gateways that share their rooms. See docs/nats.md. */
+/** The bus of gateways that share their rooms. See docs/guide/nats.md. */
 class NatsBus implements Bus {
   readonly nodeId: string;
   readonly introduced: Promise<void>;
