@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createSelfSignedCertificate } from '@sealane/pki';
 import { connect } from '@sealane/runtime';
 import { expect, test } from 'vitest';
 import { temporaryFolder } from '../../../e2e/support/folders.ts';
 import { conversation, data } from '../../../packages/inspect/test/support/captures.ts';
 import { codesOf, inspect } from '../../../packages/inspect/test/support/inspect.ts';
-import { createSelfSignedCertificate } from '../../../packages/runtime/src/certificates/index.ts';
 import { abortAfterTest, startWebRtc } from '../../../packages/runtime/test/support/pairs.ts';
 import { openCapture } from '../src/capture.ts';
 import { type AssociationOptions, withAssociationOptions } from '../src/pipe/flags.ts';

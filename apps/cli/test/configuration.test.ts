@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
+import { createSelfSignedCertificate } from '@sealane/pki';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { createSelfSignedCertificate } from '../../../packages/runtime/src/certificates/index.ts';
 import { prepareCertificates } from '../src/serve/certificates.ts';
 import { longFlag, NAMES } from '../src/serve/configuration/names.ts';
 import { createLog } from '../src/serve/log.ts';

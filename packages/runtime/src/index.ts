@@ -1,3 +1,11 @@
+export {
+  type AuthorityOptions,
+  type CertificateIdentity,
+  type CertificateOptions,
+  createCertificateAuthority,
+  issueCertificate,
+  type PemCredentials,
+} from '@sealane/pki';
 export { SealaneError } from '@sealane/wire';
 export type { Backend } from './api/backend.ts';
 export type {
@@ -28,14 +36,6 @@ export type {
   PeerStats,
 } from './api/peer.ts';
 export { backend } from './backend/index.ts';
-export {
-  type AuthorityOptions,
-  type CertificateIdentity,
-  type CertificateOptions,
-  createCertificateAuthority,
-  issueCertificate,
-  type PemCredentials,
-} from './certificates/index.ts';
 export { connect } from './connect.ts';
 export { listen } from './dtls-sctp/listen.ts';
 export { listenWebRtc } from './webrtc/listen.ts';

@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, type TestContext, test, vi } from 'vitest';
+import { openssl } from '../../pki/test/fixtures.ts';
 import { createCertificateAuthority, issueCertificate, type Peer } from '../src/index.ts';
-import { openssl } from './certificates/fixtures.ts';
 import { eventually } from './support/eventually.ts';
 import {
   authority,

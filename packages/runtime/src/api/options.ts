@@ -1,5 +1,5 @@
+import type { TrustOptions } from '@sealane/pki';
 import type { SealaneError } from '@sealane/wire';
-import type { TrustOptions } from '../certificates/index.ts';
 import type { CapturedPacket, PeerEvent, Timers } from './network.ts';
 import type { Peer } from './peer.ts';
 

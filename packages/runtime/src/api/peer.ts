@@ -1,5 +1,5 @@
+import type { CertificateIdentity } from '@sealane/pki';
 import type { SealaneError } from '@sealane/wire';
-import type { CertificateIdentity } from '../certificates/index.ts';
 import type { Channel, ChannelOptions, DeliveryOptions, Sendable, SendOptions } from './channel.ts';
 import type { PathStats } from './network.ts';
 import type { Abortable, SecurityOptions } from './options.ts';

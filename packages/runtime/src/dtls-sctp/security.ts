@@ -1,6 +1,6 @@
 import type { LocalCredentials } from '@sealane/dtls-sctp';
+import { loadCredentials, Trust } from '@sealane/pki';
 import type { SecurityOptions } from '../api/options.ts';
-import { loadCredentials, Trust } from '../certificates/index.ts';
 import { timeOfDate } from '../clock.ts';
 import { SECURITY_RULES } from '../option-rules.ts';
 import { platform } from '../platform.ts';

@@ -1,6 +1,6 @@
 import type { Credentials } from '@sealane/dtls';
+import { createSelfSignedCertificate, loadCredentials } from '@sealane/pki';
 import type { WebRtcOptions } from '@sealane/webrtc';
-import { createSelfSignedCertificate, loadCredentials } from '../certificates/index.ts';
 import { platform } from '../platform.ts';
 import type { Settings } from '../settings.ts';
 

@@ -1,5 +1,5 @@
+import { escapeUnprintable } from '@sealane/pki';
 import { SealaneError } from '@sealane/wire';
-import { escapeUnprintable } from '../certificates/text.ts';
 import { messageOf, systemCodeOf } from '../errors.ts';
 
 const MAX_BODY_BYTES = 64 * 1024;

@@ -1,7 +1,7 @@
 import { sign } from 'node:crypto';
 import { BitString, fromBER, Null, Sequence } from 'asn1js';
 import { describe, expect, test } from 'vitest';
-import { loadCredentials } from '../../src/certificates/index.ts';
+import { loadCredentials } from '../src/index.ts';
 import {
   AT,
   chainOf,

@@ -3,8 +3,8 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestContext } from 'vitest';
-import { requireProgram } from '../../../../e2e/support/peers.ts';
-import { type Expectation, Trust, type TrustOptions } from '../../src/certificates/index.ts';
+import { requireProgram } from '../../../e2e/support/peers.ts';
+import { type Expectation, Trust, type TrustOptions } from '../src/index.ts';
 
 export const AT = new Date('2030-06-01T00:00:00Z');
 export const PASSPHRASE = 'sécret';

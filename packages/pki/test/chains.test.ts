@@ -3,7 +3,7 @@ import { AsnConvert } from '@peculiar/asn1-schema';
 import { SealaneError } from '@sealane/wire';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { Trust } from '../../src/certificates/index.ts';
+import { Trust } from '../src/index.ts';
 import { AT, chainOf, crl, failure, openssl, pem, toDer, validate, verdict } from './fixtures.ts';
 
 interface Setting {

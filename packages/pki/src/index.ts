@@ -9,4 +9,5 @@ export {
   issueCertificate,
   type PemCredentials,
 } from './issue.ts';
+export { escapeUnprintable } from './text.ts';
 export { type Expectation, Trust, type TrustedPeer, type TrustOptions } from './trust.ts';

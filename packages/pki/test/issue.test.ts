@@ -6,7 +6,7 @@ import {
   issueCertificate,
   loadCredentials,
   Trust,
-} from '../../src/certificates/index.ts';
+} from '../src/index.ts';
 import { failure, keyFile, openssl, pem, verdict } from './fixtures.ts';
 
 const STRICT = 'verify -x509_strict -check_ss_sig -auth_level 2 -trusted ca -untrusted cert';

@@ -1,6 +1,6 @@
 import { createHash, X509Certificate } from 'node:crypto';
 import { describe, expect, test, vi } from 'vitest';
-import { Trust } from '../../src/certificates/index.ts';
+import { Trust } from '../src/index.ts';
 import { chainOf, crl, failure, openssl, pem, validate, verdict } from './fixtures.ts';
 
 const ca = pem('root other-root');
