@@ -38,6 +38,27 @@ describe.for(STACKS)('a channel on %s', (stack) => {
     expect(client.remote?.host).toBe(host);
   });
 
+  test('writes shared bytes in order with sends, and tells when they have drained', async () => {
+    const { near, far } = await channelPair(stack);
+    const large = new Uint8Array(await bytesOf(64 * KIB));
+    const drains: number[] = [];
+    near.onWritable = () => drains.push(near.bufferedAmount);
+    near.writeShared(Buffer.from('grüße'), true);
+    void near.send('between');
+    near.writeShared(large, false);
+    near.writeShared(new Uint8Array(0), true);
+    expect([near.bufferedAmount, drains]).toEqual([14 + large.length, []]);
+    for (const message of ['grüße', 'between', large, '']) {
+      expect(await far.receive()).toEqual(message);
+    }
+    expect(drains).toEqual([0]);
+
+    await near.close();
+    await eventually(() => expect(drains).toEqual([0, 0]));
+    near.writeShared(large, false);
+    expect(near.bufferedAmount).toBe(0);
+  });
+
   test('says whether it opened', async () => {
     const { client, server } = await peerPair(stack);
     const { near, far } = await openPair(client, server, 'lobby');

@@ -36,6 +36,7 @@ export class BareChannel implements Channel {
   readonly peer: Peer;
   readonly opened = Promise.resolve(true);
   readonly closed: Promise<SealaneError | undefined>;
+  onWritable: (() => void) | undefined;
   readonly #ppid: number;
   readonly #kind: ChannelMessageStream['kind'];
   readonly #changes = new EventEmitter().setMaxListeners(0);
@@ -79,6 +80,13 @@ export class BareChannel implements Channel {
       },
     );
     return sent;
+  }
+
+  writeShared(bytes: Uint8Array): void {
+    const tell = (): void => {
+      if (this.#bufferedAmount === 0) this.onWritable?.();
+    };
+    this.send(bytes).then(tell, tell);
   }
 
   async receive(options?: ReadOptions): Promise<string | Uint8Array | undefined> {

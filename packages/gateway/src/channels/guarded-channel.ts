@@ -70,6 +70,18 @@ export class GuardedChannel implements Channel {
     return this.#channel.send(data, options);
   }
 
+  writeShared(bytes: Uint8Array, text: boolean): void {
+    this.#channel.writeShared(bytes, text);
+  }
+
+  get onWritable(): Channel['onWritable'] {
+    return this.#channel.onWritable;
+  }
+
+  set onWritable(callback: Channel['onWritable']) {
+    this.#channel.onWritable = callback;
+  }
+
   async receive(options?: ReadOptions): Promise<string | Uint8Array | undefined> {
     if (this.#delay > 0) await this.#wait(options);
     const message = await this.#channel.receive(options);

@@ -113,4 +113,18 @@ export interface Channel extends AsyncIterable<string | Uint8Array> {
   close(): Promise<void>;
 
   stats(): ChannelStats;
+
+  /**
+   * Queues bytes that will never change, with no copy and no promise. `text` says that they are
+   * UTF-8. Does nothing once the channel or its peer is closing, and throws for a message above
+   * `maxMessageSize`.
+   * @internal
+   */
+  writeShared(bytes: Uint8Array, text: boolean): void;
+
+  /**
+   * Called once the queue has drained after a `writeShared`, or the channel has closed. It may write.
+   * @internal
+   */
+  onWritable: (() => void) | undefined;
 }

@@ -14,7 +14,11 @@ import { timeOfSending } from '../clock.ts';
 import { SEND_RULES, signalOf } from '../option-rules.ts';
 import { Inbox } from '../receiving/inbox.ts';
 import { Outbox, sendFailure, toPayload } from '../sending/outbox.ts';
-import type { Destination, OutgoingMessage } from '../sending/outgoing-message.ts';
+import {
+  type Destination,
+  type OutgoingMessage,
+  tooLargeError,
+} from '../sending/outgoing-message.ts';
 import type { Link } from './link.ts';
 
 interface Header {
@@ -41,6 +45,7 @@ export class PeerChannel implements Channel {
   readonly priority: number;
   readonly maxMessageSize: number;
   readonly peer: Peer;
+  onWritable: (() => void) | undefined;
   readonly #channel: DataChannel;
   readonly #link: Link;
   readonly #inbox: Inbox<Header, string | Uint8Array>;
@@ -52,6 +57,7 @@ export class PeerChannel implements Channel {
   #end: 'closing' | { readonly error: SealaneError | undefined } | undefined;
   #messagesReceived = 0;
   #bytesReceived = 0;
+  #awaitsDrain = false;
 
   constructor(channel: DataChannel, peer: Peer, link: Link) {
     const { maxMessageSize } = peer;
@@ -109,6 +115,24 @@ export class PeerChannel implements Channel {
     } catch (reason) {
       return sendFailure(reason);
     }
+  }
+
+  writeShared(bytes: Uint8Array, text: boolean): void {
+    if (bytes.length > this.maxMessageSize) throw tooLargeError(this.#destination);
+    try {
+      this.#checkUsable();
+      const shared = text ? 'text' : 'binary';
+      void this.#outbox.send(bytes, { ...this.#destination, shared }, undefined);
+    } catch (refusal) {
+      if (!(refusal instanceof SealaneError)) throw refusal;
+      return;
+    }
+    if (this.#awaitsDrain) return;
+    this.#awaitsDrain = true;
+    void this.#outbox.drained().then(() => {
+      this.#awaitsDrain = false;
+      this.onWritable?.();
+    });
   }
 
   async receive(options?: Abortable): Promise<string | Uint8Array | undefined> {
@@ -173,6 +197,7 @@ export class PeerChannel implements Channel {
     this.#inbox.end(error);
     this.#opened?.resolve(false);
     this.#closed.resolve(error);
+    if (!this.#awaitsDrain) queueMicrotask(() => this.onWritable?.());
   }
 
   drained(): Promise<void> {

@@ -29,12 +29,12 @@ export class WholeBody implements MessageBody {
   buffered: number;
   #bytes: Uint8Array;
 
-  constructor(data: string | Uint8Array) {
-    const bytes = copyOf(data);
+  constructor(data: string | Uint8Array, isShared: boolean) {
+    const bytes = isShared ? (data as Uint8Array) : copyOf(data);
     this.#bytes = bytes;
     this.size = bytes.length;
     this.buffered = bytes.length;
-    this.settle = isRecyclable(bytes) ? recycler(bytes) : undefined;
+    this.settle = !isShared && isRecyclable(bytes) ? recycler(bytes) : undefined;
   }
 
   take(limit: number): MessagePiece {

@@ -18,6 +18,8 @@ export interface Destination {
   readonly marksEmptyMessages: boolean;
   /** The application's, for a 'send-failed'. */
   readonly context?: unknown;
+  /** The bytes never change, so they need no copy. Says what they hold. */
+  readonly shared?: 'text' | 'binary';
   submit(message: OutgoingMessage): void;
 }
 
@@ -46,11 +48,11 @@ export class OutgoingMessage implements MessageSource, StreamObserver {
 
   constructor(payload: Payload, destination: Destination, keeper: MessageKeeper) {
     this.destination = destination;
-    this.isText = typeof payload === 'string';
+    this.isText = typeof payload === 'string' || destination.shared === 'text';
     this.#keeper = keeper;
     this.#body =
       typeof payload === 'string' || ArrayBuffer.isView(payload)
-        ? new WholeBody(payload)
+        ? new WholeBody(payload, destination.shared !== undefined)
         : new StreamedBody(
             payload,
             this,
