@@ -10,6 +10,7 @@ export interface SecurityFlags {
   passphraseFile?: string;
   ca?: string[];
   crl?: string[];
+  requireCrl?: true;
   pin?: string[];
 }
 
@@ -21,6 +22,7 @@ export function addSecurityFlags(command: Command): Command {
     .addOption(passphraseFlag())
     .option('--ca <file>', 'an authority that we trust; may be repeated', collect)
     .option('--crl <file>', 'a list of revoked certificates; may be repeated', collect)
+    .option('--require-crl', 'refuse a certificate that no --crl covers')
     .option('--pin <sha256>', "the peer's certificate fingerprint; may be repeated", collect);
 }
 
@@ -28,14 +30,15 @@ export function passphraseFlag(): Option {
   return new Option('--passphrase-file <file>', "the key's passphrase, or set SEALANE_PASSPHRASE");
 }
 
-export function hasSecurityFlags({ cert, key, ca, crl, pin }: SecurityFlags): boolean {
-  return [cert, key, ca, crl, pin].some((value) => value !== undefined);
+export function hasSecurityFlags({ cert, key, ca, crl, requireCrl, pin }: SecurityFlags): boolean {
+  return [cert, key, ca, crl, requireCrl, pin].some((value) => value !== undefined);
 }
 
 export function loadSecurity(flags: SecurityFlags): SecurityOptions {
-  const { cert, key, ca, crl, pin } = flags;
+  const { cert, key, ca, crl, requireCrl, pin } = flags;
   if (cert === undefined) throw new UsageError('give --cert and --key; "sealane cert" makes them');
   if (!ca && !pin) throw new UsageError('give --ca or --pin, to say whom to trust');
+  if (requireCrl && !crl) throw new UsageError('--require-crl needs a list: give --crl');
   const chain = readNamedFile('--cert', cert);
   if (key === undefined && !holdsKey(chain)) {
     throw new UsageError(`give --key, as --cert ${cert} holds no private key`);
@@ -46,6 +49,7 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
     passphrase: loadPassphrase(flags),
     ca: ca?.map((path) => readNamedFile('--ca', path)),
     crl: crl?.map((path) => readNamedFile('--crl', path)),
+    requireCrl,
     pins: pin,
   };
 }

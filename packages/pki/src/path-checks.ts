@@ -12,6 +12,7 @@ export interface PathPolicy {
   readonly role: Role;
   readonly at: Date;
   readonly revocationLists: readonly RevocationList[];
+  readonly requireCrl: boolean;
 }
 
 /**
@@ -27,7 +28,7 @@ export function checkPath(path: readonly Certificate[], policy: PathPolicy): voi
     const isLeaf = index === path.length - 1;
     if (issuer) {
       if (index > 1) checkSignature(certificate, issuer);
-      checkRevocation(policy.revocationLists, certificate, issuer, policy.at);
+      checkRevocation(policy.revocationLists, certificate, issuer, policy.at, policy.requireCrl);
     }
     checkValidity(certificate, policy.at);
     checkCriticalExtensions(certificate);

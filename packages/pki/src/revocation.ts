@@ -121,11 +121,15 @@ export function checkRevocation(
   certificate: Certificate,
   issuer: Certificate,
   at: Date,
+  required: boolean,
 ): void {
   const named = allLists.filter((list) => list.namesAsIssuer(issuer));
   const lists = named.filter((list) => list.isSignedBy(issuer));
   if (lists.length === 0) {
-    if (named.every((list) => list.isForAnotherKey(issuer))) return;
+    if (named.every((list) => list.isForAnotherKey(issuer))) {
+      if (required) throw unusable('ERR_CRL_MISSING', issuer, 'is missing: pass it with --crl');
+      return;
+    }
     throw unusable('ERR_CRL_INVALID', issuer, 'has a wrong signature: fetch it from the CA again');
   }
   if (!issuer.allowsKeyUsage(KeyUsageFlags.cRLSign)) {

@@ -14,6 +14,8 @@ export interface TrustOptions {
   readonly ca?: PemOrDer | readonly PemOrDer[];
   /** Revocation lists of those CAs and of their intermediates. */
   readonly crl?: PemOrDer | readonly PemOrDer[];
+  /** Refuses a peer unless `crl` has a current list for each certificate below the root. */
+  readonly requireCrl?: boolean;
   /** SHA-256 of a peer's certificate or public key. With `ca` both must hold. */
   readonly pins?: readonly string[];
   /** Runs after the other checks, on the chain as the peer sent it. A throw or false refuses. */
@@ -47,6 +49,7 @@ const MAX_CHAIN_BYTES = 128 * 1024;
 export class Trust {
   readonly #authorities: Authorities | undefined;
   readonly #revocationLists: readonly RevocationList[];
+  readonly #requireCrl: boolean;
   readonly #pins: ReadonlySet<string>;
   readonly #verify: TrustOptions['verify'];
 
@@ -56,6 +59,13 @@ export class Trust {
     this.#revocationLists = readRevocationLists(options.crl);
     this.#pins = new Set(asList(options.pins).map(parsePin));
     this.#verify = options.verify;
+    this.#requireCrl = options.requireCrl ?? false;
+    if (this.#requireCrl && this.#revocationLists.length === 0) {
+      throw new SealaneError(
+        'ERR_CRL_MISSING',
+        'requireCrl is set, but there is no revocation list: pass one for each CA with --crl',
+      );
+    }
     if (this.#authorities) return;
     if (this.#revocationLists.length > 0) {
       throw new SealaneError('ERR_TRUST_MISSING', 'crl needs the CA that signed it: pass --ca');
@@ -68,7 +78,12 @@ export class Trust {
   /** Takes DER, leaf first. Rejects with a SealaneError that names the cause. */
   async validate(chain: readonly Uint8Array[], expect: Expectation): Promise<TrustedPeer> {
     const { role, servername, at = new Date() } = expect;
-    const policy = { role, at, revocationLists: this.#revocationLists };
+    const policy = {
+      role,
+      at,
+      revocationLists: this.#revocationLists,
+      requireCrl: this.#requireCrl,
+    };
     const [leaf, ...presented] = parseChain(chain);
     if (this.#pins.size > 0) checkPins(this.#pins, leaf);
 

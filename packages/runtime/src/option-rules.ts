@@ -37,6 +37,7 @@ export const SECURITY_RULES: is.Rules<SecurityOptions> = {
   passphrase: is.string,
   ca: is.checkedLater,
   crl: is.checkedLater,
+  requireCrl: is.boolean,
   pins: is.rule('an array of strings', (pins) => Array.isArray(pins) && !pins.some(is.string)),
   verify: is.callback,
 };

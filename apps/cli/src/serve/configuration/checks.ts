@@ -54,6 +54,9 @@ function checkSctp(configuration: Configuration): void {
   if (sctp.transport === 'raw' && sctp.innerPort !== undefined) {
     throw invalid(configuration, 'sctp.innerPort', 'on raw IP, sctp.port is the SCTP port');
   }
+  if (sctp.requireCrl && !sctp.crlFile) {
+    throw invalid(configuration, 'sctp.requireCrl', 'needs sctp.crlFile');
+  }
   const optIns = ['rfc6083LabelBug', 'rfc6083AllowPlaintext', 'rfc6083AllowAnonymous'] as const;
   const optIn = optIns.find((word) => sctp[word]);
   if (optIn && sctp.rfc6083 === 'never') {

@@ -165,6 +165,12 @@ export const SETTINGS = {
     passphrase: { kind: 'passphrase', flag: '--passphrase', variable: 'SEALANE_PASSPHRASE' },
     caFile: { ...OWN_FILE, list: true, flag: '--ca', help: 'an authority that we trust' },
     crlFile: { ...OWN_FILE, list: true, flag: '--crl', help: 'a list of revoked certificates' },
+    requireCrl: {
+      kind: 'boolean',
+      flag: '--require-crl',
+      notInDemo: true,
+      help: 'refuse a certificate that no --crl covers',
+    },
     pins: {
       kind: 'text',
       list: true,
