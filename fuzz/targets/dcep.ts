@@ -108,7 +108,7 @@ class Rig implements MessageTransport {
         order.check(event);
       if (event.type === 'data') this.release(event.cost);
     }
-    this.multiplexer.pollRefusal();
+    while (this.multiplexer.pollRefusal());
   }
 
   checkEnd(): void {

@@ -1,3 +1,5 @@
+import { SealaneError } from '@sealane/wire';
+
 const DEFAULT_MAX_CHANNELS = 16_384;
 
 /**
@@ -6,10 +8,22 @@ const DEFAULT_MAX_CHANNELS = 16_384;
  */
 const MAX_OPEN_BYTES = 2 * 1024 * 1024;
 
+/** Why a channel of the peer's was closed for want of room. */
+export class ChannelOverflow extends SealaneError {
+  /** Empty if there was no room even to read it. */
+  readonly label: string;
+
+  constructor(label: string, reason: string) {
+    super('ERR_TOO_MANY_CHANNELS', `no room for the channel: ${reason}`);
+    this.label = label;
+  }
+}
+
 /** How much the channels of one transport may make us remember. */
 export class Allowance {
   readonly maxChannels: number;
   #channels = 0;
+  #exemptChannels = 0;
   #openBytes = 0;
 
   constructor(maxChannels = DEFAULT_MAX_CHANNELS) {
@@ -17,7 +31,7 @@ export class Allowance {
   }
 
   get hasRoomForChannel(): boolean {
-    return this.#channels < this.maxChannels;
+    return this.#channels - this.#exemptChannels < this.maxChannels;
   }
 
   get channels(): number {
@@ -28,12 +42,14 @@ export class Allowance {
     return this.#openBytes;
   }
 
-  addChannel(): void {
+  addChannel(isExempt: boolean): void {
     this.#channels++;
+    if (isExempt) this.#exemptChannels++;
   }
 
-  removeChannel(): void {
+  removeChannel(isExempt: boolean): void {
     this.#channels--;
+    if (isExempt) this.#exemptChannels--;
   }
 
   reserveOpenBytes(count: number): boolean {

@@ -5,13 +5,14 @@ import {
   SealaneError,
   type TransportEvent,
 } from '@sealane/wire';
-import { Allowance } from './allowance.ts';
+import { Allowance, ChannelOverflow } from './allowance.ts';
 import type { ChannelEvent, DataChannel } from './data-channel.ts';
 import { writeOpen } from './dcep.ts';
 import { PPID_DCEP } from './ppid.ts';
 import {
   type ChannelOptions,
   type ChannelProperties,
+  EXEMPT,
   resolveProperties,
   streamPriority,
 } from './properties.ts';
@@ -44,7 +45,7 @@ export class ChannelMultiplexer {
   readonly #ids: StreamIds;
   readonly #events = new Queue<ChannelEvent>();
   readonly #host: StreamHost;
-  #overflow: SealaneError | undefined;
+  #overflows: ChannelOverflow[] | undefined;
   /** Once the peer has reset all its streams: those that have been used since. */
   #usedSinceReset: Set<number> | undefined;
   #state: 'connecting' | 'connected' | 'closed' = 'connecting';
@@ -59,8 +60,9 @@ export class ChannelMultiplexer {
       allowance: new Allowance(options.maxChannels),
       emit: (event) => this.#events.push(event),
       isOurs: (id) => id % 2 === remainder,
-      noteOverflow: () => {
-        this.#overflow = tooManyChannels(`${this.#host.allowance.maxChannels} are open`);
+      noteOverflow: (label, reason) => {
+        this.#overflows ??= [];
+        this.#overflows.push(new ChannelOverflow(label, reason));
       },
       recycle: (id, next, now) => this.#recycle(id, next, now),
     };
@@ -78,9 +80,10 @@ export class ChannelMultiplexer {
       throw new SealaneError('ERR_CLOSED', 'cannot open a channel: the connection has closed');
     }
     const { allowance } = this.#host;
+    if (options[EXEMPT]) return this.#openInBand(properties, now, true);
     if (!allowance.hasRoomForChannel) throw tooManyChannels(`${allowance.maxChannels} are open`);
     return options.negotiatedId === undefined
-      ? this.#openInBand(properties, now)
+      ? this.#openInBand(properties, now, false)
       : this.#openNegotiated(options.negotiatedId, properties, now);
   }
 
@@ -136,11 +139,9 @@ export class ChannelMultiplexer {
     return someWait;
   }
 
-  /** Why a channel of the peer's was refused, if one was for want of room since the last call. */
-  pollRefusal(): SealaneError | undefined {
-    const overflow = this.#overflow;
-    this.#overflow = undefined;
-    return overflow;
+  /** The next of the peer's channels that was refused for want of room. Empty it after each event. */
+  pollRefusal(): ChannelOverflow | undefined {
+    return this.#overflows?.shift();
   }
 
   /** Whether a channel has this stream, or had it and the stream is not yet free again. */
@@ -152,12 +153,12 @@ export class ChannelMultiplexer {
     return this.#events.shift();
   }
 
-  #openInBand(properties: ChannelProperties, now: number): DataChannel {
+  #openInBand(properties: ChannelProperties, now: number, isExempt: boolean): DataChannel {
     const id = this.#ids.take(this.#transport.streamCount, this.#streams);
     if (id === undefined) throw tooManyChannels('every stream of ours is in use');
     const priority = streamPriority(properties);
     this.#transport.send({ streamId: id, ppid: PPID_DCEP, priority }, writeOpen(properties), now);
-    return this.#stream(id).claim(properties, 'local', now);
+    return this.#stream(id).claim(properties, 'local', now, isExempt);
   }
 
   #openNegotiated(id: number, properties: ChannelProperties, now: number): DataChannel {

@@ -1,5 +1,8 @@
 import { checkInteger, invalidArgument } from '@sealane/wire';
 
+/** The key of an option that only our own packages can give. */
+export const EXEMPT = Symbol('exempt');
+
 export interface ChannelOptions {
   readonly label: string;
   readonly protocol?: string | undefined;
@@ -13,6 +16,8 @@ export interface ChannelOptions {
   readonly priority?: number | undefined;
   /** The stream of a channel that both applications create for themselves. No DCEP is sent. */
   readonly negotiatedId?: number | undefined;
+  /** Takes no place under `maxChannels`. Only for a channel that is not pre-negotiated. */
+  readonly [EXEMPT]?: boolean | undefined;
 }
 
 /** What both ends of a channel agree on (RFC 8832 §4). */

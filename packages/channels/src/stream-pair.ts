@@ -16,7 +16,7 @@ export interface StreamHost extends ChannelHost {
   /** Whether the id is one that we choose, and so one on which the peer may not open. */
   isOurs(id: number): boolean;
   /** The peer's OPEN was refused for want of room. */
-  noteOverflow(): void;
+  noteOverflow(label: string, reason: string): void;
   /** Both directions are reset. `next` is what has already arrived for the id's next use. */
   recycle(id: number, next: readonly Arrival[], now: number): void;
 }
@@ -51,6 +51,7 @@ export class StreamPair implements Carrier {
   readonly #host: StreamHost;
   #state: State = { name: 'unclaimed', held: [] };
   #openBytes = 0;
+  #isExempt = false;
   /** Nothing has arrived since `endIfStalled` last found the channel waiting. */
   #isSilent = false;
   /** The peer's OPEN came when the transport was closing, and took no more messages. */
@@ -66,10 +67,16 @@ export class StreamPair implements Carrier {
   }
 
   /** Puts a channel on the streams, and hands it what was waiting for it. */
-  claim(properties: ChannelProperties, origin: ChannelOrigin, now: number): Channel {
+  claim(
+    properties: ChannelProperties,
+    origin: ChannelOrigin,
+    now: number,
+    isExempt = false,
+  ): Channel {
     const held = this.#state.name === 'unclaimed' ? this.#state.held : [];
     const channel = new Channel(properties, origin, this, this.#host);
-    this.#host.allowance.addChannel();
+    this.#isExempt = isExempt;
+    this.#host.allowance.addChannel(isExempt);
     this.#state = { name: 'claimed', channel };
     if (origin === 'remote') this.#host.emit({ type: 'incoming', channel });
     for (const arrival of held) this.handleArrival(arrival, now);
@@ -174,9 +181,9 @@ export class StreamPair implements Carrier {
     const acceptable =
       arrival.ppid === PPID_DCEP &&
       arrival.messageId === state.partialOpen.messageId &&
-      !this.#host.isOurs(this.id) &&
-      this.#host.allowance.reserveOpenBytes(arrival.bytes.length);
-    if (!acceptable) {
+      !this.#host.isOurs(this.id);
+    if (!acceptable || !this.#host.allowance.reserveOpenBytes(arrival.bytes.length)) {
+      if (acceptable) this.#host.noteOverflow('', 'the labels of those that are open are too long');
       this.#refuse(now);
       return;
     }
@@ -187,8 +194,9 @@ export class StreamPair implements Carrier {
 
   #handleOpen(message: Uint8Array, now: number): void {
     const properties = tryReadOpen(message);
-    if (properties === undefined || !this.#host.allowance.hasRoomForChannel) {
-      if (properties) this.#host.noteOverflow();
+    const { hasRoomForChannel, maxChannels } = this.#host.allowance;
+    if (properties === undefined || !hasRoomForChannel) {
+      if (properties) this.#host.noteOverflow(properties.label, `${maxChannels} are open`);
       this.#refuse(now);
       return;
     }
@@ -253,7 +261,7 @@ export class StreamPair implements Carrier {
     this.#host.allowance.refundOpenBytes(this.#openBytes);
     this.#openBytes = 0;
     if (!('channel' in this.#state) || this.#state.channel === undefined) return;
-    this.#host.allowance.removeChannel();
+    this.#host.allowance.removeChannel(this.#isExempt);
     this.#state.channel.finish(error);
   }
 

@@ -1,10 +1,12 @@
 import type { Listener, Peer, PeerEvent, SealaneError } from '@sealane/runtime';
+import { ChannelOverflow } from '@sealane/runtime/support';
 import type { FastifyBaseLogger } from 'fastify';
 import { type Access, AuthenticatedCaller } from '../access/authenticated-caller.ts';
 import { serveBareMessages } from '../channels/bare-messages.ts';
 import type { Dispatcher } from '../channels/dispatcher.ts';
 import type { Refused } from '../limits.ts';
 import type { BareMessageRule } from '../options.ts';
+import { tellRefusal } from '../rooms/stock/refusals.ts';
 import { CLOSE_GRACE, type Roster } from '../roster.ts';
 import { describePeer } from './describe.ts';
 
@@ -48,9 +50,12 @@ export class Reception {
     void this.#serve(peer, caller);
   }
 
-  onWarning({ code, message }: SealaneError, peer?: Peer): void {
+  onWarning(error: SealaneError, peer?: Peer): void {
+    const { code, message } = error;
     // Of a connected peer's warnings, only this one is a refusal.
-    if (!peer || code === 'ERR_TOO_MANY_CHANNELS') this.#options.refused(code);
+    const isOverflow = error instanceof ChannelOverflow;
+    if (!peer || isOverflow) this.#options.refused(code);
+    if (peer && isOverflow) tellRefusal({ peer, label: error.label, protocol: '' }, error);
     this.#options.log.warn({ code, peer: peer && describePeer(peer) }, '%s', message);
   }
 

@@ -78,6 +78,36 @@ test.each(STACKS)('a channel over maxChannels is closed, and the peer stays: %s'
   expect(await api.refusals('ERR_TOO_MANY_CHANNELS')).toBe(1);
 });
 
+test.each(STACKS)('a peer at maxChannels is told of each that is refused: %s', async (stack) => {
+  const api = await startApi({ limits: { maxChannels: 3 } }, (app) => app.channel('echo', echo));
+  const peer = await api.connectOver(stack, stack === 'webrtc' ? { headers: bearer(ada) } : {});
+  const [first] = ['echo', 'echo', 'echo', 'fourth', 'fifth'].map((name) => peer.openChannel(name));
+  const { value: refusals } = await peer.channels().next();
+  expect(refusals.label).toBe('sealane/refusals');
+  for (const label of ['fourth', 'fifth']) {
+    expect(JSON.parse(await refusals.receive())).toEqual({
+      label,
+      code: 'ERR_TOO_MANY_CHANNELS',
+      message: 'no room for the channel: 3 are open',
+    });
+  }
+
+  // The channel that gave the reasons has taken none of the peer's three places.
+  await first.close();
+  await expect.poll(() => peer.openChannel('echo').opened, PATIENCE).toBe(true);
+});
+
+test('a channel whose label there is no room to read is refused with a reason', async () => {
+  const api = await startApi({}, (app) => app.channel('echo/*', echo));
+  const peer = await api.connectOver('dtls-sctp');
+  for (let index = 0; index < 33; index++) peer.openChannel('echo/'.padEnd(65_000, 'x'));
+  const { value: refusals } = await peer.channels().next();
+  expect(JSON.parse(await refusals.receive())).toMatchObject({
+    label: '',
+    code: 'ERR_TOO_MANY_CHANNELS',
+  });
+});
+
 test.each([
   ['maxPeersPerIdentity', 429, 'ERR_TOO_MANY_PEERS_FOR_IDENTITY', 201],
   ['maxPeersPerAddress', 429, 'ERR_TOO_MANY_PEERS_FROM_ADDRESS', 429],

@@ -1,10 +1,11 @@
 import {
   type ChannelEvent,
   ChannelMultiplexer,
+  ChannelOverflow,
   type DataChannel,
   type MultiplexerOptions,
 } from '@sealane/channels';
-import { SealaneError, type TransportEvent } from '@sealane/wire';
+import type { SealaneError, TransportEvent } from '@sealane/wire';
 import type { Channel, ChannelOptions } from '../api/channel.ts';
 import type { Peer } from '../api/peer.ts';
 import { Backlog } from '../async/backlog.ts';
@@ -57,8 +58,9 @@ export class ChannelTable {
     this.#multiplexer.handleEvent(event, now);
     if (event.type === 'outgoing-reset') this.#watchCloses();
     this.#takeEvents();
-    const refusal = this.#multiplexer.pollRefusal();
-    if (refusal) this.#link.settings.warnOf(this.#peer, refusal);
+    for (let next = this.#multiplexer.pollRefusal(); next; next = this.#multiplexer.pollRefusal()) {
+      this.#link.settings.warnOf(this.#peer, next);
+    }
   }
 
   usesStream(id: number): boolean {
@@ -133,7 +135,7 @@ export class ChannelTable {
     if (this.#backlog.offer(channel, weight)) return;
     channel.endReceiving();
     void channel.close();
-    const message = 'a channel was closed because too many wait to be accepted: read channels()';
-    this.#link.settings.warnOf(this.#peer, new SealaneError('ERR_TOO_MANY_CHANNELS', message));
+    const reason = 'too many wait to be accepted: read channels()';
+    this.#link.settings.warnOf(this.#peer, new ChannelOverflow(channel.label, reason));
   }
 }
