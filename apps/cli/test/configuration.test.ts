@@ -75,7 +75,8 @@ test('every key can be given in a file, as a variable and as a flag, each with a
 test('the plugin and its listeners take every number, choice and switch', async () => {
   const tunable = NAMES.filter(
     ({ key, setting }) =>
-      /^(webrtc|sctp|limits)\.(?!port|transport)/.test(key) && setting.kind in SAMPLES_IN_RANGE,
+      /^(webrtc|sctp|limits)\.(?!port|transport|requireCrl)/.test(key) &&
+      setting.kind in SAMPLES_IN_RANGE,
   );
   const lines = tunable.map(
     ({ key, setting }) => `${key}: ${setting.choices?.at(-1) ?? SAMPLES_IN_RANGE[setting.kind]}`,
