@@ -181,3 +181,20 @@ test('a drain sends members to the next gateway, with what they sent meanwhile',
   const expected = { reason: 'reconnecting ERR_DRAINING', gaps: 1, heard: TRANSPORTS };
   expect(results).toEqual([expected, expected]);
 });
+
+test('at 64 kbit/s, a message that takes longer than three pings goes up and comes back', {
+  timeout: 120_000,
+}, async (context) => {
+  const { page, network } = await openSiteBehindNetwork(context);
+  await page.evaluate(async (transports) => {
+    const entering = transports.map((transport) => enter('ada', { transport, room: transport }));
+    globalThis.members = await Promise.all(entering);
+  }, TRANSPORTS);
+  network.slowTo(64_000);
+  const results = await page.evaluate(async () => {
+    await Promise.all(members.map(({ room }) => room.send(new Uint8Array(66_000))));
+    await until(() => members.every((member) => member.data().length > 0));
+    return members.map((member) => [member.data().map(({ length }) => length), member.states()]);
+  });
+  expect(results).toEqual(TRANSPORTS.map(() => [[66_000], ['connected']]));
+});

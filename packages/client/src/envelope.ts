@@ -7,12 +7,20 @@ export const PROTOCOL = 'sealane.v1';
 /** A WebSocket is refused with this plus an HTTP status (RFC 6455 §7.4.2), and an error code. */
 export const FIRST_REFUSAL_CODE = 4000;
 
+/**
+ * What this release can do beyond the first. `welcome` and the client's first `ping` name them,
+ * and nothing is sent to a side that has not.
+ */
+export const FEATURES = ['small-parts'] as const;
+
 /** The labels of the data channels. A WebSocket carries all three. */
 export const LANES = ['reliable', 'unreliable', 'files'] as const;
 export type LaneName = (typeof LANES)[number];
 
 /** Frames are cut to the size that every peer takes (RFC 8841 §6.1). A shorter part ends one. */
 export const PART_SIZE = 65_536;
+/** Such a part takes half a second at 64 kbit/s. */
+export const SMALL_PART_SIZE = 4096;
 export const MAX_CLIENT_HEADER_SIZE = 65_536;
 export const MAX_POSITION_LENGTH = 256;
 
@@ -26,6 +34,7 @@ export const MAX_ADDRESSEES = 64;
 export const MAX_FILE_NAME_LENGTH = 1024;
 
 const LENGTH_SIZE = 4;
+const PREAMBLE_SIZE = 8;
 const SPACE = 0x20;
 
 /** Gives the value without any field that it should not have, or throws. */
@@ -85,6 +94,7 @@ const count = where<number>((value) => Number.isSafeInteger(value) && (value as 
 const flag = oneOf(true, false);
 const kind = oneOf('text', 'binary', 'json');
 const member = record({ id: text, name: text, transport: text });
+const features = optional(listOf(text));
 const addressees = optional(listOf(handle, MAX_ADDRESSEES));
 
 /** Passes between clients. `receiver` stays the same when its member reconnects, as `party` does. */
@@ -116,11 +126,11 @@ const clientHeader = tagged({
   broadcast: { room: text, kind },
   file: { id: optional(count), room: text, to: addressees, step },
   refresh: { id: count, token: text },
-  ping: { id: count },
+  ping: { id: count, features },
 });
 
 const gatewayHeader = tagged({
-  welcome: { name: text, maxMessageSize: count, expiresIn: optional(count) },
+  welcome: { name: text, maxMessageSize: count, expiresIn: optional(count), features },
   ok: { id: count, position: optional(text), expiresIn: optional(count) },
   refused: { id: count, code: text, message: text },
   end: { code: text, message: text },
@@ -167,7 +177,7 @@ export function encodeFrame(
   const padding = (LENGTH_SIZE + json.length + payload.length) % PART_SIZE === 0 ? 1 : 0;
   const payloadOffset = LENGTH_SIZE + json.length + padding;
   const frame = new Uint8Array(payloadOffset + payload.length);
-  new DataView(frame.buffer).setUint32(0, json.length + padding);
+  viewOf(frame).setUint32(0, json.length + padding);
   frame[payloadOffset - 1] = SPACE;
   frame.set(json, LENGTH_SIZE);
   frame.set(payload, payloadOffset);
@@ -190,7 +200,7 @@ function decodeFrame<Header>(
   maxHeaderSize: number,
 ): Frame<Header> | undefined {
   try {
-    const headerSize = new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0);
+    const headerSize = viewOf(bytes).getUint32(0);
     const payloadOffset = LENGTH_SIZE + headerSize;
     if (headerSize > maxHeaderSize || payloadOffset > bytes.length) return undefined;
     const header = read(JSON.parse(decodeText(bytes.subarray(LENGTH_SIZE, payloadOffset))));
@@ -200,35 +210,57 @@ function decodeFrame<Header>(
   }
 }
 
-/** The messages that carry a frame. Nothing else may come between them on their lane. */
-export function splitFrame(frame: Uint8Array): Uint8Array[] {
+/**
+ * The messages that carry a frame. Nothing else may come between them on their lane.
+ *
+ * With `small`, a long frame goes as a preamble and then in small parts. A receiver sees only whole
+ * messages, so on a slow link that is how it can tell progress from silence.
+ */
+export function splitFrame(frame: Uint8Array, small = false): Uint8Array[] {
+  const partSize = small ? SMALL_PART_SIZE : PART_SIZE;
   const parts = [];
-  for (let offset = 0; offset < frame.length; offset += PART_SIZE) {
-    parts.push(frame.subarray(offset, offset + PART_SIZE));
+  if (small && frame.length > partSize) {
+    // No frame has an empty header, so a preamble is known by its first four bytes.
+    const preamble = new Uint8Array(PREAMBLE_SIZE);
+    viewOf(preamble).setUint32(LENGTH_SIZE, frame.length);
+    parts.push(preamble);
+  }
+  for (let offset = 0; offset < frame.length; offset += partSize) {
+    parts.push(frame.subarray(offset, offset + partSize));
   }
   return parts;
 }
 
 /** Puts the parts that arrive on one lane together again. */
 export class Reassembler {
-  #parts: Uint8Array[] = [];
-
   /** The bytes of the unfinished frame, which the caller bounds. */
-  get size(): number {
-    return this.#parts.length * PART_SIZE;
-  }
+  size = 0;
+  #parts: Uint8Array[] = [];
+  /** The size of the frame, if a preamble gave it. */
+  #announced = 0;
 
   /** Gives the frame if this part ends one. */
   add(part: Uint8Array): Uint8Array | undefined {
-    if (part.length === PART_SIZE) {
-      this.#parts.push(part);
-      return undefined;
+    if (this.size === 0 && !this.#announced) {
+      if (part.length === PREAMBLE_SIZE && viewOf(part).getUint32(0) === 0) {
+        this.#announced = viewOf(part).getUint32(LENGTH_SIZE);
+        return undefined;
+      }
+      if (part.length !== PART_SIZE) return part;
     }
-    if (this.size === 0) return part;
-    const frame = new Uint8Array(this.size + part.length);
-    for (const [index, each] of [...this.#parts, part].entries())
-      frame.set(each, index * PART_SIZE);
+    this.#parts.push(part);
+    this.size += part.length;
+    // A part of any other size ends the frame, so the bound on bytes also bounds the parts.
+    const partSize = this.#announced ? SMALL_PART_SIZE : PART_SIZE;
+    if (part.length === partSize && this.size !== this.#announced) return undefined;
+    const frame = new Uint8Array(this.size);
+    for (const [index, each] of this.#parts.entries()) frame.set(each, index * partSize);
     this.#parts = [];
+    this.size = this.#announced = 0;
     return frame;
   }
+}
+
+function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
 }

@@ -7,6 +7,7 @@ import {
   encodeText,
   PART_SIZE,
   Reassembler,
+  SMALL_PART_SIZE,
   splitFrame,
 } from '../src/envelope.ts';
 
@@ -37,6 +38,31 @@ test('a frame of any size near a boundary ends in a short part that is not empty
   }
 });
 
+test('frames in small parts and in whole ones follow each other on a lane', () => {
+  const overhead = encodeFrame(PUBLISH).length;
+  const reassembler = new Reassembler();
+  const sizes = [SMALL_PART_SIZE, 3 * SMALL_PART_SIZE, PART_SIZE];
+  for (const size of sizes.flatMap((size) => [size - 1, size, size + 1])) {
+    for (const small of [true, false]) {
+      const frame = encodeFrame(PUBLISH, Buffer.alloc(size - overhead, 'abcdefg'));
+      const parts = splitFrame(frame, small);
+      if (small) expect(parts.filter(({ length }) => length > SMALL_PART_SIZE)).toEqual([]);
+      const results = parts.map((part) => reassembler.add(part));
+      expect(Buffer.from(results.pop()!).equals(frame)).toBe(true);
+      expect(results.filter(Boolean)).toEqual([]);
+    }
+  }
+});
+
+test('a preamble lets no run of tiny parts pile up', () => {
+  const [preamble] = splitFrame(new Uint8Array(PART_SIZE), true);
+  const reassembler = new Reassembler();
+  expect([reassembler.add(preamble), reassembler.add(new Uint8Array(1))]).toEqual([
+    undefined,
+    new Uint8Array(1),
+  ]);
+});
+
 test.each([
   'null',
   '[]',
@@ -53,7 +79,11 @@ test.each([
 
 test('a long header is refused, and unknown fields are dropped', () => {
   const ping = '{"type":"ping","id":1,"sender":"admin","__proto__":{"room":"a"}}';
-  expect(decodeClientFrame(frameOf(ping))?.header).toStrictEqual({ type: 'ping', id: 1 });
+  expect(decodeClientFrame(frameOf(ping))?.header).toStrictEqual({
+    type: 'ping',
+    id: 1,
+    features: undefined,
+  });
   expect(decodeClientFrame(frameOf(ping.padEnd(70_000)))).toBeUndefined();
 });
 

@@ -2,6 +2,7 @@ import {
   type ClientHeader,
   decodeGatewayFrame,
   encodeFrame,
+  FEATURES,
   type Frame,
   type GatewayHeader,
   type LaneName,
@@ -48,6 +49,7 @@ export class Connection {
   #timer: Timer;
   /** Counted and not timed, so that a tab whose timers were held back does not give up. */
   #unansweredPings = 0;
+  #takesSmallParts = false;
   #hasLostFrame = false;
   #isClosed = false;
 
@@ -71,8 +73,12 @@ export class Connection {
 
   send(header: ClientHeader, payload?: Uint8Array, lane: LaneName = 'reliable'): void {
     if (this.#isClosed || this.#hasLostFrame) return;
+    // The parts of a frame must stay together, and an unreliable channel would not keep them so.
+    const isOrdered = lane !== 'unreliable' || !this.link.peerConnection;
+    const small = this.#takesSmallParts && isOrdered;
     try {
-      for (const part of splitFrame(encodeFrame(header, payload))) this.link.send(lane, part);
+      for (const part of splitFrame(encodeFrame(header, payload), small))
+        this.link.send(lane, part);
     } catch {
       // A link that is closing may still bring the reason, but nothing may follow a lost frame.
       this.#hasLostFrame = true;
@@ -113,7 +119,8 @@ export class Connection {
       this.#fail(errorFrom(header));
     } else if (header.type === 'welcome') {
       this.maxMessageSize = header.maxMessageSize;
-      this.#ping();
+      this.#takesSmallParts = header.features?.includes('small-parts') ?? false;
+      this.#ping(FEATURES);
       this.#listener.onWelcome(header);
     } else {
       const onAnswer = this.#awaited.get(header.id);
@@ -122,7 +129,7 @@ export class Connection {
     }
   }
 
-  #ping(): void {
+  #ping(features?: readonly string[]): void {
     if (this.#hasLostFrame || this.#unansweredPings++ >= MAX_UNANSWERED_PINGS) {
       this.#fail(disconnected('the gateway stopped answering'));
       return;
@@ -130,7 +137,9 @@ export class Connection {
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#ping(), this.#pingInterval);
     const sentAt = performance.now();
-    this.request({ type: 'ping' }, () => this.#listener.onRoundTrip(performance.now() - sentAt));
+    this.request({ type: 'ping', features }, () =>
+      this.#listener.onRoundTrip(performance.now() - sentAt),
+    );
   }
 
   #fail(error: SealaneError): void {

@@ -42,9 +42,10 @@ class DelayLine {
   readonly #steps: (() => void)[] = [];
   #last = 0;
 
-  put(delay: number, step: () => void) {
+  /** `duration` is how long the step keeps the line busy. */
+  put(delay: number, step: () => void, duration = 0) {
     this.#steps.push(step);
-    this.#last = Math.max(this.#last, Date.now() + delay);
+    this.#last = Math.max(this.#last, Date.now() + delay) + Math.round(duration);
     setTimeout(() => this.#steps.shift()!(), this.#last - Date.now());
   }
 }
@@ -58,7 +59,7 @@ export class Wire {
     send: (part: Uint8Array, sent?: () => void) => {
       this.server.bufferedAmount += part.length;
       this.#unread.push({ part, sent });
-      this.#down.put(this.latency(), () => this.#read());
+      this.#down.put(this.latency(), () => this.#read(), this.#timeFor(part));
     },
     close: () => this.#down.put(this.latency(), () => this.downIsOpen && this.reset()),
   });
@@ -67,6 +68,7 @@ export class Wire {
   bytesUp = 0;
   bytesDown = 0;
   latency = () => 5;
+  bitsPerSecond = Number.POSITIVE_INFINITY;
   readonly #up = new DelayLine();
   readonly #down = new DelayLine();
   readonly #unread: { part: Uint8Array; sent?: () => void }[] = [];
@@ -81,9 +83,8 @@ export class Wire {
 
   sendUp(part: Uint8Array, isBinary = true) {
     this.bytesUp += part.length;
-    this.#up.put(this.latency(), () => {
-      if (this.upIsOpen) this.server.emit('message', part, isBinary);
-    });
+    const arrive = () => this.upIsOpen && this.server.emit('message', part, isBinary);
+    this.#up.put(this.latency(), arrive, this.#timeFor(part));
   }
 
   /** Delivers what piled up while `downIsOpen` was false. */
@@ -102,6 +103,10 @@ export class Wire {
   /** Neither end is told. */
   silence() {
     this.upIsOpen = this.downIsOpen = false;
+  }
+
+  #timeFor(part: Uint8Array) {
+    return (8000 * part.length) / this.bitsPerSecond;
   }
 
   #read() {

@@ -49,7 +49,7 @@ export class FrameReader {
     const bytes = this.#reassembler.add(part);
     if (!bytes) {
       this.#heldParts.push(this.#transit.holdOwn(this.#caller, part.length));
-      session.handlePart();
+      session.handleProgress();
       return;
     }
     this.release();

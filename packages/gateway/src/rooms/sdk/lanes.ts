@@ -1,4 +1,4 @@
-import { PART_SIZE, splitFrame } from '@sealane/client/envelope';
+import { PART_SIZE, SMALL_PART_SIZE, splitFrame } from '@sealane/client/envelope';
 import type { Channel } from '@sealane/runtime';
 import type { WebSocket } from 'ws';
 
@@ -9,7 +9,7 @@ const SOCKET_HIGH_WATER = 64 * 1024;
 export interface Lane {
   readonly bufferedAmount: number;
   /** Queues at once, and resolves when there is room for more or the lane has closed. */
-  send(frame: Uint8Array): Promise<void>;
+  send(frame: Uint8Array, small?: boolean): Promise<void>;
   /** Closes after what is queued. */
   close(): void;
 }
@@ -30,12 +30,13 @@ export class ChannelLane implements Lane {
     return this.#channel.bufferedAmount + this.#waitingBytes;
   }
 
-  send(frame: Uint8Array): Promise<void> {
-    if (this.#waitingBytes === 0 && this.bufferedAmount + frame.length < PART_SIZE) {
+  send(frame: Uint8Array, small = false): Promise<void> {
+    const isWhole = !small || frame.length <= SMALL_PART_SIZE;
+    if (isWhole && this.#waitingBytes === 0 && this.bufferedAmount + frame.length < PART_SIZE) {
       return this.#channel.send(frame).catch(this.#handleFailure);
     }
     this.#waitingBytes += frame.length;
-    this.#fed = this.#fed.then(() => this.#feed(frame));
+    this.#fed = this.#fed.then(() => this.#feed(frame, small));
     return this.#fed;
   }
 
@@ -44,9 +45,9 @@ export class ChannelLane implements Lane {
     else void this.#fed.then(() => this.#channel.close());
   }
 
-  async #feed(frame: Uint8Array): Promise<void> {
+  async #feed(frame: Uint8Array, small: boolean): Promise<void> {
     try {
-      for (const part of splitFrame(frame)) await this.#channel.send(part);
+      for (const part of splitFrame(frame, small)) await this.#channel.send(part);
     } catch {
       this.#handleFailure();
     }
@@ -59,9 +60,9 @@ export function socketLane(socket: WebSocket, close: () => void): Lane {
     get bufferedAmount() {
       return socket.bufferedAmount;
     },
-    send: (frame) =>
+    send: (frame, small) =>
       new Promise((resolve) => {
-        const parts = splitFrame(frame);
+        const parts = splitFrame(frame, small);
         const last = parts.at(-1);
         for (const part of parts) socket.send(part, part === last ? () => resolve() : undefined);
         if (socket.bufferedAmount < SOCKET_HIGH_WATER) resolve();

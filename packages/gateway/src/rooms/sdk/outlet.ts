@@ -13,6 +13,8 @@ const MAX_UNRELIABLE_BACKLOG = 256 * 1024;
 
 /** Everything that goes to one SDK client. A lane that it has not opened is the reliable one. */
 export class Outlet {
+  takesSmallParts = false;
+  answeredAt = 0;
   readonly #reliable: Lane;
   readonly #others: Partial<Record<LaneName, Lane>>;
   readonly #onFlood: () => void;
@@ -26,11 +28,12 @@ export class Outlet {
 
   /** For a sender that waits, which is what bounds the lane. */
   send(frame: Uint8Array, lane: LaneName = 'reliable'): Promise<void> {
-    return this.#lane(lane).send(frame);
+    return this.#lane(lane).send(frame, this.takesSmallParts);
   }
 
   /** For a sender that does not wait. */
   answer(header: GatewayHeader): void {
+    this.answeredAt = performance.now();
     if (++this.#waitingAnswers > MAX_WAITING_ANSWERS) this.#onFlood();
     else void this.send(encodeFrame(header)).then(() => this.#waitingAnswers--);
   }
@@ -38,7 +41,7 @@ export class Outlet {
   sendUnreliably(frame: Uint8Array): void {
     const lane = this.#lane('unreliable');
     const fits = frame.length < PART_SIZE && lane.bufferedAmount < MAX_UNRELIABLE_BACKLOG;
-    if (fits) void lane.send(frame);
+    if (fits) void lane.send(frame, this.takesSmallParts && lane === this.#reliable);
   }
 
   close(farewell: GatewayHeader): void {

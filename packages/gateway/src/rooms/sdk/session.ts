@@ -1,4 +1,10 @@
-import type { ClientHeader, Frame, LaneName, OfType } from '@sealane/client/envelope';
+import {
+  type ClientHeader,
+  FEATURES,
+  type Frame,
+  type LaneName,
+  type OfType,
+} from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { Caller } from '../../access/caller.ts';
@@ -17,6 +23,9 @@ import type { Lane } from './lanes.ts';
 import { Outlet } from './outlet.ts';
 import { PublishQueue } from './publish-queue.ts';
 import { Seat } from './seat.ts';
+
+/** Well within the time that a client waits, and rare enough to cost a fast sender nothing. */
+const SIGN_OF_LIFE_INTERVAL = 250;
 
 export interface SessionOptions {
   readonly caller: Caller;
@@ -66,6 +75,7 @@ export class Session {
       name: caller.name,
       maxMessageSize: maxMessageSize(context),
       expiresIn: this.#expiresIn(),
+      features: FEATURES,
     });
   }
 
@@ -79,11 +89,14 @@ export class Session {
       if (error.code === 'ERR_PROTOCOL') this.fail(error);
       else this.#refuse(frame.header, error);
     }
+    this.handleProgress();
   }
 
-  /** The client's pings wait behind its long frame, so it needs another sign of life. */
-  handlePart(): void {
-    if (!this.#isClosed) this.#outlet.answer({ type: 'ok', id: 0 });
+  /** A client's pings wait behind whatever it is sending, so that must bring it signs of life too. */
+  handleProgress(): void {
+    if (this.#isClosed || performance.now() - this.#outlet.answeredAt < SIGN_OF_LIFE_INTERVAL)
+      return;
+    this.#outlet.answer({ type: 'ok', id: 0 });
   }
 
   async drain(reason: SealaneError): Promise<void> {
@@ -130,6 +143,7 @@ export class Session {
         this.#refresh(header).catch((error) => this.#refuse(header, named(error)));
         break;
       case 'ping':
+        this.#outlet.takesSmallParts ||= header.features?.includes('small-parts') ?? false;
         this.#outlet.answer({ type: 'ok', id: header.id });
     }
   }
