@@ -56,6 +56,8 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
   readonly #outbox: Outbox;
   readonly #pieces = new PieceWindow();
   readonly #rooms = new Map<string, ClientRoom<unknown>>();
+  /** Rooms that wait for an earlier one of their name to finish leaving, oldest first. */
+  readonly #successors = new Set<ClientRoom<unknown>>();
   readonly #ready = deferQuietly();
   readonly #ticker = setInterval(() => this.#tick(), TICK_INTERVAL);
   #connection: Connection | undefined;
@@ -100,24 +102,45 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
     if (typeof after !== 'string' || after.length > MAX_POSITION_LENGTH) {
       throw invalidArgument("after must be a message's position");
     }
-    const earlier = this.#rooms.get(name);
+    const earlier = this.#successorsIn(name).pop() ?? this.#rooms.get(name);
     if (earlier && !earlier.isLeaving) {
       throw new SealaneError('ERR_ALREADY_JOINED', 'this client is in that room: leave it first');
     }
-    earlier?.close();
 
-    const room = new ClientRoom<Json>(name, options, {
-      outbox: this.#outbox,
-      pieces: this.#pieces,
-      onClose: () => this.#rooms.delete(name),
-    });
-    this.#rooms.set(name, room as ClientRoom<unknown>);
-    if (this.#established) room.join(this.#established);
-    return room;
+    // A room that has to wait goes on from where the earlier one stands, and so misses nothing.
+    const from = { after: options.after ?? (options.history ? undefined : earlier?.position) };
+    const room = new ClientRoom<unknown>(
+      name,
+      { ...options, ...from },
+      {
+        outbox: this.#outbox,
+        pieces: this.#pieces,
+        onClose: () => this.#handleRoomClose(room),
+      },
+    );
+    if (earlier) this.#successors.add(room);
+    else this.#enter(room);
+    return room as Room<Json>;
   }
 
   close(): void {
     this.#end(undefined);
+  }
+
+  #enter(room: ClientRoom<unknown>): void {
+    this.#rooms.set(room.name, room);
+    if (this.#established) room.join(this.#established);
+  }
+
+  #handleRoomClose(room: ClientRoom<unknown>): void {
+    if (this.#successors.delete(room)) return;
+    this.#rooms.delete(room.name);
+    const [next] = this.#successorsIn(room.name);
+    if (this.#successors.delete(next)) this.#enter(next);
+  }
+
+  #successorsIn(name: string): ClientRoom<unknown>[] {
+    return [...this.#successors].filter((room) => room.name === name);
   }
 
   #attempt(): void {

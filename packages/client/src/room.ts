@@ -44,6 +44,8 @@ export interface RoomHost {
 export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<Json> {
   readonly name: string;
   self: Member | undefined;
+  /** That of the last message that it had. */
+  position: string | undefined;
   readonly #host: RoomHost;
   readonly #wantsHistory: boolean;
   readonly #ready = deferQuietly();
@@ -53,7 +55,6 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
   readonly #transfers: Transfers;
   #members: Map<string, Member> | undefined;
   #state: State = { name: 'offline' };
-  #position: string | undefined;
   #left: Promise<void> | undefined;
   #failedJoins = 0;
   #timer: Timer | undefined;
@@ -63,7 +64,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
     this.name = name;
     this.#host = host;
     this.#wantsHistory = Boolean(history);
-    this.#position = after;
+    this.position = after;
     this.#transfers = new Transfers(this, host.pieces, (file) => this.emit('file', file));
   }
 
@@ -86,7 +87,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
 
   /** A member that may only publish is live without a position, and expects no echo. */
   get isAnchored(): boolean {
-    return this.#position !== undefined || this.#state.name === 'live';
+    return this.position !== undefined || this.#state.name === 'live';
   }
 
   send(data: unknown, options?: { reliable?: boolean }): Promise<string>;
@@ -117,7 +118,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
       type: 'join',
       id,
       room: this.name,
-      after: this.#position,
+      after: this.position,
       history,
       secret: this.#secret,
       replaces: this.self?.id,
@@ -217,11 +218,11 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
 
   #handleSynced(position: string | undefined): void {
     // Only a member that may not receive gets no position.
-    if (this.#position !== undefined && position === undefined) {
+    if (this.position !== undefined && position === undefined) {
       this.close(new SealaneError('ERR_FORBIDDEN', 'this token may not subscribe to the room'));
       return;
     }
-    this.#position = position;
+    this.position = position;
     this.#failedJoins = 0;
     this.#host.outbox.flush();
     this.#ready.resolve();
@@ -229,7 +230,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
 
   #handleMessage(header: OfType<GatewayHeader, 'message'>, payload: Uint8Array): void {
     const { sender, kind, position } = header;
-    this.#position = position ?? this.#position;
+    this.position = position ?? this.position;
     const own = this.#ownIds.has(sender.id);
     const replayed = position !== undefined && this.#state.name === 'replaying';
     const data = fromPayload(kind, payload);
