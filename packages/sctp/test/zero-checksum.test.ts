@@ -38,6 +38,21 @@ describe('RFC 9653 §3', () => {
 });
 
 describe('RFC 9653 §4', () => {
+  it.each([
+    ['announces', [EDMID_DTLS]],
+    ['does not announce', []],
+  ])(
+    "an INIT that crosses ours, and %s, is answered in kind for pion 3's sake",
+    (_, parameters) => {
+      const peer = new Puppet(DTLS);
+      peer.side.association.connect(0);
+      expect(announced(peer.poll()[0])).toHaveLength(1);
+      const answers = peer.feed(forge(0, [initChunk({ parameters })]));
+      expect(names(answers)).toEqual(['INIT ACK']);
+      expect(announced(answers[0])).toHaveLength(parameters.length);
+    },
+  );
+
   it('the parameter has type 0x8001, length 8 and EDMID 1, and appears once in INIT and INIT ACK only', () => {
     const pair = new Pair({ both: DTLS }).connect();
     pair.a.send('x');

@@ -72,7 +72,11 @@ export function chooseIdentity({ crypto, initialTsn, authentication }: Settings)
 }
 
 /** Unless asked to, it names no address (RFC 8261 §6.1, RFC 6951 §5.7). */
-export function announce(settings: Settings, identity: Identity): Init {
+export function announce(
+  settings: Settings,
+  identity: Identity,
+  zeroChecksum = settings.zeroChecksum,
+): Init {
   const { interleaving, authentication, adaptationIndication } = settings;
   const extensions: number[] = [ChunkType.reConfig, ChunkType.forwardTsn];
   if (interleaving) extensions.push(ChunkType.iData, ChunkType.iForwardTsn);
@@ -88,7 +92,7 @@ export function announce(settings: Settings, identity: Identity): Init {
     const value = encodeUint32(adaptationIndication);
     parameters.push({ type: ParameterType.adaptationIndication, value });
   }
-  if (settings.zeroChecksum) {
+  if (zeroChecksum) {
     parameters.push({
       type: ParameterType.zeroChecksumAcceptable,
       value: encodeUint32(EDMID_DTLS),

@@ -84,7 +84,10 @@ export class Handshake {
     if (type === ChunkType.cookieEcho) return this.#handleCookieEcho(arrival);
     if (type === ChunkType.init) {
       if (this.#addsAddresses(arrival)) this.#parts.counters.discards.outOfTheBlue++;
-      else this.#parts.responder.answerInit(arrival, this.#identity);
+      else
+        this.#parts.responder.answerInit(arrival, this.#identity, {
+          crossesOurs: !this.isListening,
+        });
     } else if (this.isListening || findChunk(packet, ChunkType.shutdownAck) !== undefined) {
       // §8.5.1 E: the SHUTDOWN ACK of an earlier association.
       this.#parts.responder.answerOutOfTheBlue(arrival);

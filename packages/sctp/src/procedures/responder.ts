@@ -21,7 +21,7 @@ import {
 } from '../packet/parameter.ts';
 import { PacketReader } from '../packet-reader.ts';
 import { MAX_UINT32, type Settings } from '../settings.ts';
-import { announce, type Identity, sortParameters } from './announcement.ts';
+import { announce, capabilitiesOf, type Identity, sortParameters } from './announcement.ts';
 import type { Cookie, CookieJar } from './cookie.ts';
 import { findObjection } from './negotiation.ts';
 import { answerOutOfTheBlue, isFromUnicast } from './out-of-the-blue.ts';
@@ -64,7 +64,7 @@ export class Responder {
   }
 
   /** RFC 9260 §5.1 B: an INIT ACK, or an ABORT that says why not. */
-  answerInit(arrival: Arrival, local: Identity, tieTag = 0): void {
+  answerInit(arrival: Arrival, local: Identity, { tieTag = 0, crossesOurs = false } = {}): void {
     const announcement = sortParameters(
       this.#settings,
       readInit(arrival.packet, COMMON_HEADER_LENGTH),
@@ -81,7 +81,10 @@ export class Responder {
       originOf(arrival),
       arrival.now,
     );
-    const ours = announce(this.#settings, local);
+    // pion 3 drops an INIT or INIT ACK that announces zero checksums, and sends an INIT of its own.
+    // Any other peer has the announcement from our INIT, so the answer need not repeat it.
+    const mayAnnounce = !crossesOurs || capabilitiesOf(peer).zeroChecksum;
+    const ours = announce(this.#settings, local, mayAnnounce && this.#settings.zeroChecksum);
     const outboundStreams = Math.min(ours.outboundStreams, peer.inboundStreams);
     const essential = [...ours.parameters, { type: ParameterType.stateCookie, value: cookie }];
     const reports = announcement.unrecognized.map((parameter) => ({

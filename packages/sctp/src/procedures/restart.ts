@@ -36,7 +36,7 @@ export class RestartWatch {
       });
     } else {
       this.#tieTag ||= new ByteReader(settings.crypto.randomBytes(6)).uint48() || 1;
-      responder.answerInit(arrival, chooseIdentity(settings), this.#tieTag);
+      responder.answerInit(arrival, chooseIdentity(settings), { tieTag: this.#tieTag });
     }
   }
 
