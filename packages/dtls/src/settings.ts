@@ -15,6 +15,7 @@ export interface Settings {
   readonly versions: readonly DtlsVersion[];
   readonly cipherSuites: readonly CipherSuite[];
   readonly groups: readonly Group[];
+  readonly expectsDtls13: boolean;
   readonly serverName: string | undefined;
   readonly alpn: readonly string[];
   readonly srtpProfiles: readonly number[];
@@ -72,6 +73,7 @@ export function resolveSettings(options: DtlsOptions): Settings {
     overSctp,
     rfc6083,
     ...resolveAlgorithms(options),
+    expectsDtls13: options.expectsDtls13 ?? false,
     serverName: resolveServerName(options.serverName),
     alpn,
     srtpProfiles: options.srtpProfiles ?? [],

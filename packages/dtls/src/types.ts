@@ -45,8 +45,13 @@ export interface DtlsOptions {
   readonly versions?: readonly DtlsVersion[] | undefined;
   /** A version with none of its suites here is not used. */
   readonly cipherSuites?: readonly CipherSuiteName[] | undefined;
-  /** A client sends key shares for the first, and for X25519. */
+  /**
+   * A client sends key shares for the first, and for X25519. If the first is X25519MLKEM768 and 1.2
+   * is allowed, a client on datagrams sends none until it is asked, so that its hello is not split.
+   */
   readonly groups?: readonly KeyExchangeGroup[] | undefined;
+  /** @internal The server is known to have DTLS 1.3, so the first hello has its key shares. */
+  readonly expectsDtls13?: boolean | undefined;
   /** The name that a client asks for. An IP address is not sent (RFC 6066 §3). */
   readonly serverName?: string | undefined;
   readonly alpn?: readonly string[] | undefined;

@@ -98,7 +98,7 @@ test('scenario 12: a 1461-byte hello reversed, duplicated, overlapping and once 
     body = hello.body.slice();
     return [hello];
   });
-  const pair = new Pair({ both: { groups: undefined } });
+  const pair = new Pair({ both: { groups: undefined }, client: { expectsDtls13: true } });
   pair.network.filter = ({ bytes }) => !isClientHello(bytes);
   const hello = { type: HandshakeType.ClientHello, messageSeq: 0, epoch: 0, body };
   const part = (start: number, end: number) =>

@@ -27,6 +27,21 @@ test('by default it is DTLS 1.3 with X25519MLKEM768, and each side sees the othe
   expect(client.events).toEqual(['exporter-ready', 'verify-certificate', 'connected', 'data']);
 });
 
+test.for([
+  ['may meet DTLS 1.2', {}, 1],
+  ['has only DTLS 1.3', { versions: ['1.3'] }, 2],
+  ['expects DTLS 1.3', { expectsDtls13: true }, 2],
+] as const)(
+  'a client that %s gets ML-KEM, and splits its hello only for DTLS 1.3',
+  ([, options, datagrams]) => {
+    const first = new Peer('client', { groups: undefined, ...options });
+    first.dtls.start(0);
+    expect(first.poll()).toHaveLength(datagrams);
+    const { client } = talk({ both: { groups: undefined }, client: options });
+    expect(client.dtls.security?.group).toBe('X25519MLKEM768');
+  },
+);
+
 test.for(['client', 'server'])('a %s with only DTLS 1.2 meets a peer that has both', (role) => {
   expect(talk({ [role]: { versions: ['1.2'] } }).client.dtls.security!.version).toBe('1.2');
 });

@@ -8,8 +8,8 @@ import { type SnapInits, sctpOptionsFor } from './sctp-options.ts';
 import type { RemoteDescription } from './sdp/description.ts';
 
 /**
- * AEAD_AES_128_GCM and AES128_CM_HMAC_SHA1_80. No media ever flows, but werift fails a connection
- * whose handshake has agreed on no SRTP profile.
+ * AEAD_AES_128_GCM and AES128_CM_HMAC_SHA1_80. No media is ever read, but werift, and any peer with
+ * a media section in its bundle, fails a connection that has agreed on no SRTP profile.
  */
 const SRTP_PROFILES = [0x0007, 0x0001];
 
@@ -60,6 +60,8 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
       // ICE has already tied the address to the peer.
       verifyAddress: false,
       srtpProfiles: SRTP_PROFILES,
+      // The stacks that have SNAP, which are ours and Chromium's, have DTLS 1.3 too.
+      expectsDtls13: snap !== undefined,
     });
     const sctpOptions = sctpOptionsFor(options);
     this.#maxPacketSize = sctpOptions.maxPacketSize;

@@ -40,7 +40,9 @@ const sizeOf = (packets: Uint8Array[]) => packets.reduce((sum, { length }) => su
 describe('an address that answers nothing', () => {
   test('gets one ClientHello, and three times what came from it', () => {
     const network = new Network();
-    const check = postOffer(network, new Site(network, SERVER, 'server'));
+    // Only an offer with SNAP draws the large hello, which has key shares.
+    const offer = capturedOffer('chromium156-snap');
+    const check = postOffer(network, new Site(network, SERVER, 'server'), offer);
     const packets = watch(network, BYSTANDER);
     network.inject(check, BYSTANDER, SERVER);
     network.runFor(100);
@@ -48,6 +50,16 @@ describe('an address that answers nothing', () => {
     network.runFor(60_000);
     expect(hello).toBeGreaterThan(1000);
     expect(sizeOf(packets.filter((packet) => !isStun(packet)))).toBe(hello);
+    expect(sizeOf(packets)).toBeLessThanOrEqual(1600 + 3 * check.length);
+  });
+
+  test('gets no more when the ClientHello is small enough to be repeated', () => {
+    const network = new Network();
+    const check = postOffer(network, new Site(network, SERVER, 'server'));
+    const packets = watch(network, BYSTANDER);
+    network.inject(check, BYSTANDER, SERVER);
+    network.runFor(60_000);
+    expect(packets.filter((packet) => !isStun(packet)).length).toBeGreaterThan(1);
     expect(sizeOf(packets)).toBeLessThanOrEqual(1600 + 3 * check.length);
   });
 
@@ -96,6 +108,12 @@ describe('an honest peer', () => {
     const { server } = connectPair(
       webRtcStack({ server: { dtlsRole, dtls: { versions: [version] } } }),
     );
+    expect(sessionOf(server).stats().ice.checksSent).toBe(0);
+  });
+
+  test('that asks for our ML-KEM share waits for no check either', () => {
+    const { server } = connectPair(webRtcStack({ client: { snap: false } }));
+    expect(sessionOf(server).security?.group).toBe('X25519MLKEM768');
     expect(sessionOf(server).stats().ice.checksSent).toBe(0);
   });
 

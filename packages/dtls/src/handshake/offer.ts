@@ -64,9 +64,20 @@ export function createOffer(settings: Settings, previous?: Binding): Offer {
     OFFERED_VERSIONS,
     versions.map((version) => VERSION_CODES[version]),
   );
+  return offerShares(settings, hello, firstShares(settings));
+}
+
+/**
+ * An ML-KEM share spreads the hello over two datagrams, which a DTLS 1.2 server such as Mbed TLS
+ * cannot take. Where the server may be one, the hello has no share, and a DTLS 1.3 server asks for
+ * the one it likes best (RFC 9846 §4.3.8). Given X25519 alone, it might settle for that.
+ */
+function firstShares(settings: Settings): readonly Group[] {
+  const { groups, versions, overSctp, expectsDtls13 } = settings;
+  const mustStaySmall = !overSctp && !expectsDtls13 && versions.includes('1.2');
+  if (mustStaySmall && groups[0].name === 'X25519MLKEM768') return [];
   // Nearly every server takes X25519, so its share saves a round trip where the first is unknown.
-  const likely = groups.filter((group, index) => index === 0 || group.name === 'X25519');
-  return offerShares(settings, hello, likely);
+  return groups.filter((group, index) => index === 0 || group.name === 'X25519');
 }
 
 /** Puts fresh shares for these groups in the hello, in place of any that it has. */
