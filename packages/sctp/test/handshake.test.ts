@@ -5,6 +5,21 @@ import { ChunkType, encodeChunk } from '../src/packet/chunk.ts';
 import { forge, initChunk, names, Puppet } from './support/forge.ts';
 import { A, AUTHENTICATED, B, optionsFor, Pair, piece, ScriptedSource } from './support/pair.ts';
 
+const EMPTY_COOKIE = { type: 7, value: new Uint8Array(0) };
+
+/** Our side has sent its INIT. */
+function dialling() {
+  const peer = new Puppet();
+  peer.side.association.connect(0);
+  peer.tag = peer.poll()[0].initiateTag;
+  return peer;
+}
+
+/** The chunks of an answer's packet, as words in hex. */
+function wireOf({ packet }) {
+  return Buffer.from(packet.bytes.subarray(12)).toString('hex').match(/.{8}/g).join(' ');
+}
+
 function expectOneAssociation(pair: Pair) {
   pair.a.send('from a');
   pair.b.send('from b');
@@ -107,12 +122,12 @@ describe('the handshake (RFC 9260 §5.1)', () => {
     ['no outbound streams', { outboundStreams: 0 }],
     ['no inbound streams', { inboundStreams: 0 }],
     ['a window under 1500', { receiveWindow: 1499 }],
-    ['a host name', { parameters: [{ type: 11, value: Buffer.from('a.example\0') }] }],
   ])('aborts an INIT with %s (§3.3.2)', (_name, fields) => {
     const [abort] = new Puppet().feed(forge(0, [initChunk(fields)]));
     expect(abort).toMatchObject({
       name: 'ABORT',
       reflected: false,
+      causes: [{ type: 7 }],
       packet: { verificationTag: 77 },
     });
   });
@@ -121,12 +136,45 @@ describe('the handshake (RFC 9260 §5.1)', () => {
     expect(new Puppet().feed(forge(0, [initChunk({ initiateTag: 0 })]))).toEqual([]);
   });
 
-  it('fails on an INIT ACK without a cookie', () => {
-    const peer = new Puppet();
-    peer.side.association.connect(0);
-    peer.tag = peer.poll()[0].initiateTag;
-    expect(names(peer.say(initChunk({}, ChunkType.initAck)))).toEqual(['ABORT']);
+  it('aborts an INIT ACK without a cookie, and names the parameter (§3.3.10.2)', () => {
+    const peer = dialling();
+    const [abort] = peer.say(initChunk({}, ChunkType.initAck));
+    expect(abort.packet.verificationTag).toBe(77);
+    expect(wireOf(abort)).toBe('0600000e 0002000a 00000001 00070000');
     expect(peer.side.closed.error.code).toBe('ERR_SCTP_PROTOCOL_VIOLATION');
+  });
+
+  it('echoes an empty cookie, whose content is for its maker to judge', () => {
+    const peer = dialling();
+    const [echo] = peer.say(initChunk({ parameters: [EMPTY_COOKIE] }, ChunkType.initAck));
+    expect(wireOf(echo)).toBe('0a000004');
+    peer.say(encodeChunk(ChunkType.cookieAck));
+    expect(peer.side.connected).toBe(true);
+  });
+
+  it('aborts an INIT or INIT ACK with a host name, and quotes it (§3.3.10.5)', () => {
+    const hostName = { type: 11, value: Buffer.from('a.example\0') };
+    const parameters = [hostName, EMPTY_COOKIE];
+    const answers = [
+      ...new Puppet().feed(forge(0, [initChunk({ parameters: [hostName] })])),
+      ...dialling().say(initChunk({ parameters }, ChunkType.initAck)),
+    ];
+    expect(answers.map(wireOf)).toEqual(
+      Array(2).fill('06000016 00050012 000b000e 612e6578 616d706c 65000000'),
+    );
+  });
+
+  it('does not quote a host name that is too long for an ABORT', () => {
+    const parameters = [{ type: 11, value: Buffer.alloc(1400, 'a') }];
+    const [abort] = new Puppet().feed(forge(0, [initChunk({ parameters })]));
+    expect(wireOf(abort)).toBe('0600000c 00050008 000b0004');
+  });
+
+  it('discards a packet that bundles INIT ACK (§6.10)', () => {
+    const peer = dialling();
+    const initAck = initChunk({ parameters: [EMPTY_COOKIE] }, ChunkType.initAck);
+    expect(peer.say(initAck, encodeChunk(ChunkType.cookieAck))).toEqual([]);
+    expect(peer.side.stats.discards.malformed).toBe(1);
   });
 
   it.each(['a', 'b'])('ends with the reason when `admit` of side %s refuses', (side) => {

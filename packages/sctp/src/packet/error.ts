@@ -1,6 +1,12 @@
 // ABORT and ERROR (RFC 9260 §3.3.7, §3.3.10): both are lists of causes.
+import { ByteWriter, EMPTY_BYTES } from '@sealane/wire';
 import { ChunkType, chunkValue, encodeChunk } from './chunk.ts';
-import { encodeParameters, type Parameter, readParameters } from './parameter.ts';
+import {
+  encodeParameters,
+  PARAMETER_HEADER_LENGTH,
+  type Parameter,
+  readParameters,
+} from './parameter.ts';
 
 export const CauseCode = {
   invalidStreamIdentifier: 1,
@@ -45,6 +51,19 @@ export function encodeError(cause: Cause): Uint8Array {
 export function textCause(type: number, text: string): Cause {
   const value = new Uint8Array(MAX_CAUSE_LENGTH);
   return { type, value: value.subarray(0, new TextEncoder().encodeInto(text, value).written) };
+}
+
+/** §3.3.10.2: a count, and then the types. */
+export function missingParameterCause(parameterType: number): Cause {
+  const value = new ByteWriter().uint32(1).uint16(parameterType).finish();
+  return { type: CauseCode.missingMandatoryParameter, value };
+}
+
+/** §3.3.10.5 quotes the parameter. A name that is too long is left out, as half of it would mislead. */
+export function unresolvableAddressCause(address: Parameter): Cause {
+  const fits = PARAMETER_HEADER_LENGTH + address.value.length <= MAX_CAUSE_LENGTH;
+  const value = encodeParameters([fits ? address : { ...address, value: EMPTY_BYTES }]);
+  return { type: CauseCode.unresolvableAddress, value };
 }
 
 /** The first cause in words. The peer's own text is cut short and loses its control characters. */

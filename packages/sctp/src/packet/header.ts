@@ -32,8 +32,8 @@ export function writeCommonHeader(buffer: Uint8Array, offset: number, header: Co
 }
 
 /**
- * Whether there are ports and chunks, every chunk lies inside the packet, and INIT and INIT ACK
- * stand alone (§6.10). The chunks' readers rely on it.
+ * Whether there are ports and chunks, every chunk lies inside the packet, and INIT, INIT ACK and
+ * SHUTDOWN COMPLETE stand alone (§6.10). The chunks' readers rely on it.
  */
 export function isWellFramed(packet: Uint8Array): boolean {
   if (packet.length <= COMMON_HEADER_LENGTH) return false;
@@ -44,12 +44,16 @@ export function isWellFramed(packet: Uint8Array): boolean {
     if (length < CHUNK_HEADER_LENGTH || offset + length > packet.length) return false;
     const next = nextChunk(packet, offset);
     const bundled = offset > COMMON_HEADER_LENGTH || next < packet.length;
-    const type = packet[offset];
-    if (bundled && (type === ChunkType.init || type === ChunkType.initAck)) return false;
+    if (bundled && mustStandAlone(packet[offset])) return false;
     offset = next;
   }
   // §8.5.1 A: the tag is zero for an INIT, and for nothing else.
   return (verificationTagOf(packet) === 0) === (packet[COMMON_HEADER_LENGTH] === ChunkType.init);
+}
+
+function mustStandAlone(type: number): boolean {
+  const { init, initAck, shutdownComplete } = ChunkType;
+  return type === init || type === initAck || type === shutdownComplete;
 }
 
 /** The offset of the first chunk, passing over an AUTH chunk that others follow. */

@@ -57,7 +57,7 @@ export interface Announcement {
   /** It has only the negotiated parameters, each once, and the addresses that we may use. */
   readonly init: Init;
   readonly cookie: Uint8Array | undefined;
-  readonly namesHost: boolean;
+  readonly hostName: Parameter | undefined;
   /** Those that ask to be reported. */
   readonly unrecognized: readonly Parameter[];
 }
@@ -113,7 +113,7 @@ export function announce(
 export function sortParameters(settings: Settings, init: Init): Announcement {
   const parameters: Parameter[] = [];
   const unrecognized: Parameter[] = [];
-  let namesHost = false;
+  let hostName: Parameter | undefined;
   let addressesWanted = settings.localAddresses ? MAX_ADDRESSES : 0;
   for (const { type, value } of init.parameters) {
     if (NEGOTIATED.has(type)) {
@@ -121,7 +121,7 @@ export function sortParameters(settings: Settings, init: Init): Announcement {
     } else if (isAddressParameter({ type, value })) {
       if (addressesWanted-- > 0) parameters.push({ type, value: copyBytes(value) });
     } else if (type === ParameterType.hostNameAddress) {
-      namesHost = true;
+      hostName ??= { type, value: copyBytes(value) };
     } else if (!IGNORED.has(type) && type !== ParameterType.stateCookie) {
       if (type & UNKNOWN_PARAMETER_REPORT && unrecognized.length < MAX_REPORTED_PARAMETERS) {
         unrecognized.push({ type, value: copyBytes(value) });
@@ -131,7 +131,7 @@ export function sortParameters(settings: Settings, init: Init): Announcement {
   }
   // Whatever stopped the walk, an INIT ACK is answered with its cookie.
   const cookie = findParameter(init.parameters, ParameterType.stateCookie);
-  return { init: { ...init, parameters }, cookie, namesHost, unrecognized };
+  return { init: { ...init, parameters }, cookie, hostName, unrecognized };
 }
 
 export function capabilitiesOf({ parameters }: Init): PeerCapabilities {

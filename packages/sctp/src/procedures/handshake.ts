@@ -6,12 +6,19 @@ import { type Ending, protocolViolation, refusedByPeer } from '../errors.ts';
 import type { Outbox } from '../outbox.ts';
 import { readAddresses } from '../packet/address.ts';
 import { ChunkType, encodeChunk } from '../packet/chunk.ts';
-import { type Cause, CauseCode, encodeAbort, encodeError, readCauses } from '../packet/error.ts';
+import {
+  type Cause,
+  CauseCode,
+  encodeAbort,
+  encodeError,
+  missingParameterCause,
+  readCauses,
+} from '../packet/error.ts';
 import { findChunk, leadingChunk } from '../packet/header.ts';
 import { encodeHeartbeatAck } from '../packet/heartbeat.ts';
 import { encodeInit, readInit } from '../packet/init.ts';
 import type { VerificationTag } from '../packet/numbers.ts';
-import { encodeParameters } from '../packet/parameter.ts';
+import { encodeParameters, ParameterType } from '../packet/parameter.ts';
 import { PacketReader } from '../packet-reader.ts';
 import type { Envelope } from '../packet-writer.ts';
 import { RoundTripEstimator } from '../path/round-trip.ts';
@@ -172,13 +179,15 @@ export class Handshake {
   #handleInitAck(packet: Uint8Array, offset: number, now: number): void {
     const { settings } = this.#parts;
     const announcement = sortParameters(settings, readInit(packet, offset));
-    const { init, cookie = EMPTY_BYTES, unrecognized } = announcement;
+    const { init, cookie, unrecognized } = announcement;
     const terms = negotiate(settings, this.#identity, init);
-    const chunks = [encodeChunk(ChunkType.cookieEcho, cookie)];
-    const objection =
-      cookie.length === 0
-        ? protocolViolation('its INIT ACK has no cookie')
-        : findObjection(settings, announcement);
+    const chunks = [encodeChunk(ChunkType.cookieEcho, cookie ?? EMPTY_BYTES)];
+    const objection = cookie
+      ? findObjection(settings, announcement)
+      : protocolViolation(
+          'its INIT ACK has no cookie',
+          missingParameterCause(ParameterType.stateCookie),
+        );
     if (objection) {
       if (init.initiateTag !== 0) this.#send(init.initiateTag, [encodeAbort(objection.abortCause)]);
       this.ending = { error: objection.error };

@@ -8,7 +8,7 @@ import { Abort, protocolViolation } from '../errors.ts';
 import { readAddresses } from '../packet/address.ts';
 import { ASCONF_CHUNK_TYPES } from '../packet/asconf.ts';
 import { ChunkType } from '../packet/chunk.ts';
-import { CauseCode, textCause } from '../packet/error.ts';
+import { CauseCode, textCause, unresolvableAddressCause } from '../packet/error.ts';
 import type { Init } from '../packet/init.ts';
 import { findParameter, ParameterType } from '../packet/parameter.ts';
 import { MIN_RECEIVE_WINDOW, type Settings } from '../settings.ts';
@@ -33,13 +33,16 @@ export interface Terms {
 
 /** Why there can be no association with this peer, if there cannot. */
 export function findObjection(settings: Settings, announcement: Announcement): Abort | undefined {
-  const { init } = announcement;
+  const { init, hostName } = announcement;
   const { initiateTag, receiveWindow, outboundStreams, inboundStreams } = init;
   if (!initiateTag || !outboundStreams || !inboundStreams || receiveWindow < MIN_RECEIVE_WINDOW) {
     const cause = { type: CauseCode.invalidMandatoryParameter, value: EMPTY_BYTES };
     return protocolViolation('it announced no tag, no streams, or too small a window', cause);
   }
-  if (announcement.namesHost) return protocolViolation('it gave a host name as its address');
+  if (hostName) {
+    const cause = unresolvableAddressCause(hostName);
+    return protocolViolation('it gave a host name as its address', cause);
+  }
   const random = findParameter(init.parameters, ParameterType.random);
   if (settings.authentication && random && random.length !== RANDOM_LENGTH) {
     return protocolViolation(`its SCTP-AUTH random number is not ${RANDOM_LENGTH} bytes long`);
