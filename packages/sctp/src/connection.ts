@@ -17,6 +17,7 @@ import type { KeyId } from './packet/numbers.ts';
 import { encodeUint16List } from './packet/parameter.ts';
 import { PacketReader } from './packet-reader.ts';
 import { type Envelope, PacketWriter } from './packet-writer.ts';
+import type { Path } from './path/path.ts';
 import { Paths } from './path/paths.ts';
 import { ReturnRoute } from './path/return-route.ts';
 import { AddressChanges } from './procedures/address-changes.ts';
@@ -226,7 +227,8 @@ export class Connection {
     if (!displaced || !route) return;
     // Without SCTP-AUTH the tag is all the proof there is.
     const fresh = !this.authenticator || this.#progress() !== progress;
-    this.#return.follow(displaced, route, fresh, now);
+    if (fresh) this.#moveTo(displaced, route, now);
+    else this.#return.challenge(displaced, route, now);
   }
 
   handleTimeout(now: number): void {
@@ -265,6 +267,23 @@ export class Connection {
     this.authenticator?.destroy();
   }
 
+  /**
+   * RFC 6951 §5.4. What went to the old port is lost, and after an outage the timers of both sides
+   * would take many seconds to find that out, so it is sent again now.
+   */
+  #moveTo(path: Path, route: Route, now: number): void {
+    const wasStalled = path.roundTrip.isBackedOff;
+    this.paths.move(path, route);
+    this.#receiver.acknowledger.acknowledgeNow();
+    if (!wasStalled) return;
+    path.roundTrip.endBackOff();
+    if (path !== this.paths.current) return;
+    this.sender.handlePathChange(now);
+    this.reconfiguration.repeat();
+    this.addressChanges?.requests.repeat();
+    this.shutdown.repeat();
+  }
+
   /** Changes with every packet that says something new, and never with a replay. */
   #progress(): number {
     return this.#receiver.cumulativeTsn + this.sender.cumulativeTsnAck + this.#return.echoes;
@@ -278,7 +297,7 @@ export class Connection {
       this.#receiver.acknowledger.acknowledgeNow();
       // If a NAT has moved the peer, that SACK misses it, and it would never learn of our key.
       const displaced = this.#return.findDisplaced(route);
-      if (displaced && route) this.#return.follow(displaced, route, false, now);
+      if (displaced && route) this.#return.challenge(displaced, route, now);
     }
     if (authFailure !== 'mistaken-key' && authFailure !== 'unsupported-hmac') return;
     const { keyId, hmacIdentifier } = readAuth(packet, findChunk(packet, ChunkType.auth) as number);

@@ -11,6 +11,10 @@ export class ControlQueue {
   #cookieAckDue = false;
   #room = 0;
 
+  get waiting(): Uint8Array[] {
+    return [...this.#chunks];
+  }
+
   /** RFC 9260 §12.4: the answers to one packet must fit in one packet, which has this much room. */
   beginAnswers(room: number): void {
     this.#room = room;

@@ -1,12 +1,13 @@
 import { machineHost } from '@sealane/simulator';
 import { describe, expect, it } from 'vitest';
 import { KeyRing } from '../src/auth/key-ring.ts';
+import { decodePacket } from '../src/index.ts';
 import { encodeAddress } from '../src/packet/address.ts';
 import { encodeAsconf, encodeAsconfAck, encodeCorrelated } from '../src/packet/asconf.ts';
 import { findParameter, ParameterType } from '../src/packet/parameter.ts';
 import { authenticatorFor, negotiate } from '../src/procedures/negotiation.ts';
 import { resolveSettings } from '../src/settings.ts';
-import { forge, hasRealChecksum, withChecksum } from './support/forge.ts';
+import { forge, hasRealChecksum, names, withChecksum } from './support/forge.ts';
 import { A2, A6, B2, B6, MultihomedPair, pathsOf, statesOf } from './support/multihomed.ts';
 import { A, AUTHENTICATED, B, optionsFor, Pair } from './support/pair.ts';
 
@@ -237,6 +238,76 @@ describe("a NAT's new port, with SCTP-AUTH (RFC 6951 §5.4)", () => {
     pair.log.length = 0;
     pair.injectAtB(withChecksum(reflected), REBOUND);
     expect([pair.log, portOf(pair), pair.b.stats.discards.authentication]).toEqual([[], A.port, 1]);
+  });
+
+  it('gets nothing but a small challenge for a replay, although data waits for the peer', () => {
+    const pair = talking();
+    pair.drop = () => true;
+    pair.b.send('waiting');
+    pair.network.runFor(8000);
+    const { bytes } = pair.packetWith('a', 'I-DATA');
+    const toNewPort = [];
+    pair.network.filter = ({ to, bytes }) => {
+      if (to.port === REBOUND.port) toNewPort.push(names(decodePacket(bytes).chunks));
+      return false;
+    };
+    for (let replays = 0; replays < 50; replays++) pair.injectAtB(bytes, REBOUND);
+    pair.network.runFor(20_000);
+    expect([toNewPort, portOf(pair)]).toEqual([[['AUTH', 'HEARTBEAT', 'PAD']], A.port]);
+  });
+
+  /** A's packets arrive for a moment longer than B's, so all that A repeats is a duplicate. */
+  function outage(pair: Pair, { lostChallenges = 0 } = {}) {
+    const start = pair.now;
+    const state = { heardAt: undefined };
+    pair.network.filter = (datagram) => {
+      const fromA = datagram.from.host === A.host;
+      if (pair.now < start + 8000) return fromA && pair.now === start;
+      if (fromA) {
+        state.heardAt ??= pair.now;
+        datagram.from = REBOUND;
+        return true;
+      }
+      if (datagram.to.port !== REBOUND.port) return false;
+      if (lostChallenges-- > 0) {
+        state.heardAt = undefined;
+        return false;
+      }
+      datagram.to = A;
+      return true;
+    };
+    return state;
+  }
+
+  it.each([0, 1])(
+    'carries data both ways two round trips after an outage, with %i challenges lost',
+    (lostChallenges) => {
+      const pair = talking();
+      const state = outage(pair, { lostChallenges });
+      pair.a.send('before');
+      pair.network.runFor(1000);
+      for (const side of [pair.a, pair.b]) side.send('during');
+      pair.network.runUntil(() => [pair.a, pair.b].every(({ texts }) => texts.includes('during')));
+      expect(pair.now - state.heardAt).toBeLessThanOrEqual(50);
+    },
+  );
+
+  it.each(['a', 'b'])('lets a stream reset by %s finish at once after an outage', (name) => {
+    const pair = talking();
+    const state = outage(pair);
+    if (name === 'b') pair.a.send('before');
+    pair[name].association.resetStream(1, pair.now);
+    pair.network.runUntil(() => pair[name].eventsOf('outgoing-reset').length > 0);
+    expect(pair.now - state.heardAt).toBeLessThanOrEqual(50);
+  });
+
+  it('lets a shutdown finish at once after an outage', () => {
+    const pair = talking();
+    const state = outage(pair);
+    pair.a.send('before');
+    pair.b.association.shutdown(pair.now);
+    pair.network.runUntil(() => pair.a.closed && pair.b.closed);
+    expect(pair.now - state.heardAt).toBeLessThanOrEqual(70);
   });
 
   it('is followed for an idle peer, once it has returned a nonce', () => {

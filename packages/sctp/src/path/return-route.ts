@@ -27,6 +27,15 @@ export interface ReturnRouteParts {
   readonly envelope: Envelope;
 }
 
+/** A nonce that was sent to a new port, to learn whether the peer is there. */
+interface Challenge {
+  readonly nonce: Uint8Array;
+  /** No other is sent before this time. */
+  readonly until: number;
+  /** The answers to the challenged packet. They went to the old port, so the peer may lack them. */
+  readonly answers: readonly Uint8Array[];
+}
+
 /** Sends answers back the way their packets came (RFC 9260 §6.4), and follows a NAT's new port. */
 export class ReturnRoute {
   /** How many of our nonces have come back. No replay can add to it. */
@@ -35,7 +44,7 @@ export class ReturnRoute {
   #latest: Route | undefined;
   /** For the source of the packet in hand, where that is not the way that other answers go. */
   #directAnswers: Uint8Array[] | undefined;
-  #challenge: { readonly nonce: Uint8Array; readonly until: number } | undefined;
+  #challenge: Challenge | undefined;
 
   constructor(parts: ReturnRouteParts) {
     this.#parts = parts;
@@ -100,8 +109,12 @@ export class ReturnRoute {
     const info = readHeartbeatInfo(packet, offset);
     if (!this.#awaits(info)) return;
     this.echoes++;
-    if (this.#isChallenge(info)) this.#challenge = undefined;
-    else this.#parts.paths.handleHeartbeatAck(info, now);
+    if (!this.#isChallenge(info)) {
+      this.#parts.paths.handleHeartbeatAck(info, now);
+      return;
+    }
+    for (const chunk of this.#challenge?.answers ?? []) this.#parts.control.push(chunk);
+    this.#challenge = undefined;
   }
 
   /** The path that would have to move to match this route. Another host is never followed. */
@@ -118,15 +131,14 @@ export class ReturnRoute {
   }
 
   /** RFC 6951 §5.4. A packet that might be a replay moves nothing, but earns a nonce to return. */
-  follow(path: Path, source: Route, fresh: boolean, now: number): void {
-    const { crypto, paths, outbox, envelope } = this.#parts;
-    if (fresh) {
-      paths.move(path, source);
-    } else if (!this.#challenge || this.#challenge.until <= now) {
-      const nonce = crypto.randomBytes(NONCE_LENGTH);
-      this.#challenge = { nonce, until: now + path.roundTrip.timeout };
-      outbox.offer(envelope, [encodeHeartbeat(nonce)], source);
-    }
+  challenge(path: Path, source: Route, now: number): void {
+    if (this.#challenge && now < this.#challenge.until) return;
+    const { crypto, control, outbox, envelope } = this.#parts;
+    const nonce = crypto.randomBytes(NONCE_LENGTH);
+    // With our own back-off, a lost challenge could leave the peer's next try without one.
+    const until = now + path.roundTrip.baseTimeout;
+    this.#challenge = { nonce, until, answers: control.waiting };
+    outbox.offer(envelope, [encodeHeartbeat(nonce)], source);
   }
 
   /** RFC 5061 §5.3 F1, F4: no answer leaves from an address that is being added or deleted. */

@@ -21,6 +21,7 @@ export class RoundTripEstimator {
   #latest = 0;
   #variation = 0;
   #timeout = 0;
+  #baseTimeout = 0;
 
   constructor(timers: SctpTimers) {
     this.#timers = timers;
@@ -55,10 +56,20 @@ export class RoundTripEstimator {
     return this.#timeout;
   }
 
+  /** The timeout without its back-off. */
+  get baseTimeout(): number {
+    return this.#baseTimeout;
+  }
+
+  get isBackedOff(): boolean {
+    return this.#timeout > this.#baseTimeout;
+  }
+
   reset(): void {
     this.#smoothed = undefined;
     this.#minimum = undefined;
-    this.#timeout = Math.min(this.#timers.initialRto, this.#timers.maxRto);
+    this.#baseTimeout = Math.min(this.#timers.initialRto, this.#timers.maxRto);
+    this.endBackOff();
   }
 
   /** A sample that leaves the timeout alone. */
@@ -78,10 +89,15 @@ export class RoundTripEstimator {
     }
     const { minRto, maxRto } = this.#timers;
     const margin = Math.max(4 * this.#variation, Math.min(DELAYED_SACK_MARGIN, minRto));
-    this.#timeout = Math.min(Math.max(this.#smoothed + margin, minRto), maxRto);
+    this.#baseTimeout = Math.min(Math.max(this.#smoothed + margin, minRto), maxRto);
+    this.endBackOff();
   }
 
   backOff(): void {
     this.#timeout = Math.min(2 * this.#timeout, this.#timers.maxRto);
+  }
+
+  endBackOff(): void {
+    this.#timeout = this.#baseTimeout;
   }
 }

@@ -109,6 +109,11 @@ export class AddressRequests {
     this.#report(exchange, performed);
   }
 
+  /** Sends an unanswered ASCONF again, ahead of its timer. */
+  repeat(): void {
+    if (this.#exchange) this.#exchange.due = true;
+  }
+
   handleTimeout(now: number): void {
     const path = this.#timer.expire(now);
     if (!path || !this.#exchange) return;

@@ -128,6 +128,11 @@ export class ReConfigRequests {
     this.#unconfirmed = encodeReConfig([{ ...request.body, requestSequenceNumber }]);
   }
 
+  /** Sends an unanswered request again, ahead of its timer. */
+  repeat(): void {
+    if (this.#request?.state === 'sent') this.#request.state = 'due';
+  }
+
   handleTimeout(now: number): void {
     const path = this.#timer.expire(now);
     if (!this.#request || !path) return;

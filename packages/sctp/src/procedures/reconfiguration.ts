@@ -126,6 +126,10 @@ export class Reconfiguration {
     if (response) this.#parts.control.push(encodeReConfig([response]));
   }
 
+  repeat(): void {
+    this.#requests.repeat();
+  }
+
   handleTimeout(now: number): void {
     this.#requests.handleTimeout(now);
   }
