@@ -92,6 +92,7 @@ export class Shutdown {
       lane.close();
       association.shutdown(now);
     }
+    if (this.#stage === 'closing' && current.closeNotifyReceived) association.expectNoMoreData();
   }
 
   /** Step 9: what to tell the application, given how SCTP ended. */

@@ -1,5 +1,6 @@
 import { SealaneError } from '@sealane/wire';
 import { describe, expect, test } from 'vitest';
+import { ONLY } from './support/old-peer.ts';
 import { connectPair, createPair, digest, pattern, SERVER, VERSIONS } from './support/pair.ts';
 import { QUICK } from './support/quick-crypto.ts';
 import { CONTROL_PPID, connectScripted } from './support/scripted-peer.ts';
@@ -222,4 +223,56 @@ test('a close while records still wait for their keys is not clean', () => {
   network.runUntil(() => server.closed);
   expect(server.messages).toEqual([]);
   expect(server.error?.code).toBe('ERR_DTLS_SCTP_DECRYPT');
+});
+
+describe.for([
+  ['the draft', {}],
+  ['RFC 6083', { version: '1.2', both: ONLY }],
+] as const)('a peer that vanishes in mid-close, in %s', ([, mode]) => {
+  const cases = [
+    ['client', 'client'],
+    ['client', 'server'],
+    ['server', 'client'],
+    ['server', 'server'],
+  ] as const;
+
+  test.for(cases)(
+    'begun by the %s: once the %s has closed, the other waits under 5 s, whatever was lost',
+    ([closing, leaving]) => {
+      for (const lost of [[Chunk.shutdownComplete], [Chunk.shutdownAck, Chunk.shutdownComplete]]) {
+        const pair = connectPair({ ...QUICK, ...mode });
+        const { network, both } = pair;
+        tap(network, ({ from, chunks }) => {
+          const isLost = pair[leaving].closed || chunks.some(({ type }) => lost.includes(type));
+          return from !== leaving || !isLost;
+        });
+        for (const side of both) side.send('last words');
+        pair[closing].shutdown();
+        network.runUntil(() => pair[leaving].closed, 10_000);
+        pair.runUntil((side) => side.closed, 5000);
+        for (const side of both) {
+          expect([side.error, side.texts]).toEqual([undefined, ['last words']]);
+        }
+      }
+    },
+  );
+
+  test('after any packet, a close is early only if every message has arrived both ways', () => {
+    let early = 0;
+    for (let passed = 0; passed < 24; passed++) {
+      const pair = connectPair({ ...QUICK, ...mode });
+      const { network, both } = pair;
+      network.runFor(1000);
+      const cutAt = network.packetCount + passed;
+      network.filter = ({ index }) => index < cutAt;
+      for (const side of both) side.send(pattern(3000));
+      pair.client.shutdown();
+      network.runFor(30_000);
+      if (!both.some((side) => side.closed)) continue;
+      early++;
+      expect(both.map(({ messages }) => messages.length)).toEqual([1, 1]);
+    }
+    expect(early).toBeGreaterThan(0);
+    expect(early).toBeLessThan(24);
+  });
 });

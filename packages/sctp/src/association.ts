@@ -210,6 +210,16 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#lifecycle.shutdown();
   }
 
+  /**
+   * The layer above has had the peer's last data. Once ours is acknowledged too, a shutdown that the
+   * peer does not answer is given up after seconds instead of a minute.
+   *
+   * @internal
+   */
+  expectNoMoreData(): void {
+    if (!this.isMissingData) this.#lifecycle.connection?.shutdown.expectNoMoreData();
+  }
+
   abort(error: SealaneError, _now: number): void {
     this.#lifecycle.fail(new Abort(error));
   }

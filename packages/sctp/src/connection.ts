@@ -223,7 +223,7 @@ export class Connection {
       this.#growth?.review(now, this.paths.current.roundTrip.minimum);
     }
     if (!trusted) return;
-    if (this.shutdown.state === 'sent') this.paths.noteAnswer();
+    this.shutdown.notePeerAlive(now);
     if (!displaced || !route) return;
     // Without SCTP-AUTH the tag is all the proof there is.
     const fresh = !this.authenticator || this.#progress() !== progress;
@@ -235,11 +235,11 @@ export class Connection {
     this.sender.handleTimeout(now);
     this.#receiver.acknowledger.handleTimeout(now);
     this.reconfiguration.handleTimeout(now);
-    this.shutdown.handleTimeout(now);
+    const hasLingered = this.shutdown.handleTimeout(now);
     this.addressChanges?.requests.handleTimeout(now);
     this.tsnCheck.handleTimeout(now);
     this.paths.handleTimeout(now);
-    if (!this.paths.failed) return;
+    if (!this.paths.failed && !hasLingered) return;
     const error = new SealaneError('ERR_SCTP_TIMEOUT', 'the peer has stopped answering');
     this.#termination.handlePeerGone(error);
   }

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { ChunkType, encodeChunk } from '../src/packet/chunk.ts';
 import { encodeAbort, textCause } from '../src/packet/error.ts';
 import { encodeShutdown } from '../src/packet/shutdown.ts';
-import { forge, initChunk, names, Puppet } from './support/forge.ts';
+import { forge, initChunk, names, Puppet, sackChunk } from './support/forge.ts';
 import { AUTHENTICATED, Pair, pattern, piece, ScriptedSource } from './support/pair.ts';
 
 function expectCleanClose(pair: Pair, limit?: number) {
@@ -48,8 +48,55 @@ describe('shutdown (RFC 9260 §9.2)', () => {
     const peer = new Puppet().connect();
     peer.say(encodeShutdown(0));
     expect(peer.side.association.shutdownAcknowledged).toBe(true);
-    peer.wait(200_000);
+    expect(names(peer.wait(5000))).toEqual(Array(7).fill('SHUTDOWN ACK'));
     expect(peer.side.closed).toEqual({ type: 'closed', error: undefined });
+  });
+
+  it('waits no longer for SHUTDOWN COMPLETE after an outage has lengthened the timeout', () => {
+    const peer = new Puppet().connect();
+    peer.side.send('delayed');
+    peer.wait(30_000);
+    expect(names(peer.say(encodeShutdown(1)))).toEqual(['SHUTDOWN ACK']);
+    expect(names(peer.wait(5000))).toEqual(Array(7).fill('SHUTDOWN ACK'));
+    expect(peer.side.closed).toEqual({ type: 'closed', error: undefined });
+  });
+
+  it('stays for a peer that still asks for its SHUTDOWN ACK', () => {
+    const pair = new Pair().connect();
+    pair.drop = ({ from, at }) => from === 'b' && at < 6000;
+    pair.a.association.shutdown(pair.now);
+    expectCleanClose(pair, 10_000);
+  });
+
+  it('is not cut short, and is not clean, while our own data is unacknowledged', () => {
+    const peer = new Puppet().connect();
+    peer.side.send('in doubt');
+    peer.poll();
+    peer.say(encodeShutdown(0));
+    peer.wait(60_000);
+    expect(peer.side.closed).toBeUndefined();
+    peer.wait(60_000);
+    expect(peer.side.closed.error.code).toBe('ERR_SCTP_TIMEOUT');
+  });
+
+  it('discards a packet that bundles SHUTDOWN COMPLETE (§6.10)', () => {
+    const peer = new Puppet().connect();
+    const complete = encodeChunk(ChunkType.shutdownComplete);
+    peer.say(encodeShutdown(0));
+    peer.say(complete, sackChunk(0));
+    peer.say(sackChunk(0), complete);
+    expect([peer.side.closed, peer.side.stats.discards.malformed]).toEqual([undefined, 2]);
+    peer.say(complete);
+    expect(peer.side.closed).toEqual({ type: 'closed', error: undefined });
+  });
+
+  it('repeats the last DATA with the I bit, so as not to wait for a delayed SACK', () => {
+    const peer = new Puppet().connect();
+    peer.side.send('last');
+    expect(peer.poll()).toMatchObject([{ name: 'DATA', tsn: 1, immediate: false }]);
+    peer.side.association.shutdown(0);
+    expect(peer.poll()).toMatchObject([{ name: 'DATA', tsn: 1, immediate: true }]);
+    expect(names(peer.say(sackChunk(1)))).toEqual(['SHUTDOWN']);
   });
 
   it('fails if SHUTDOWN is never answered', () => {
@@ -144,6 +191,13 @@ describe('abort (§9.1)', () => {
     peer.side.association.abort(new SealaneError('ERR_TEST', 'enough'), 0);
     expect(names(peer.poll())).toEqual(['ABORT']);
     expect(peer.side.texts).toEqual(['kept']);
+  });
+
+  it('is heeded even if DATA is bundled with it, and what follows it is not (§3.3.7)', () => {
+    const peer = new Puppet().connect();
+    const abort = encodeChunk(ChunkType.abort);
+    expect(peer.say(peer.data(1, 'before'), abort, peer.data(2, 'after'))).toEqual([]);
+    expect([peer.side.texts, peer.side.closed.error.code]).toEqual([['before'], 'ERR_PEER_CLOSED']);
   });
 
   it("tells a fault from a deliberate close, and strips control characters from the peer's text", () => {

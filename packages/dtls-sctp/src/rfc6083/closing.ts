@@ -68,7 +68,9 @@ export class Closing {
       handshakes.closeNotify(now);
       handshakes.advance(now);
     }
-    if (this.#stage !== 'notified' || lane.closed || !handshakes.flights.isEmpty) return;
+    if (this.#stage !== 'notified') return;
+    if (handshakes.closeNotifyReceived) association.expectNoMoreData();
+    if (lane.closed || !handshakes.flights.isEmpty) return;
     if (handshakes.closeNotifyReceived || now >= this.#stopWaitingAt) {
       lane.flush(now);
       lane.close();

@@ -10,6 +10,7 @@ export const Chunk = {
   sack: 3,
   abort: 6,
   shutdown: 7,
+  shutdownAck: 8,
   shutdownComplete: 14,
   auth: 15,
   iData: 64,

@@ -1,3 +1,4 @@
+import { NEVER } from '@sealane/wire';
 import { Timer } from '../timer.ts';
 import type { Path } from './path.ts';
 
@@ -10,9 +11,10 @@ export class ControlTimer {
     return this.#timer.deadline;
   }
 
-  start(path: Path, now: number): void {
+  /** It runs for the path's retransmission timeout, or for `limit` if that is shorter. */
+  start(path: Path, now: number, limit = NEVER): void {
     this.#path = path;
-    this.#timer.start(now, path.roundTrip.timeout);
+    this.#timer.start(now, Math.min(path.roundTrip.timeout, limit));
   }
 
   stop(): void {

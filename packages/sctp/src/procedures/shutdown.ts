@@ -1,19 +1,31 @@
+import { NEVER } from '@sealane/wire';
 import { ChunkType, encodeChunk } from '../packet/chunk.ts';
 import type { Tsn } from '../packet/numbers.ts';
 import { encodeShutdown } from '../packet/shutdown.ts';
 import type { PacketWriter } from '../packet-writer.ts';
 import { ControlTimer } from '../path/control-timer.ts';
 import type { Paths } from '../path/paths.ts';
+import { Timer } from '../timer.ts';
 
 /** The states of RFC 9260 §4 from ESTABLISHED on. */
 export type ShutdownState = 'established' | 'pending' | 'sent' | 'received' | 'ack-sent';
 
-/** The graceful close (RFC 9260 §9.2). It has no overall limit: a slow reader may take its time. */
+/** Once no data is at stake, the peer may have exited, and its silence is awaited only this long. */
+const LINGER = 4000;
+/** The last chunk is repeated this often meanwhile, so that a peer on a lossy path still gets it. */
+const LINGER_REPEAT = LINGER / 8;
+
+/**
+ * The graceful close (RFC 9260 §9.2). While data is at stake it has no overall limit, since a slow
+ * reader may take its time.
+ */
 export class Shutdown {
   readonly #paths: Paths;
   /** T2-shutdown. */
   readonly #timer = new ControlTimer();
+  readonly #linger = new Timer();
   #state: ShutdownState = 'established';
+  #expectsData = true;
   #due = false;
 
   constructor(paths: Paths) {
@@ -39,11 +51,22 @@ export class Shutdown {
   }
 
   get deadline(): number {
-    return this.#timer.deadline;
+    return Math.min(this.#timer.deadline, this.#linger.deadline);
   }
 
   request(): void {
     if (this.#state === 'established') this.#state = 'pending';
+  }
+
+  /** The layer above knows that the peer has sent its last data, and that all of it is here. */
+  expectNoMoreData(): void {
+    this.#expectsData = false;
+  }
+
+  /** A packet has shown that the peer is still there. */
+  notePeerAlive(now: number): void {
+    if (this.#state === 'sent') this.#paths.noteAnswer();
+    if (this.#linger.running) this.#linger.start(now, LINGER);
   }
 
   handleShutdown(): void {
@@ -61,11 +84,14 @@ export class Shutdown {
     if (this.isDraining) this.#enter(this.#state === 'pending' ? 'sent' : 'ack-sent');
   }
 
-  handleTimeout(now: number): void {
+  /** Returns whether to stop waiting for the peer. */
+  handleTimeout(now: number): boolean {
     const path = this.#timer.expire(now);
-    if (!path) return;
-    this.#paths.noteTimeout(path);
-    this.repeat();
+    if (path) {
+      this.#paths.noteTimeout(path);
+      this.repeat();
+    }
+    return this.#linger.expire(now);
   }
 
   write(packet: PacketWriter, cumulativeTsn: Tsn, now: number): void {
@@ -74,7 +100,9 @@ export class Shutdown {
       this.#state === 'sent' ? encodeShutdown(cumulativeTsn) : encodeChunk(ChunkType.shutdownAck);
     if (!packet.add(chunk)) return;
     this.#due = false;
-    this.#timer.start(this.#paths.current, now);
+    const isSettled = this.isAcknowledged || !this.#expectsData;
+    this.#timer.start(this.#paths.current, now, isSettled ? LINGER_REPEAT : NEVER);
+    if (isSettled && !this.#linger.running) this.#linger.start(now, LINGER);
   }
 
   #enter(state: 'sent' | 'ack-sent'): void {
