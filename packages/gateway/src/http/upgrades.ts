@@ -6,6 +6,11 @@ import type { FastifyInstance } from 'fastify';
 /** Node keeps this many headers of a request, unless the server says otherwise. */
 const MAX_HEADERS = 1000;
 
+/** Newer versions of Node ask before they take a request for an upgrade. */
+interface UpgradeChoice {
+  shouldUpgradeCallback?(request: IncomingMessage): boolean;
+}
+
 /** What came after the headers of each upgrade that is being routed. */
 const heads = new WeakMap<IncomingMessage, Buffer>();
 
@@ -22,13 +27,19 @@ export function routeUpgrades(
   app: FastifyInstance,
   isOurs: (request: IncomingMessage) => boolean,
 ): void {
-  const { server } = app;
+  const server: FastifyInstance['server'] & UpgradeChoice = app.server;
   const earlier = server.listeners('upgrade');
+  const othersListen = (): boolean => earlier.length > 0 || server.listenerCount('upgrade') > 1;
+  const wouldUpgrade = server.shouldUpgradeCallback?.bind(server);
+  if (wouldUpgrade) {
+    server.shouldUpgradeCallback = (request) =>
+      isOurs(request) || (othersListen() && wouldUpgrade(request));
+  }
   server.removeAllListeners('upgrade');
   server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
     if (isOurs(request)) {
       route(app, request, socket, head);
-    } else if (earlier.length > 0 || server.listenerCount('upgrade') > 1) {
+    } else if (othersListen()) {
       for (const listener of earlier) listener.call(server, request, socket, head);
     } else {
       replay(app, request, socket, head);
@@ -54,8 +65,9 @@ function route(app: FastifyInstance, request: IncomingMessage, socket: Socket, h
 }
 
 /**
- * Once anyone listens for upgrades, Node no longer serves a request that only offers one, as Java's
- * client and `curl --http2` do with h2c. This gives it back to the server without the offer.
+ * Once anyone listens for upgrades, a Node that does not ask no longer serves a request that only
+ * offers one, as Java's client and `curl --http2` do with h2c. This gives it back to the server
+ * without the offer.
  */
 function replay(
   app: FastifyInstance,

@@ -189,3 +189,34 @@ test('the body of an offer of h2c with too many headers is not taken for a reque
   await new Promise((resolve) => socket.resume().once('close', resolve));
   expect(logs.map(({ req }) => req?.url)).not.toContain('/readyz');
 });
+
+const H2C = 'Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABk';
+const OUR_SOCKET =
+  'Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Protocol: sealane.v1';
+
+test.each([
+  ['comes with the headers', 'Content-Length: 5\r\n\r\nhello', ''],
+  ['comes later', 'Content-Length: 5\r\n\r\nhe', 'llo'],
+  ['is chunked', 'Transfer-Encoding: chunked\r\n\r\n2\r\nhe\r\n', '3\r\nllo\r\n0\r\n\r\n'],
+])('a POST that offers h2c is published when its body %s', async (_, first, rest) => {
+  const api = await startApi(open);
+  const stream = await api.follow('a');
+  const socket = connect(Number(new URL(api.url).port), host);
+  onTestFinished(() => void socket.destroy());
+  const head = `POST /v1/rooms/a/messages HTTP/1.1\r\nHost: a\r\nContent-Type: text/plain\r\n${H2C}`;
+  socket.write(`${head}\r\n${first}`);
+  await expect.poll(() => api.logs.map(({ req }) => req?.method), PATIENCE).toContain('POST');
+  socket.write(rest);
+  expect(String((await once(socket, 'data'))[0])).toMatch(/^HTTP\/1.1 200 /);
+  expect((await stream.next())?.data.data).toBe('hello');
+});
+
+test('a request for our WebSocket that has a body is refused', async () => {
+  const { url } = await startApi(open);
+  const socket = connect(Number(new URL(url).port), host);
+  onTestFinished(() => void socket.destroy());
+  socket.write(
+    `GET /v1/socket HTTP/1.1\r\nHost: a\r\n${OUR_SOCKET}\r\nContent-Length: 5\r\n\r\nhe`,
+  );
+  expect(String((await once(socket, 'data'))[0])).toMatch(/^HTTP\/1.1 426 /);
+});
