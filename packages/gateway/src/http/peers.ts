@@ -5,6 +5,7 @@ import type { Reception } from '../peers/reception.ts';
 import type { Roster } from '../roster.ts';
 import type { HttpCallers } from './callers.ts';
 import { COMMON_REFUSALS, refusals, unsupportedMediaType } from './errors.ts';
+import { locate } from './location.ts';
 
 const SDP = 'application/sdp';
 const MAX_OFFER_BYTES = 64 * 1024;
@@ -91,10 +92,4 @@ export async function peerRoutes(
     bodiless.delete('/v1/peers/:id', { schema: deleteSchema }, acting('delete'));
     bodiless.put('/v1/peers/:id/token', { schema: refreshSchema }, acting('refresh'));
   });
-}
-
-/** Built on the path that was asked for, since a prefix may hold parameters. */
-function locate(id: string, request: FastifyRequest): string {
-  const segments = request.originalUrl.split('?')[0].split('/').filter(Boolean);
-  return `/${[...segments, id].join('/')}`;
 }

@@ -1,0 +1,61 @@
+import { once } from 'node:events';
+import { createServer, request } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { connect } from '@sealane/runtime';
+import { expect, onTestFinished, test } from 'vitest';
+import { bearer, echo, OFFER, startApi, tokenFor } from './support.ts';
+
+const ada = await tokenFor('ada');
+
+/** Serves the gateway under /live/chat, which it takes off each path. Returns that URL. */
+async function startProxy(gateway: string, headers: object) {
+  const { origin } = new URL(gateway);
+  const proxy = createServer((incoming, response) => {
+    const [, path] = /^\/live\/chat(\/.*)/.exec(incoming.url!) ?? [];
+    if (!path) return void response.writeHead(502).end();
+    const options = { method: incoming.method, headers: { ...incoming.headers, ...headers } };
+    incoming.pipe(
+      request(origin + path, options, (answer) =>
+        answer.pipe(response.writeHead(answer.statusCode!, answer.headers)),
+      ),
+    );
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => proxy.close().closeAllConnections());
+  await once(proxy, 'listening');
+  return `http://127.0.0.1:${(proxy.address() as AddressInfo).port}/live/chat`;
+}
+
+test.each([
+  ['passes Host', undefined, () => ({})],
+  ['passes Host, and the gateway has a prefix', '/rtc/eu', () => ({})],
+  ['sets Host and X-Forwarded-For', undefined, (host) => ({ host, 'x-forwarded-for': '::1' })],
+])('Location leads back through a proxy that strips a path and %s', async (_, prefix, headers) => {
+  const api = await startApi({ prefix }, (app) => app.channel('echo', echo));
+  const url = `${await startProxy(api.url, headers(new URL(api.url).host))}${prefix ?? ''}`;
+  const response = await fetch(`${url}/v1/peers?attempt=a/b`, {
+    method: 'POST',
+    headers: { ...bearer(ada), 'content-type': 'application/sdp' },
+    body: OFFER,
+  });
+  const location = new URL(response.headers.get('location')!, response.url).href;
+  expect(location.replace(/[^/]+$/, 'ID')).toBe(`${url}/v1/peers/ID`);
+  const statusOf = async (method: string, target: string) =>
+    (await fetch(target, { method, headers: bearer(ada) })).status;
+  expect(await statusOf('PUT', `${location}/token`)).toBe(204);
+  expect(await statusOf('DELETE', location)).toBe(204);
+
+  const peer = await connect(url, { headers: bearer(ada) });
+  onTestFinished(() => peer.abort());
+  expect(await peer.openChannel('echo').opened).toBe(true);
+});
+
+test("Location is a whole path without a proxy, and resolves against the gateway's URL with one", async () => {
+  const api = await startApi({ prefix: '/rtc' });
+  const locationWith = async (more: object) => {
+    const headers = { 'content-type': 'application/sdp', ...more };
+    return (await api.call('POST', '/rtc/v1/peers', ada, headers, OFFER)).headers.get('location')!;
+  };
+  expect(await locationWith({})).toMatch(/^\/rtc\/v1\/peers\/[^/]+$/);
+  const relative = await locationWith({ 'x-forwarded-for': '::1' });
+  expect((await api.call('DELETE', relative, ada)).status).toBe(204);
+});
