@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import type { Refused } from '../limits.ts';
+import { isFromEventSource, putOffEventSource } from './event-source.ts';
 
 export const CODES_BY_STATUS = {
   400: ['ERR_BAD_REQUEST', 'ERR_SDP_INVALID', 'ERR_ROOM_NAME_INVALID', 'ERR_JSON_INVALID'],
@@ -29,6 +30,8 @@ export const CODES_BY_STATUS = {
     'ERR_NODE_FAILED',
   ],
 };
+
+const MAX_LOGGED_REASON = 200;
 
 type Status = keyof typeof CODES_BY_STATUS;
 
@@ -82,12 +85,22 @@ export function answerErrors(
     const statusCode = statusOf(code);
     if (statusCode === undefined) throw error;
     refused(code);
-    request.log.info({ code }, 'request refused');
-    reply
-      .code(statusCode)
-      .headers(HEADERS_BY_STATUS[statusCode] ?? {})
-      .send({ statusCode, code, error: STATUS_CODES[statusCode], message });
+    request.log.info(describeRefusal({ code, message }), 'request refused');
+    const headers = HEADERS_BY_STATUS[statusCode] ?? {};
+    reply.headers(headers);
+    if (headers['retry-after'] && isFromEventSource(request)) {
+      putOffEventSource(reply, { code, message }, Number(headers['retry-after']));
+    } else {
+      reply.code(statusCode).send({ statusCode, code, error: STATUS_CODES[statusCode], message });
+    }
   };
+}
+
+/** For the log. A token has many ways to be invalid, and a WebSocket is told only the code. */
+export function describeRefusal({ code, message }: Pick<SealaneError, 'code' | 'message'>): object {
+  return code === 'ERR_TOKEN_INVALID'
+    ? { code, reason: message.slice(0, MAX_LOGGED_REASON) }
+    : { code };
 }
 
 export function badRequest(message: string): SealaneError {
