@@ -4,6 +4,9 @@
 /** The `protocol` of the data channels, and the subprotocol of the WebSocket. */
 export const PROTOCOL = 'sealane.v1';
 
+/** A further subprotocol, which says that the token in `bearer.TOKEN` is percent-encoded. */
+export const ESCAPED_TOKEN = 'sealane.escaped';
+
 /** A WebSocket is refused with this plus an HTTP status (RFC 6455 §7.4.2), and an error code. */
 export const FIRST_REFUSAL_CODE = 4000;
 

@@ -8,7 +8,7 @@ export interface Limits {
   readonly messagesPerSecond: number;
   /** The same, in bytes. Default 256 MiB. */
   readonly bytesPerSecond: number;
-  /** Tokens of one address that may be refused, before none of its own is looked at. Default 100. */
+  /** Tokens of one address that may be refused, before its new ones must queue. Default 100. */
   readonly authFailuresPerSecond: number;
   /** The channels of one peer, and the rooms of one SDK client. Default 256; 3 at least. */
   readonly maxChannels: number;

@@ -51,7 +51,7 @@ export interface JwtOptions {
   jwks?: string | { keys: readonly object[] };
   /** If given, `iss` must be one of these. */
   issuer?: string | readonly string[];
-  /** If given, `aud` must hold one of these. */
+  /** If given, `aud` must hold one of these. `jwks` with neither this nor `issuer` takes no `aud`. */
   audience?: string | readonly string[];
 }
 

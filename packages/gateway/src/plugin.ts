@@ -29,7 +29,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const origins = parseOrigins(options.origins ?? []);
   const access = {
     authenticator: new Authenticator(options.auth, log),
-    failures: new FailureLimit(limits),
+    failures: new FailureLimit(limits, options.auth.authenticate ? 'hook' : 'signature'),
     limits,
   };
   const metrics = new Metrics();
@@ -77,6 +77,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
     webrtcPort: webrtc.port,
     sctpPort: sctp?.port,
     drain,
+    countRefusal: refused,
     metrics: () => metrics.render(),
     updateCertificates(security) {
       if (!sctp) throw new SealaneError('ERR_NOT_SUPPORTED', 'the gateway has no sctp listener');

@@ -17,6 +17,8 @@ export interface Gateway {
 
   /** What `/metrics` serves, also where that route is off. */
   metrics(): Promise<string>;
+  /** @internal For what `serve` refuses before it reaches a route. */
+  countRefusal(code: string): void;
 }
 
 /** Who a caller has proved to be. A token and a certificate of one name are two identities. */

@@ -68,7 +68,9 @@ export class AuthenticatedCaller implements Caller {
 
   async refresh(token: string): Promise<void> {
     const { failures, authenticator } = this.#access;
-    this.renew(await failures.attempt(this.principal, () => authenticator.judgeBearer(token)));
+    this.renew(
+      await failures.attempt(this.principal, token, () => authenticator.judgeBearer(token)),
+    );
   }
 
   renew(verdict: Verdict): void {

@@ -7,10 +7,8 @@ import { invalidOption, parse } from '../validation.ts';
 import { fitsRule } from './certificates.ts';
 import { authUnavailable, forbidden, tokenExpired, tokenInvalid, tokenMissing } from './errors.ts';
 import { TokenVerifier } from './tokens.ts';
-import { nameSchema, patternsSchema, type Verdict } from './verdict.ts';
+import { MAX_TOKEN_LENGTH, nameSchema, patternsSchema, type Verdict } from './verdict.ts';
 
-/** As much as Node takes in headers. It bounds a token that comes in-band too. */
-const MAX_TOKEN_LENGTH = 16 * 1024;
 const HOOK_TIMEOUT = 10_000;
 
 const ALL_ROOMS: RoomPatterns = { publish: ['*'], subscribe: ['*'] };
@@ -40,8 +38,9 @@ export class Authenticator {
   }
 
   async judgeBearer(token: string | undefined, request?: FastifyRequest): Promise<Verdict> {
-    if (token !== undefined && token.length > MAX_TOKEN_LENGTH)
-      throw tokenInvalid('it is too long');
+    if (token !== undefined && token.length > MAX_TOKEN_LENGTH) {
+      throw tokenInvalid(`it is too long: the limit is ${MAX_TOKEN_LENGTH} characters`);
+    }
     const verdict = this.#hook
       ? await this.#askHook('token', { token, request })
       : await this.#judgeToken(token);

@@ -1,4 +1,5 @@
 import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
 import { createLocalJWKSet, createRemoteJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { JwtOptions } from '../options.ts';
 import { readPem } from '../pem.ts';
@@ -18,12 +19,17 @@ const ALGORITHMS_BY_KEY: Readonly<Record<string, string[]>> = {
 };
 const PUBLIC_ALGORITHMS = Object.values(ALGORITHMS_BY_KEY).flat();
 
+/** Tokens with unknown keys, which anyone can make up, cause at most one fetch in this time. */
+const RELOAD_INTERVAL = 3000;
+
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** RFC 8725 §3.1: the key decides which algorithms are taken, and the token never does. */
 export interface VerificationKeys {
   readonly algorithms: string[];
   readonly find: JWTVerifyGetKey;
+  /** Of a set at a URL. Resolves after a fetch that began later than this call. */
+  reload?(): Promise<void>;
 }
 
 export function loadKeys({ secret, publicKey, jwks }: JwtOptions): VerificationKeys {
@@ -81,7 +87,24 @@ function fromUrl(text: string): VerificationKeys {
   if (!url || url.username || url.password || !(url.protocol === 'https:' || isLocal)) {
     throw invalidOption('auth.jwt.jwks', 'must be https://, or http:// on loopback, with no login');
   }
-  return { algorithms: PUBLIC_ALGORITHMS, find: createRemoteJWKSet(url) };
+  // Left to itself, jose refuses a key that is newer than its last fetch until it has cooled down.
+  const keys = createRemoteJWKSet(url, { cooldownDuration: Infinity });
+  return { algorithms: PUBLIC_ALGORITHMS, find: keys, reload: paced(keys.reload) };
+}
+
+/** Those who call between two runs wait for the second, and share it. */
+function paced(reload: () => Promise<void>): () => Promise<void> {
+  let rest: Promise<unknown> = Promise.resolve();
+  let next: Promise<void> | undefined;
+  return () => {
+    next ??= rest.then(() => {
+      next = undefined;
+      const run = reload();
+      rest = Promise.allSettled([run, delay(RELOAD_INTERVAL, undefined, { ref: false })]);
+      return run;
+    });
+    return next;
+  };
 }
 
 function readPublicKey(input: Parameters<typeof createPublicKey>[0], option: string): KeyObject {

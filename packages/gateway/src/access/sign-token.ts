@@ -1,9 +1,9 @@
 import { SignJWT } from 'jose';
 import { z } from 'zod';
 import type { RoomPatterns } from '../options.ts';
-import { parse } from '../validation.ts';
+import { invalidOption, parse } from '../validation.ts';
 import { readSecret } from './keys.ts';
-import { nameSchema, patternsSchema } from './verdict.ts';
+import { MAX_TOKEN_LENGTH, nameSchema, patternsSchema } from './verdict.ts';
 
 export interface TokenOptions extends RoomPatterns {
   /** The gateway's `auth.jwt.secret`. */
@@ -43,5 +43,8 @@ export async function signToken(options: TokenOptions): Promise<string> {
     .setExpirationTime(Math.ceil((Date.now() + expiresIn) / 1000));
   if (issuer !== undefined) token.setIssuer(issuer);
   if (audience !== undefined) token.setAudience(audience);
-  return token.sign(readSecret(secret, 'secret'));
+  const signed = await token.sign(readSecret(secret, 'secret'));
+  if (signed.length <= MAX_TOKEN_LENGTH) return signed;
+  const problem = `make a token of ${signed.length} characters, and a gateway takes ${MAX_TOKEN_LENGTH}`;
+  throw invalidOption('publish, subscribe and claims', problem);
 }

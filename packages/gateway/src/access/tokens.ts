@@ -1,6 +1,7 @@
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import {
+  decodeProtectedHeader,
   errors,
   type JWTPayload,
   type JWTVerifyGetKey,
@@ -17,6 +18,9 @@ import { nameSchema, patternsSchema, type Verdict } from './verdict.ts';
 /** For an issuer whose clock is ahead. It helps `nbf` only: the authenticator is strict on `exp`. */
 const CLOCK_TOLERANCE_SECONDS = 5;
 
+const NO_AUDIENCE =
+  'auth.jwt.jwks has neither issuer nor audience, so tokens with an "aud" are refused: a key set may sign for other applications too. Set auth.jwt.audience, and auth.jwt.issuer';
+
 const claimsSchema = z.object({
   sub: nameSchema,
   exp: z.number(),
@@ -26,11 +30,17 @@ const claimsSchema = z.object({
 
 export class TokenVerifier {
   readonly #findKey: JWTVerifyGetKey;
+  readonly #reloadKeys: (() => Promise<void>) | undefined;
   readonly #checks: JWTVerifyOptions;
+  /** Some issuers sign for all their customers with one key set, and we have no name to look for. */
+  readonly #refusesAudiences: boolean;
 
   constructor(options: JwtOptions, log: FastifyBaseLogger) {
-    const { algorithms, find } = loadKeys(options);
+    const { algorithms, find, reload } = loadKeys(options);
     this.#findKey = reportingOutages(find, log);
+    this.#reloadKeys = reload && reportingOutages(reload, log);
+    this.#refusesAudiences = Boolean(options.jwks) && !options.issuer && !options.audience;
+    if (this.#refusesAudiences) log.warn(NO_AUDIENCE);
     this.#checks = {
       algorithms,
       issuer: options.issuer && [options.issuer].flat(),
@@ -40,15 +50,30 @@ export class TokenVerifier {
   }
 
   async verify(token: string): Promise<Verdict> {
-    const claims = await this.#claimsOf(token).catch((error: Error) => {
+    const claims = await this.#claimsWithFreshKeys(token).catch((error: Error) => {
       if (error instanceof SealaneError) throw error;
       // jose's errors hold the claims, so they are not kept as a cause.
       throw error instanceof errors.JWTExpired ? tokenExpired() : tokenInvalid(error.message);
     });
+    // RFC 7519 §4.1.3: a recipient that does not find itself in `aud` must refuse the token.
+    if (this.#refusesAudiences && 'aud' in claims) {
+      throw tokenInvalid('it has an "aud", and the gateway has no auth.jwt.audience to match');
+    }
     const { sub, exp, publish, subscribe } = parse(claimsSchema, claims, (claim, problem) =>
       tokenInvalid(`${claim}: ${problem}`),
     );
     return { kind: 'token', name: sub, publish, subscribe, expiresAt: exp * 1000, claims };
+  }
+
+  /** The issuer may have begun to sign with a new key since its set was fetched. */
+  async #claimsWithFreshKeys(token: string): Promise<JWTPayload> {
+    try {
+      return await this.#claimsOf(token);
+    } catch (error) {
+      if (!this.#reloadKeys || !mayHaveNewKey(token, error)) throw error;
+      await this.#reloadKeys();
+      return this.#claimsOf(token);
+    }
   }
 
   async #claimsOf(token: string): Promise<JWTPayload> {
@@ -69,11 +94,22 @@ export class TokenVerifier {
   }
 }
 
+/** A token that names no key fails against the old ones, where another would match none. */
+function mayHaveNewKey(token: string, error: unknown): boolean {
+  if (error instanceof errors.JWKSNoMatchingKey) return true;
+  return (
+    error instanceof errors.JWSSignatureVerificationFailed && !decodeProtectedHeader(token).kid
+  );
+}
+
 /** A key set that cannot be fetched is no fault of the token, and its bearer should try again. */
-function reportingOutages(find: JWTVerifyGetKey, log: FastifyBaseLogger): JWTVerifyGetKey {
-  return async (header, token) => {
+function reportingOutages<Args extends unknown[], Result>(
+  useKeys: (...args: Args) => Result | Promise<Result>,
+  log: FastifyBaseLogger,
+): (...args: Args) => Promise<Result> {
+  return async (...args) => {
     try {
-      return await find(header, token);
+      return await useKeys(...args);
     } catch (err) {
       if (err instanceof errors.JWKSNoMatchingKey) throw err;
       if (err instanceof errors.JWKSMultipleMatchingKeys) throw err;

@@ -29,7 +29,7 @@ export class HttpCallers {
 
   async judge(request: FastifyRequest, token: string | undefined): Promise<void> {
     const { failures, authenticator } = this.#access;
-    const verdict = await failures.attempt(networkOf(request.ip), () =>
+    const verdict = await failures.attempt(networkOf(request.ip), token, () =>
       authenticator.judgeBearer(token, request),
     );
     this.#verdicts.set(request, verdict);

@@ -1,15 +1,16 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { FIRST_REFUSAL_CODE, PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
+import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
+import { tokenInvalid } from '../access/errors.ts';
 import type { Refused } from '../limits.ts';
 import type { Rooms } from '../rooms/rooms.ts';
 import { CLOSE_GRACE, type Roster } from '../roster.ts';
 import { bearerOf, type HttpCallers } from './callers.ts';
-import { refusals, statusOf } from './errors.ts';
+import { describeRefusal, refusals, statusOf } from './errors.ts';
 import { routeUpgrades, upgradeHeadOf } from './upgrades.ts';
 
 const PATH = '/v1/socket';
@@ -40,8 +41,7 @@ export async function socketRoute(
   const refusing = createServer(1);
 
   async function admit(request: FastifyRequest): Promise<AuthenticatedCaller> {
-    const offered = protocolsOf(request.raw).find((name) => name.startsWith(TOKEN_PROTOCOL));
-    await callers.judge(request, offered?.slice(TOKEN_PROTOCOL.length) ?? bearerOf(request));
+    await callers.judge(request, offeredToken(request.raw) ?? bearerOf(request));
     return callers.connect(request, 'websocket');
   }
 
@@ -79,7 +79,7 @@ export async function socketRoute(
     const refuse = (error: SealaneError): void =>
       upgrade(refusing, (socket) => {
         refused(error.code);
-        request.log.info({ code: error.code }, 'WebSocket refused');
+        request.log.info(describeRefusal(error), 'WebSocket refused');
         socket.on('error', () => socket.terminate());
         closeSocket(socket, error);
       });
@@ -104,7 +104,23 @@ function createServer(maxPayload: number): WebSocketServer {
 
 function isOurs(request: IncomingMessage): boolean {
   const [path] = String(request.url).split('?');
+  // Newer versions of Node do not hand over the socket itself until a body has ended.
+  const { 'content-length': length, 'transfer-encoding': encoding } = request.headers;
+  if (Number(length) > 0 || encoding) return false;
   return path.endsWith(PATH) && protocolsOf(request).includes(PROTOCOL);
+}
+
+function offeredToken(request: IncomingMessage): string | undefined {
+  const protocols = protocolsOf(request);
+  const token = protocols
+    .find((name) => name.startsWith(TOKEN_PROTOCOL))
+    ?.slice(TOKEN_PROTOCOL.length);
+  if (token === undefined || !protocols.includes(ESCAPED_TOKEN)) return token;
+  try {
+    return decodeURIComponent(token);
+  } catch {
+    throw tokenInvalid('it is not percent-encoded');
+  }
 }
 
 function protocolsOf({ headers }: IncomingMessage): string[] {

@@ -1,6 +1,6 @@
 import { createHmac, generateKeyPairSync, type KeyObject, sign } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { decodeGatewayFrame, encodeFrame } from '@sealane/client/envelope';
 import { expect, onTestFinished, test } from 'vitest';
@@ -166,16 +166,20 @@ test('a public key may be in UTF-16, or have its line ends spelled out', async (
   }
 });
 
+async function serveKeys(answer: (response: ServerResponse) => void) {
+  const server = createServer((_request, response) => answer(response)).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}/keys`;
+}
+
 test('a key set is fetched once, and its outage is a 503 that passes', async () => {
   const next = p256();
   let fetches = 0;
-  const server = createServer((_request, response) => {
+  const jwks = await serveKeys((response) => {
     if (++fetches === 1) response.writeHead(500).end();
     else response.end(JSON.stringify({ keys: [jwkOf(next.publicKey), jwkOf(issuer.publicKey)] }));
-  }).listen(0, '127.0.0.1');
-  onTestFinished(() => void server.close());
-  await once(server, 'listening');
-  const jwks = `http://127.0.0.1:${(server.address() as AddressInfo).port}/keys`;
+  });
   const api = await startApi({ auth: { jwt: { jwks } } });
 
   expect(await refusalOf(api.members('lobby', es256()))).toMatchObject({
@@ -184,9 +188,57 @@ test('a key set is fetched once, and its outage is a 503 that passes', async () 
   });
   expect((await api.members('lobby', es256())).status).toBe(200);
   expect((await api.members('lobby', es256(next))).status).toBe(200);
-  expect((await api.members('lobby', es256(stranger))).status).toBe(401);
-  expect((await api.members('lobby', es256(issuer, { kid: 'unknown' }))).status).toBe(401);
   expect(fetches).toBe(2);
+});
+
+test.each(['names its key', 'does not name its key'])(
+  'a key that is newer than the last fetch is taken, when the token %s',
+  async (how) => {
+    const kid = (name: string) => (how === 'names its key' ? { kid: name } : {});
+    const keys = [{ ...jwkOf(issuer.publicKey), ...kid('old') }];
+    const fetches: number[] = [];
+    const jwks = await serveKeys((response) => {
+      fetches.push(performance.now());
+      response.end(JSON.stringify({ keys }));
+    });
+    const api = await startApi({ auth: { jwt: { jwks } } });
+    const statusOf = async (token: string) => (await api.members('lobby', token)).status;
+    expect(await statusOf(es256(issuer, kid('old')))).toBe(200);
+    const start = performance.now();
+    expect(await statusOf(es256(stranger, kid('made up')))).toBe(401);
+
+    // Made-up keys share the fetch that finds the new one, and cannot hurry it.
+    const next = p256();
+    keys.push({ ...jwkOf(next.publicKey), ...kid('new') });
+    const strangers = Array.from({ length: 20 }, (_, index) => es256(stranger, kid(`${index}`)));
+    const statuses = await Promise.all([es256(next, kid('new')), ...strangers].map(statusOf));
+    expect(statuses).toEqual([200, ...strangers.map(() => 401)]);
+    expect(fetches.length - 2).toBeLessThanOrEqual((fetches.at(-1)! - start) / 2900);
+  },
+);
+
+test("a key set without an issuer or an audience takes no other application's token", async () => {
+  const jwks = { keys: [jwkOf(issuer.publicKey)] };
+  const meantFor = (aud: unknown) =>
+    jwt({ alg: 'ES256' }, { aud, iss: 'us' }, signer(issuer.privateKey));
+  const warnings = ({ logs }: Api) => logs.filter(({ level }) => level === 40);
+  const api = await startApi({ auth: { jwt: { jwks } } });
+  expect(warnings(api)).toMatchObject([{ msg: expect.stringContaining('auth.jwt.audience') }]);
+  for (const aud of ['another tenant', ['a', 'b'], [], '']) {
+    await expectRefusedEverywhere(api, es256(), meantFor(aud), 'ERR_TOKEN_INVALID');
+  }
+  const { message } = await refusalOf(api.offer(meantFor('chat')));
+  expect(message).toContain('auth.jwt.audience');
+  expect(api.logs).toContainEqual(
+    expect.objectContaining({ msg: 'WebSocket refused', reason: message }),
+  );
+
+  const publicKey = pemOf(issuer.publicKey);
+  for (const options of [{ jwks, audience: 'chat' }, { jwks, issuer: 'us' }, { publicKey }]) {
+    const other = await startApi({ auth: { jwt: options } });
+    expect((await other.members('lobby', meantFor('chat'))).status).toBe(200);
+    expect(warnings(other)).toEqual([]);
+  }
 });
 
 test('the issuer and the audience are checked when they are given', async () => {
@@ -232,6 +284,8 @@ test('signToken makes a plain HS256 token, and refuses what would be a mistake',
     exp: expect.closeTo(now() + 3600, -2),
   });
   await expect(signToken({ secret: 'short', sub: 'ada' })).rejects.toThrow('32 bytes');
+  const claims48k = { secret, sub: 'ada', claims: { note: 'x'.repeat(48 * 1024) } };
+  await expect(signToken(claims48k)).rejects.toThrow('a gateway takes 49152');
   await expect(signToken({ secret, sub: '' })).rejects.toThrow(/^sub: /);
   await expect(signToken({ secret, sub: 'ada', expiresIn: 60 })).rejects.toThrow('milliseconds');
 });
