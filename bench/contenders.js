@@ -19,6 +19,25 @@ export const REKEYING = {
 export const NODE_DATACHANNEL = { name: 'node-datachannel', stack: 'node-datachannel' };
 export const WERIFT = { name: 'werift', stack: 'werift' };
 
+// A room has one contender as its server and another as its members.
+
+const sdk = (name, transport, isOverTls) => ({
+  name: `sealane ${name}`,
+  server: GATEWAY,
+  member: { stack: 'sealane-sdk', options: { transport } },
+  isOverTls,
+});
+
+export const SDK_ON_WEBRTC = sdk('on WebRTC', 'webrtc', false);
+export const SDK_ON_OWN_WEBRTC = sdk('on its own WebRTC', 'own-webrtc', false);
+export const SDK_ON_WEBSOCKET = sdk('on a WebSocket', 'websocket', true);
+export const SOCKET_IO = {
+  name: 'Socket.IO',
+  server: { stack: 'socket-io' },
+  member: { stack: 'socket-io' },
+  isOverTls: true,
+};
+
 export function withChecksums(contender) {
   return { ...contender, name: `${contender.name} with CRC32c`, options: { zeroChecksum: false } };
 }

@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { chooseBuild } from './build.js';
 import { printReports, printRows } from './print.js';
 import { REPORTS } from './reports.js';
 import { compare, ROWS } from './rows.js';
@@ -8,7 +9,9 @@ const USAGE = `Usage: npm run bench -- [options]
   --reports         the reports instead of the rows
   --json            print only a JSON array
   --runs N          runs of each trial (default: 5, and fewer for the slow ones)
-  --profile SIDE    run our "server" or "client" under --cpu-prof, into bench/profiles
+  --brief           one run, and a short one in the room rows: for a look, not for a figure
+  --profile SIDE    write a CPU profile of our "server" or "client" into bench/profiles
+  --build WHICH     measure a commit, or the dist/ in another checkout's folder
 
 Rows:    ${ROWS.map(({ name }) => name).join(' ')}
 Reports: ${REPORTS.map(({ name }) => name).join(' ')}`;
@@ -24,7 +27,9 @@ function readFlags() {
     reports: { type: 'boolean' },
     json: { type: 'boolean' },
     runs: { type: 'string' },
+    brief: { type: 'boolean' },
     profile: { type: 'string' },
+    build: { type: 'string' },
     help: { type: 'boolean' },
   };
   try {
@@ -55,8 +60,9 @@ function groupTrials(rows) {
 }
 
 /** Goes round the trials, so that a slow spell of the machine falls on both contenders. */
-async function runInTurn(trials, { runs, profile, json }) {
-  const entries = trials.map((trial) => ({ trial, opened: trial.open(profile), samples: [] }));
+async function runInTurn(trials, flags) {
+  const { brief, runs = brief ? 1 : undefined, json } = flags;
+  const entries = trials.map((trial) => ({ trial, opened: trial.open(flags), samples: [] }));
   const runsOf = (trial) => Number(runs ?? trial.runs);
   try {
     for (let run = 1; trials.some((trial) => run <= runsOf(trial)); run++) {
@@ -83,6 +89,11 @@ if (![undefined, 'server', 'client'].includes(flags.profile)) {
 }
 
 const selected = select(flags);
+try {
+  if (flags.build !== undefined) chooseBuild(flags.build);
+} catch (error) {
+  refuse(error.message);
+}
 const results = new Map();
 for (const trials of groupTrials(selected)) {
   for (const [trial, samples] of await runInTurn(trials, flags)) results.set(trial, samples);

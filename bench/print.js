@@ -6,10 +6,8 @@ const withSpread = ({ median, min, max }) => `${figure(median)} (${figure(min)}â
 export function printRows(comparisons) {
   if (comparisons.length === 0) return;
   const lines = comparisons.flatMap((comparison) => {
-    const { row, ratio, ours } = comparison;
-    const isMet = ratio >= row.target || ours.median >= row.enough;
-    const verdict = `${row.target}${isMet ? '' : ', missed'}`;
-    return linesOf(comparison, verdict);
+    const { row, ratio } = comparison;
+    return linesOf(comparison, `${row.target}${ratio >= row.target ? '' : ', missed'}`);
   });
   console.log(`\nNode ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
   printTable([['median (minâ€“max)', 'ours', 'peer', 'unit', 'ratio', 'target'], ...lines]);
@@ -17,17 +15,31 @@ export function printRows(comparisons) {
 
 export function printReports(comparisons) {
   for (const comparison of comparisons) {
-    printTable([['', ...comparison.row.sides, 'unit', 'ratio'], ...linesOf(comparison, '')]);
+    const { row, ratio } = comparison;
+    const verdict = row.bound
+      ? boundVerdict(ratio, row.bound)
+      : metricVerdict(comparison, row.metric);
+    printTable([['', ...row.sides, 'unit', 'ratio'], ...linesOf(comparison, verdict)]);
   }
+}
+
+function boundVerdict(value, bound) {
+  return `at most ${bound}${value <= bound ? '' : ', missed'}`;
+}
+
+/** A metric's bound holds for both sides, in every run. */
+function metricVerdict({ ours, peer }, { bound }) {
+  return bound ? boundVerdict(Math.max(ours.max, peer.max), bound) : '';
 }
 
 function linesOf({ row, ours, peer, ratio, also }, verdict) {
   const cells = (sides, { unit }) => [withSpread(sides.ours), withSpread(sides.peer), unit];
   const first = [row.name, ...cells({ ours, peer }, row.metric), ratio.toFixed(2), verdict];
-  return also ? [first, ['', ...cells(also, row.also)]] : [first];
+  const more = (line) => ['', ...cells(line, line.metric), '', metricVerdict(line, line.metric)];
+  return [first, ...also.map(more)];
 }
 
-function printTable(lines) {
+export function printTable(lines) {
   const width = (column) => Math.max(...lines.map((line) => line[column]?.length ?? 0));
   const pad = (line) => line.map((cell, column) => cell.padEnd(width(column))).join('  ');
   console.log(`\n${lines.map((line) => pad(line).trimEnd()).join('\n')}`);

@@ -17,11 +17,11 @@ class Worker {
   #child;
   #exited;
 
-  constructor(name, contender, nodeFlags) {
+  constructor(name, contender, profile) {
     const { SEALANE_NATIVE: _native, SEALANE_OFFLOAD: _offload, ...env } = process.env;
     this.#name = name;
-    this.#child = fork(WORKER, [JSON.stringify(contender)], {
-      execArgv: ['--expose-gc', ...nodeFlags],
+    this.#child = fork(WORKER, [JSON.stringify({ ...contender, profile })], {
+      execArgv: ['--expose-gc'],
       env: { ...env, ...contender.env },
       stdio: ['ignore', process.stderr, process.stderr, 'ipc'],
     });
@@ -36,6 +36,11 @@ class Worker {
     const answer = await Promise.race([answered, this.#exited.then(() => {})]).catch(() => {});
     if (!answer) throw new Error(`${this.#name} did not finish "${command}"`);
     return answer.result;
+  }
+
+  /** Drops what has been profiled so far, if this process is profiled. */
+  restartProfile() {
+    return this.call('restartProfile');
   }
 
   /** For a process that would not be idle while others are measured. */
@@ -62,8 +67,8 @@ function createCrew(name, profile) {
   return {
     start(side, contender) {
       const isProfiled = side === profile && contender.stack.startsWith('sealane');
-      const flags = isProfiled ? profilerFlags(`${name} ${side}`) : [];
-      const worker = new Worker(`the ${side} of "${name}"`, contender, flags);
+      const file = isProfiled ? profileFile(`${name} ${side}`) : undefined;
+      const worker = new Worker(`the ${side} of "${name}"`, contender, file);
       members.push(worker);
       return worker;
     },
@@ -73,19 +78,19 @@ function createCrew(name, profile) {
 }
 
 /**
- * A measurement whose every run has fresh processes. `measure` gets `start(side, contender)`, and
- * returns figures under the keys of metrics.js.
+ * A measurement whose every run has fresh processes. `measure` gets `start(side, contender)` and
+ * the command's flags, and returns figures under the keys of metrics.js.
  */
 export function trial(name, measure) {
-  async function run(profile) {
-    const crew = createCrew(name, profile);
+  async function run(flags) {
+    const crew = createCrew(name, flags.profile);
     try {
-      return await measure(crew.start);
+      return await measure(crew.start, flags);
     } finally {
       await crew.stop();
     }
   }
-  const open = (profile) => ({ run: () => run(profile), close() {} });
+  const open = (flags) => ({ run: () => run(flags), close() {} });
   return { name, open, runs: FRESH_RUNS };
 }
 
@@ -94,7 +99,7 @@ export function trial(name, measure) {
  * function that makes one run in them. Between runs they are idle.
  */
 export function steadyTrial(name, prepare) {
-  function open(profile) {
+  function open({ profile }) {
     const crew = createCrew(name, profile);
     let measure;
     return {
@@ -118,9 +123,8 @@ export async function warmUp(runFor) {
   return result;
 }
 
-function profilerFlags(name) {
-  const file = `${name.replace(/\W+/g, '-')}.cpuprofile`;
-  return ['--cpu-prof', `--cpu-prof-dir=${PROFILES}`, `--cpu-prof-name=${file}`];
+function profileFile(name) {
+  return `${PROFILES}/${name.replace(/\W+/g, '-')}.cpuprofile`;
 }
 
 /** Runs `work`, and gives its result, its seconds, and the CPU seconds of all workers' threads. */

@@ -1,9 +1,16 @@
-import { FALLBACK, SEALANE, withChecksums } from './contenders.js';
+import {
+  FALLBACK,
+  SDK_ON_OWN_WEBRTC,
+  SDK_ON_WEBSOCKET,
+  SEALANE,
+  withChecksums,
+} from './contenders.js';
 import * as metrics from './metrics.js';
 import { BULK } from './rows.js';
 import { crowd, echo } from './trials/echo.js';
 import { hop } from './trials/hop.js';
 import { room } from './trials/room.js';
+import { joinStorm, reconnectStorm } from './trials/storm.js';
 import { stream } from './trials/stream.js';
 
 const zeroChecksum = (contender) => ({
@@ -36,7 +43,19 @@ function natsHop(name, reliable) {
   ];
 }
 
-/** Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`. */
+const joining = (contender) => ({
+  sides: ['100 members', '1,000 members'],
+  metric: metrics.JOIN_COST,
+  bound: 30,
+  also: [metrics.LONGEST_JOIN_TURN, metrics.LONGEST_LEAVE_TURN],
+  ours: joinStorm(contender, { members: 100 }),
+  peer: joinStorm(contender, { members: 1000 }),
+});
+
+/**
+ * Rows that set Sealane against itself. `sides` says what stands for `ours` and for `peer`, and
+ * `bound` is the highest ratio that is acceptable.
+ */
 export const REPORTS = [
   { name: 'zero-checksum', ...zeroChecksum(SEALANE) },
   { name: 'zero-checksum-fallback', ...zeroChecksum(FALLBACK) },
@@ -47,6 +66,16 @@ export const REPORTS = [
     also: metrics.DELAY_P99,
     ours: room({ members: 1000, inFlight: 32 }),
     peer: room({ members: 1000, inFlight: 1 }),
+  },
+  { name: 'join-storm', ...joining(SDK_ON_OWN_WEBRTC) },
+  { name: 'join-storm-websocket', ...joining(SDK_ON_WEBSOCKET) },
+  {
+    name: 'reconnect-storm',
+    sides: ['2,000 on WebRTC', '2,000 on WebSockets'],
+    metric: metrics.LONGEST_TURN,
+    also: metrics.SETUP_COST,
+    ours: reconnectStorm(SDK_ON_OWN_WEBRTC, { members: 2000 }),
+    peer: reconnectStorm(SDK_ON_WEBSOCKET, { members: 2000 }),
   },
   {
     name: 'many-peers',

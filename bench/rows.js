@@ -6,6 +6,7 @@ import { echo } from './trials/echo.js';
 import { idle, setup } from './trials/peers.js';
 import { relayed } from './trials/relayed.js';
 import { stream } from './trials/stream.js';
+import { talk } from './trials/talk.js';
 
 const { SEALANE, NODE_DATACHANNEL } = contenders;
 
@@ -29,6 +30,9 @@ const LONG = {
   duration: 2000,
 };
 
+const TICK = { name: 'tick', members: 200, speakers: 1, perSecond: 30 };
+const BUSY = { name: 'busy', members: 50, speakers: 50, perSecond: 10 };
+
 // A trial that several rows name runs once for all of them.
 const ourBulk = stream(SEALANE, BULK);
 const peerBulk = stream(NODE_DATACHANNEL, BULK);
@@ -39,35 +43,49 @@ const onBoth = (trial, work) => ({
   peer: trial(NODE_DATACHANNEL, work),
 });
 
+function roomRows(work, targets) {
+  const shared = {
+    metric: metrics.DELIVERY_COST,
+    also: [metrics.DELIVERY_RATE, metrics.DELAY_P99, ...metrics.FIRST_SECOND],
+    peer: talk(contenders.SOCKET_IO, work),
+  };
+  const name = `room-${work.name}`;
+  return [
+    { name, target: targets.webrtc, ours: talk(contenders.SDK_ON_WEBRTC, work), ...shared },
+    {
+      name: `${name}-websocket`,
+      target: targets.websocket,
+      ours: talk(contenders.SDK_ON_WEBSOCKET, work),
+      ...shared,
+    },
+  ];
+}
+
 /** `target` is the ratio that Sealane is meant to reach, and `also` is printed beside a row. */
 export const ROWS = [
-  { name: 'bulk-cpu', target: 3, metric: metrics.EFFICIENCY, ours: ourBulk, peer: peerBulk },
+  ...roomRows(TICK, { webrtc: 1.5, websocket: 1.1 }),
+  ...roomRows(BUSY, { webrtc: 2, websocket: 1.5 }),
+  { name: 'bulk-cpu', target: 5, metric: metrics.EFFICIENCY, ours: ourBulk, peer: peerBulk },
   { name: 'bulk-rate', target: 3, metric: metrics.THROUGHPUT, ours: ourBulk, peer: peerBulk },
   {
     name: 'bulk-cpu-no-offload',
-    target: 2,
+    target: 2.5,
     metric: metrics.EFFICIENCY,
     ours: stream(contenders.NO_OFFLOAD, BULK),
     peer: peerBulk,
   },
-  { name: 'small-rate', target: 2, metric: metrics.MESSAGE_RATE, ...onBoth(stream, { size: 100 }) },
+  { name: 'small-rate', target: 4, metric: metrics.MESSAGE_RATE, ...onBoth(stream, { size: 100 }) },
   {
     name: 'round-trip',
-    target: 1.2,
+    target: 1.5,
     metric: metrics.ROUND_TRIP,
     also: metrics.ROUND_TRIP_P99,
     ...onBoth(echo),
   },
-  { name: 'browser-cpu', target: 2, metric: metrics.BYTE_COST, ...onBoth(download, BULK) },
-  { name: 'setup-cpu', target: 1.5, metric: metrics.SETUP_COST, ...onBoth(setup) },
-  {
-    name: 'idle-memory',
-    target: 6,
-    metric: metrics.IDLE_MEMORY,
-    also: metrics.IDLE_MEMORY_COLD,
-    ...onBoth(idle),
-  },
-  { name: 'dtls-sctp-cpu', target: 2, metric: metrics.EFFICIENCY, ours: dtlsSctp, peer: peerBulk },
+  { name: 'browser-cpu', target: 2.5, metric: metrics.BYTE_COST, ...onBoth(download, BULK) },
+  { name: 'setup-cpu', target: 1, metric: metrics.SETUP_COST, ...onBoth(setup) },
+  { name: 'idle-memory', target: 6, metric: metrics.IDLE_MEMORY, ...onBoth(idle) },
+  { name: 'dtls-sctp-cpu', target: 3, metric: metrics.EFFICIENCY, ours: dtlsSctp, peer: peerBulk },
   {
     name: 'rekey-rate',
     target: 0.95,
@@ -78,17 +96,15 @@ export const ROWS = [
   },
   {
     name: 'fallback-rate',
-    target: 2,
+    target: 3,
     metric: metrics.THROUGHPUT,
     ours: stream(contenders.FALLBACK, BULK),
     peer: stream(contenders.WERIFT, BULK),
   },
-  { name: 'lossy-rate', target: 1.2, metric: metrics.THROUGHPUT, ...onBoth(relayed, LOSSY) },
+  { name: 'lossy-rate', target: 1.8, metric: metrics.THROUGHPUT, ...onBoth(relayed, LOSSY) },
   {
     name: 'long-path-rate',
-    target: 1.2,
-    // Whatever the peer does, 85% of the link meets the target.
-    enough: (0.85 * LINK.megabits) / 8,
+    target: 2.5,
     metric: metrics.THROUGHPUT,
     ...onBoth(relayed, LONG),
   },
@@ -103,5 +119,6 @@ export function compare(row, results) {
   const { ours, peer } = sides(row.metric);
   const quotient = ours.median / peer.median;
   const ratio = row.metric.better === 'higher' ? quotient : 1 / quotient;
-  return { row, ours, peer, ratio, also: row.also && sides(row.also) };
+  const also = [row.also ?? []].flat().map((metric) => ({ metric, ...sides(metric) }));
+  return { row, ours, peer, ratio, also };
 }

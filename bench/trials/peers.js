@@ -51,13 +51,10 @@ export function idle(contender) {
       return server.call('memory');
     };
 
-    const cold = await memoryAfterAdding(IDLE_WARM_UP_PEERS);
-    await server.call('fillYoungGeneration');
-    const before = await server.call('memory');
+    const before = await memoryAfterAdding(IDLE_WARM_UP_PEERS);
     const after = await memoryAfterAdding(IDLE_PEERS);
     await server.call('expectOpen', IDLE_WARM_UP_PEERS + IDLE_PEERS);
-    const growth = (key, since) => (after[key] - since[key]) / 1024 / IDLE_PEERS;
-    return { memoryPerPeer: growth('rss', before), coldMemoryPerPeer: growth('rss', cold) };
+    return { memoryPerPeer: (after.rss - before.rss) / 1024 / IDLE_PEERS };
   });
   return { ...measurement, runs: IDLE_RUNS };
 }

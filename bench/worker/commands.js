@@ -1,22 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Members } from './members.js';
 import { Traffic } from './traffic.js';
+import { watchTurns } from './turns.js';
 
 /** Peers that connect at one time. */
 const CONCURRENCY = 32;
 const COLLECTIONS = 3;
 const PAUSE = 100;
-/** 128 MiB in all, which is four times what V8's young generation can hold. */
-const GARBAGE = { arrays: 16_384, length: 1024 };
 const OPEN_TIMEOUT = 2000;
 
 /**
  * What a trial can ask of a worker. A stack has `listen(options, onLink)`, which gives an address,
  * and `connect(address, options, channels)`, which gives links. A link is one open channel:
  * `send(bytes)`, whose result is awaited before the next, `onMessage(handler)`, `isOpen()` and
- * `close()`. Sealane's links also have their `peer`.
+ * `close()`. Sealane's links also have their `peer`. A stack for rooms has `connectMember(address,
+ * options)`, which gives what members.js needs of one member.
  */
 export function createCommands(stack, options) {
+  const members = new Members();
   let traffic;
+  let stopWatching;
 
   return {
     listen({ size, echo }) {
@@ -47,6 +50,18 @@ export function createCommands(stack, options) {
     converse: (load) => traffic.converse(load),
     rekeys: () => traffic.links[0].peer?.stats().rekeys ?? 0,
 
+    connectMembers: ({ address, count }) =>
+      members.connect(count, () => stack.connectMember(address, options)),
+    join: (rooms) => members.join(rooms),
+    leave: () => members.leave(),
+    reconnect: () => members.reconnect(),
+    talk: (load) => members.talk(load),
+
+    watchTurns() {
+      stopWatching = watchTurns();
+    },
+    longestTurn: () => stopWatching(),
+
     async expectOpen(expected) {
       const count = () => traffic.links.filter((link) => link.isOpen()).length;
       for (let waited = 0; count() !== expected; waited += PAUSE) {
@@ -65,11 +80,6 @@ export function createCommands(stack, options) {
     cpuSeconds() {
       const { user, system } = process.cpuUsage();
       return (user + system) / 1e6;
-    },
-
-    /** V8 reserves its young generation early, but a page is resident only once it has been used. */
-    fillYoungGeneration() {
-      for (let count = 0; count < GARBAGE.arrays; count++) new Array(GARBAGE.length).fill(count);
     },
 
     async memory() {

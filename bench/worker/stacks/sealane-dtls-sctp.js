@@ -1,6 +1,8 @@
-import * as sealane from 'sealane';
+import { load } from '../../build.js';
 import { HOST } from '../signalling.js';
 import { acceptLinks, openLinks } from './sealane-links.js';
+
+const sealane = load('sealane');
 
 /** The address carries the client's certificate too. Only the client starts rekeys. */
 export async function listen(_options, onLink) {

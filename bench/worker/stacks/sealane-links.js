@@ -1,4 +1,6 @@
-import { backend } from 'sealane';
+import { load } from '../../build.js';
+
+const { backend } = load('sealane');
 
 // Figures from the fallback must not pass for the addon's.
 if (backend().name !== 'native' && process.env.SEALANE_NATIVE !== '0') {

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import * as sealane from 'sealane';
+import { load } from '../../build.js';
 import { openLinks } from './sealane-links.js';
+
+const sealane = load('sealane');
 
 let peers = 0;
 

@@ -1,6 +1,8 @@
-import * as sealane from 'sealane';
+import { load } from '../../build.js';
 import { HOST, serveOffers } from '../signalling.js';
 import { acceptLinks, openLinks } from './sealane-links.js';
+
+const sealane = load('sealane');
 
 export async function listen(options, onLink) {
   const listener = await sealane.listenWebRtc({ ...options, host: HOST });
