@@ -111,6 +111,20 @@ describe.for(ROLES)('as a DTLS 1.2 %s against OpenSSL', (role) => {
   });
 });
 
+test.for(ROLES)(
+  'as a %s, agrees with OpenSSL that the client must list the curve of the server’s certificate',
+  async (role, context) => {
+    const only =
+      role === 'server'
+        ? { flags: ['-groups', 'X25519'] }
+        : ({ ours: { groups: ['X25519'] } } as const);
+    const { peer, program } = await meet(context, role, only);
+    await expect(peer.untilConnected()).rejects.toThrow('handshake_failure');
+    const complaint = role === 'server' ? 'alert handshake failure' : 'no shared cipher';
+    await eventually(() => expect(program.output).toContain(complaint));
+  },
+);
+
 // OpenSSL 3.0 cannot serve DTLS with such a key, not even to its own client.
 test('as a server, signs and verifies with a key restricted to PSS', async (context) => {
   const { security } = await talk(context, 'server', { key: 'rsa-pss' });

@@ -83,7 +83,7 @@ class Sites {
       credentials: clearCredentials(),
       snap: !setup.flag(),
       dtlsRole: setup.pick(['client', 'server']),
-      dtls: { versions: setup.pick([undefined, ['1.2']]), groups: ['X25519'] },
+      dtls: { versions: setup.pick([undefined, ['1.2']]), groups: ['X25519', 'P-256'] },
       maxPathMtu: setup.pick([undefined, 1500]),
       maxPeers: 3,
     } as const;

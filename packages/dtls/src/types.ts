@@ -48,6 +48,7 @@ export interface DtlsOptions {
   /**
    * A client sends key shares for the first, and for X25519. If the first is X25519MLKEM768 and 1.2
    * is allowed, a client on datagrams sends none until it is asked, so that its hello is not split.
+   * In DTLS 1.2, a client must also list the curve of the server's certificate, P-256 or P-384.
    */
   readonly groups?: readonly KeyExchangeGroup[] | undefined;
   /** @internal The server is known to have DTLS 1.3, so the first hello has its key shares. */

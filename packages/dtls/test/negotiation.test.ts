@@ -5,7 +5,16 @@ import { CIPHER_SUITES, GROUPS } from '../src/algorithms.ts';
 import { ExtensionType, RECORD_SIZE_LIMIT } from '../src/handshake/messages/extensions.ts';
 import { type DtlsOptions, recordConnectionIdOffset } from '../src/index.ts';
 import { editClientHello, misbehave } from './misbehave.ts';
-import { bytesOf, fromHex, Pair, type PairOptions, Peer, seededCrypto, VERSIONS } from './pair.ts';
+import {
+  bytesOf,
+  fromHex,
+  Pair,
+  type PairOptions,
+  Peer,
+  type PeerOptions,
+  seededCrypto,
+  VERSIONS,
+} from './pair.ts';
 
 function talk(options: PairOptions) {
   const pair = new Pair(options).connect();
@@ -75,7 +84,7 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
   test.for(GROUPS.filter((group) => group.versions.includes(version)))(
     'exchanges keys on $name',
     ({ name }) => {
-      const { client } = talk({ both: { versions, groups: [name] } });
+      const { client } = talk({ both: { versions, groups: [name], key: 'ed25519' } });
       expect(client.dtls.security!.group).toBe(name);
     },
   );
@@ -87,7 +96,7 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
     ['rsa', 'rsa_pss_rsae_sha256'],
     ['rsa-pss', 'rsa_pss_pss_sha256'],
   ] as const)('authenticates both sides with the %s key', ([key, signatureScheme]) => {
-    const { client, server } = talk({ both: { versions, key } });
+    const { client, server } = talk({ both: { versions, key, groups: undefined } });
     expect(client.dtls.security).toMatchObject({ signatureScheme });
     expect(server.dtls.security).toMatchObject({ signatureScheme });
   });
@@ -288,4 +297,31 @@ test('an offer of early data gets a full handshake, and the data is dropped (RFC
   pair.deliver('server', ofEpochOne, 15);
   expect(pair.connect().server.received).toEqual([]);
   expect(pair.server.dtls.stats().discards.unexpected).toBe(1);
+});
+
+describe('the curve of a server’s certificate (RFC 8422 §5.3)', () => {
+  function attempt(version: '1.2' | '1.3', key: PeerOptions['key'], groups: PeerOptions['groups']) {
+    const pair = new Pair({ both: { versions: [version] }, client: { groups }, server: { key } });
+    pair.network.runFor(1000);
+    return pair;
+  }
+
+  test.for([
+    ['server', 'P-256', ['X25519', 'P-384']],
+    ['p384', 'P-384', ['X25519', 'P-256']],
+  ] as const)('in DTLS 1.2, the %s key needs %s among the client’s groups', (row) => {
+    const [key, curve, groups] = row;
+    const { client, server } = attempt('1.2', key, groups);
+    expect(server.error?.message).toContain(`do not include ${curve}`);
+    expect(client.error?.message).toContain('alert handshake_failure');
+    expect(attempt('1.2', key, [...groups, curve]).client.dtls.security?.group).toBe('X25519');
+  });
+
+  test.for([
+    ['1.2', 'ed25519'],
+    ['1.2', 'rsa'],
+    ['1.3', 'p384'],
+  ] as const)('in DTLS %s, the %s key needs no group', ([version, key]) => {
+    expect(attempt(version, key, ['X25519']).client.connected).toBe(true);
+  });
 });

@@ -62,7 +62,7 @@ describe.for(Object.keys(PROVIDERS))('on the %s provider', (provider) => {
     const role = otherRole(culprit);
     test(`a DTLS ${version} ${role} refuses a share of ${group} that is ${what}`, () => {
       const victim = run('sctp', version, {
-        both: { groups: [group] },
+        both: { groups: [group, 'P-256'] },
         [culprit]: { crypto: spoiling(spoil) },
         [role]: { crypto: PROVIDERS[provider]() },
       })[role];

@@ -1,7 +1,13 @@
-import type { KeyShare } from '@sealane/crypto';
+import type { KeyShare, KeyType } from '@sealane/crypto';
 import { concatBytes, EMPTY_BYTES, equalBytes } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
-import { type CipherSuite, codesOf, type Group, SIGNATURE_SCHEMES } from '../../algorithms.ts';
+import {
+  type CipherSuite,
+  codesOf,
+  GROUPS,
+  type Group,
+  SIGNATURE_SCHEMES,
+} from '../../algorithms.ts';
 import {
   checkSignature,
   type PeerCertificate,
@@ -174,7 +180,9 @@ export class Server12 implements HandshakeMachine {
     const { settings } = this.#host;
     const { chain, key } = settings.credentials;
     const offer = hello.extensions;
-    const [group] = sharedGroups(settings, offer.get(SUPPORTED_GROUPS) ?? ASSUMED_GROUPS, '1.2');
+    const listed = offer.get(SUPPORTED_GROUPS);
+    const [group] = sharedGroups(settings, listed ?? ASSUMED_GROUPS, '1.2');
+    if (listed) checkCertificateCurve(key.type, listed);
     // Without the extension, RFC 5246 §7.4.1.4.1 leaves only SHA-1.
     const scheme = selectScheme(key, offer.get(SIGNATURE_ALGORITHMS) ?? [], '1.2');
     this.#transcript.add(message);
@@ -253,6 +261,14 @@ function readHello(message: HandshakeMessage): ClientHello {
   const hello = decodeClientHello(expectMessage(message, HandshakeType.ClientHello));
   if (hello.compressionMethods.includes(NO_COMPRESSION)) return hello;
   throw new ProtocolError('illegal_parameter', 'the client insists on compression');
+}
+
+/** RFC 8422 §5.3. An RSA or Ed25519 key has no group: the signature algorithms alone speak for it. */
+function checkCertificateCurve(keyType: KeyType, listed: readonly number[]): void {
+  const curve = GROUPS.find(({ name }) => name === keyType);
+  if (!curve || listed.includes(curve.code)) return;
+  const reason = `the client's groups do not include ${curve.name}, the curve of our certificate: add it to them, or use another kind of key`;
+  throw new ProtocolError('handshake_failure', reason);
 }
 
 /** RFC 6347 §4.2.1 fixes every field but the cookie and the extensions. */
