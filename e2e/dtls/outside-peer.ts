@@ -37,6 +37,8 @@ export async function startPeer(
   role: Role,
   options: PeerOptions,
   serverPort?: number,
+  /** Returning false loses the datagram. */
+  passes: (direction: 'in' | 'out', peer: Peer) => boolean = () => true,
 ) {
   const socket = await bindUdp(0, context);
   const peer = new Peer(role, { groups: undefined, verifyAddress: true, ...options });
@@ -45,7 +47,9 @@ export async function startPeer(
   let timer: NodeJS.Timeout | undefined;
 
   const flush = () => {
-    for (const packet of peer.poll(performance.now())) socket.send(packet, remotePort, LOOPBACK);
+    for (const packet of peer.poll(performance.now())) {
+      if (passes('out', peer)) socket.send(packet, remotePort, LOOPBACK);
+    }
     clearTimeout(timer);
     timer = setTimeout(
       () => {
@@ -66,6 +70,7 @@ export async function startPeer(
   };
   socket.on('message', (packet, sender) => {
     remotePort ??= sender.port;
+    if (!passes('in', peer)) return;
     datagrams.push(new Uint8Array(packet));
     if (options.carrier === 'sctp') takeAsMessages(packet);
     else peer.dtls.handlePacket(packet, performance.now());

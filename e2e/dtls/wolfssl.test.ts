@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, type TestContext, test } from 'vitest';
+import { describe, expect, type TestContext, test, vi } from 'vitest';
 import {
   type FixtureName,
   fixtureDer,
   fixturePath,
 } from '../../packages/crypto/test/credentials.ts';
+import { decodeAck, PendingAcks } from '../../packages/dtls/src/handshake/flights/acks.ts';
 import { recordConnectionIdOffset } from '../../packages/dtls/src/index.ts';
 import { bytesOf, type PeerOptions, ROLES, type Role } from '../../packages/dtls/test/pair.ts';
 import { missingPeer, peerCache } from '../support/peers.ts';
@@ -21,6 +22,7 @@ interface Setup {
   key?: FixtureName;
   flags?: string[];
   updateOurKeys?: boolean;
+  passes?: Parameters<typeof startPeer>[4];
 }
 
 /** wolfSSL's example client writes one message, and its example server answers one. */
@@ -45,7 +47,7 @@ async function talk(context: TestContext, role: Role, setup: Setup) {
   const serverPort = role === 'client' ? await freeUdpPort() : undefined;
   // A hello that comes before the server listens is simply sent again.
   const server = serverPort === undefined ? undefined : run(serverPort, '-F');
-  const peer = await startPeer(context, role, options, serverPort);
+  const peer = await startPeer(context, role, options, serverPort, setup.passes);
   const program = server ?? run(peer.port, '-h', LOOPBACK);
 
   await peer.untilConnected();
@@ -120,4 +122,23 @@ describe.for(ROLES)('as a DTLS 1.3 %s against wolfSSL', (role) => {
     });
     expect(peer.dtls.stats()).toMatchObject({ keyUpdatesSent: 1, keyUpdatesReceived: 1 });
   });
+});
+
+test('wolfSSL takes an ACK that repeats the records of a lost one (RFC 9147 §7.1)', async (context) => {
+  const take = vi.spyOn(PendingAcks.prototype, 'take');
+  context.onTestFinished(() => take.mockRestore());
+  let repeats = 0;
+  let earlierAcks = 0;
+  // Our ACK of wolfSSL's last flight is lost, and only one record of each repeat reaches us.
+  const passes = (direction: 'in' | 'out', { connected }: { connected: boolean }) => {
+    if (!connected) return true;
+    if (direction === 'out') return repeats > 0;
+    if (repeats === 0) earlierAcks = take.mock.calls.length;
+    return repeats++ === 0 || repeats > 3;
+  };
+  await talk(context, 'server', { ours: { groups: ['P-256'] }, passes });
+  const [lost, second] = take.mock.results
+    .slice(earlierAcks - 1)
+    .map(({ value }) => decodeAck(value));
+  expect(second).toEqual([...lost, expect.anything()]);
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { skipMessageSeqsTo } from '../../dtls/test/numbering.ts';
 import { connectPair, digest, pattern } from './support/pair.ts';
 import { QUICK } from './support/quick-crypto.ts';
 import { Chunk, tap } from './support/wiretap.ts';
@@ -30,6 +31,21 @@ describe('§4.8.2: KeyUpdate', () => {
     expect(steps.filter((step) => !step.endsWith('sack')).slice(2)).toEqual([
       'server protocol epoch 3',
       'client data epoch 0',
+    ]);
+  });
+
+  test('ends the association, naming the cause, once no message_seq is left for it', () => {
+    const { network, client, server, runUntil } = connectPair(QUICK);
+    skipMessageSeqsTo(0xffff);
+    client.session.updateKeys(false, network.now);
+    client.send('under the last number');
+    network.runFor(1000);
+    client.session.updateKeys(false, network.now);
+    runUntil((side) => side.closed, 1000);
+    expect(server.texts).toEqual(['under the last number']);
+    expect([client.error?.code, server.error?.code]).toEqual([
+      'ERR_DTLS_KEY_LIMIT',
+      'ERR_DTLS_ALERT',
     ]);
   });
 

@@ -69,12 +69,12 @@ export function certificateAlert({ code }: SealaneError): AlertName {
   return CERTIFICATE_ALERTS.get(code) ?? 'bad_certificate';
 }
 
-/** Something that the peer did ends the connection, and this alert tells it so. */
+/** The connection has to end, as a rule for something that the peer did. This alert tells it so. */
 export class ProtocolError extends SealaneError {
   readonly alert: AlertName;
 
-  constructor(alert: AlertName, reason: string) {
-    super('ERR_DTLS_PROTOCOL', `DTLS failed with ${alert}: ${reason}`);
+  constructor(alert: AlertName, reason: string, code = 'ERR_DTLS_PROTOCOL') {
+    super(code, `DTLS failed with ${alert}: ${reason}`);
     this.alert = alert;
   }
 }

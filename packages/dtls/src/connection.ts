@@ -228,7 +228,12 @@ export class DtlsConnection implements Machine<DtlsEvent> {
   pollTransmit(buffer: Uint8Array, now: number, offset = 0): number {
     const { overSctp } = this.#settings;
     // RFC 9846 §6.1: no new message follows our close_notify.
-    this.#handshake.prepareTransmit(this.#state === 'open');
+    try {
+      this.#handshake.prepareTransmit(this.#state === 'open');
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.#fail(error);
+    }
     const room = Math.min(this.#handshake.datagramSize, this.#amplification.allowance);
     let total = 0;
     let length: number;

@@ -1,8 +1,5 @@
 import { EMPTY_BYTES } from '@sealane/wire';
 import { describe, expect, test } from 'vitest';
-import { Inbox } from '../src/handshake/flights/inbox.ts';
-import { HandshakeType } from '../src/handshake/messages/message.ts';
-import { PLAINTEXT } from '../src/record/plaintext.ts';
 import { type MessageName, misbehave, sendLate } from './misbehave.ts';
 import { bytesOf, fromHex, otherRole, Pair, ROLES, type Role } from './pair.ts';
 
@@ -115,26 +112,6 @@ describe('KeyUpdate (RFC 9147 §8)', () => {
     pair.network.runFor(100);
     expect(pair.client.received).toEqual(['still read']);
     expect(pair.client.dtls.stats()).toMatchObject({ keyUpdatesSent: 0, keyUpdatesReceived: 1 });
-  });
-
-  test('is acknowledged again when repeated, also once message_seq has wrapped', () => {
-    const inbox = new Inbox(false);
-    const protection = { ...PLAINTEXT, version: '1.3', epoch: 3, carriesData: true } as const;
-    const update = {
-      type: HandshakeType.KeyUpdate,
-      messageLength: 0,
-      offset: 0,
-      bytes: EMPTY_BYTES,
-    };
-    for (let count = 0; count <= 2 ** 16; count++) {
-      inbox.receive([{ ...update, messageSeq: count % 2 ** 16 }], protection, count, 0);
-      inbox.take();
-      if (count === 0) inbox.markAnswered();
-    }
-    inbox.acks.clear();
-    inbox.receive([{ ...update, messageSeq: 0 }], protection, 0, 0);
-    inbox.acknowledgeIfComplete();
-    expect(inbox.acks.isDue).toBe(true);
   });
 
   test('does not exist in DTLS 1.2', () => {

@@ -168,6 +168,12 @@ export class ParallelConnections {
     }
   }
 
+  /** Writing a KeyUpdate ends a connection that has no message number left for it. */
+  sendKeyUpdate(connection: Connection, now: number): void {
+    this.sendRecords(connection, now);
+    this.#pump(connection, now);
+  }
+
   /** A peer that has our Finished drops the empty key, and would not hear an ABORT under it. */
   prepareAbort(now: number): void {
     const { next } = this;

@@ -59,7 +59,7 @@ export class Rekeying implements ConnectionObserver {
       const isInTheWay = sealer.blocksAssociation || sealer.isInMidMessage(0);
       const mayPause = !isInTheWay && !connections.isHelloWaiting;
       if (this.#keyUpdate.advance(current, mayPause, lane.allSettled, now)) {
-        connections.sendRecords(current, now);
+        connections.sendKeyUpdate(current, now);
       }
     }
     if (!allowed) connections.cancelRekey(now);

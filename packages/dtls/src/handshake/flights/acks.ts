@@ -11,6 +11,7 @@ export interface RecordNumber {
 const RECORD_NUMBER_LENGTH = 16;
 /** What does not fit is acknowledged when the peer sends it again. */
 const MAX_PENDING = 128;
+const MAX_REPEATED = 64;
 
 export function decodeAck(content: Uint8Array): RecordNumber[] {
   return decodeWhole(content, (reader) =>
@@ -36,9 +37,12 @@ function readUint64(reader: ByteReader): number {
   return reader.uint32() * 2 ** 32 + reader.uint32();
 }
 
-/** The handshake records that we have kept and not yet acknowledged. */
+/** The handshake records that we have kept, and when to acknowledge them. */
 export class PendingAcks {
+  /** Those that no ACK has named yet. */
   #records: RecordNumber[] = [];
+  /** Those of the same flight that an ACK has named, the latest last. That ACK may have been lost. */
+  #sent: RecordNumber[] = [];
   #deadline = NEVER;
   #isDue = false;
 
@@ -63,19 +67,32 @@ export class PendingAcks {
     this.#deadline = NEVER;
   }
 
-  /** The content of an ACK of at most `room` bytes, if one fits. */
+  /**
+   * The content of an ACK of at most `room` bytes, if one fits. RFC 9147 §7.1: new records come
+   * first, and earlier ones fill the room that is left.
+   */
   take(room: number): Uint8Array | undefined {
     const count = Math.floor((room - 2) / RECORD_NUMBER_LENGTH);
     if (count < 1) return undefined;
-    this.#records.sort((a, b) => a.epoch - b.epoch || a.sequenceNumber - b.sequenceNumber);
-    const content = encodeAck(this.#records.splice(0, count));
+    const named = [...this.#sent, ...this.#records.sort(inOrder).splice(0, count)];
     if (this.#records.length === 0) this.clear();
-    return content;
+    this.#sent = named.slice(-MAX_REPEATED);
+    return encodeAck(named.slice(-count).sort(inOrder));
+  }
+
+  /** The peer has begun another flight, or will have no need of an ACK for this one. */
+  forgetSent(): void {
+    this.#sent = [];
   }
 
   clear(): void {
     this.#records = [];
     this.#deadline = NEVER;
     this.#isDue = false;
+    this.forgetSent();
   }
+}
+
+function inOrder(a: RecordNumber, b: RecordNumber): number {
+  return a.epoch - b.epoch || a.sequenceNumber - b.sequenceNumber;
 }

@@ -5,6 +5,9 @@ import { decodeList, type HandshakeMessage } from '../messages/message.ts';
 
 export const FRAGMENT_HEADER_LENGTH = 12;
 
+/** A message_seq has 16 bits, and never wraps: an old message would pass for a new one. */
+export const MESSAGE_SEQ_COUNT = 2 ** 16;
+
 export interface Fragment {
   readonly type: number;
   readonly messageLength: number;

@@ -14,7 +14,7 @@ const ACK_DELAY = INITIAL_TIMEOUT / 4;
  * - `'fresh'`: it holds something new;
  * - `'repeated'`: it ends the flight that ours answers, so ours may have been lost;
  * - `'stale'`: any other repetition;
- * - `'dropped'`: some of it could not be kept.
+ * - `'dropped'`: all that is new in it lies too far ahead to be kept.
  */
 export type Arrival = 'fresh' | 'repeated' | 'stale' | 'dropped';
 
@@ -33,24 +33,31 @@ export class Inbox {
 
   receive(
     fragments: readonly Fragment[],
-    { epoch, version, carriesData }: RecordProtection,
+    protection: RecordProtection,
     sequenceNumber: number,
     now: number,
   ): Arrival {
+    const { epoch, version, carriesData } = protection;
     let arrival: Arrival = 'stale';
+    let isAllKept = true;
     for (const fragment of fragments) {
+      if (this.#reassembler.hasWrapped(fragment)) {
+        throw new ProtocolError('unexpected_message', "the peer's message_seq has wrapped");
+      }
       if (this.#reassembler.isOld(fragment)) {
         this.#refuseOverSctp('a handshake message came twice');
         if (this.#endsAnsweredFlight(fragment)) arrival = 'repeated';
       } else if (epoch < this.#lowestEpoch) {
         throw wrongEpoch();
-      } else if (this.#reassembler.add(fragment, epoch)) {
+      } else if (this.#add(fragment, protection)) {
         arrival = 'fresh';
       } else {
         this.#refuseOverSctp('a handshake message came too far ahead of its turn');
-        return 'dropped';
+        isAllKept = false;
       }
     }
+    // RFC 9147 §7: an ACK would keep the peer from repeating what we have dropped.
+    if (!isAllKept) return arrival === 'stale' ? 'dropped' : arrival;
 
     if (version !== '1.2' && this.#deservesAck(fragments, arrival, carriesData)) {
       this.acks.add({ epoch, sequenceNumber });
@@ -84,6 +91,7 @@ export class Inbox {
   markAnswered(): void {
     this.#answered = this.#reassembler.nextMessageSeq - 1;
     if (this.#reassembler.isEmpty) this.acks.clear();
+    else this.acks.forgetSent();
   }
 
   /** Not across a gap: an acknowledged KeyUpdate lets the peer use keys that we would lack. */
@@ -94,6 +102,12 @@ export class Inbox {
   clear(): void {
     this.#reassembler.clear();
     this.acks.clear();
+  }
+
+  #add(fragment: Fragment, { epoch, carriesData }: RecordProtection): boolean {
+    // After the handshake, each message is a flight of its own.
+    if (carriesData && this.#reassembler.isEmpty) this.acks.forgetSent();
+    return this.#reassembler.add(fragment, epoch);
   }
 
   #endsAnsweredFlight({ messageSeq, offset, bytes, messageLength }: Fragment): boolean {

@@ -33,7 +33,7 @@ export class Messenger {
     this.outbox.send(this.#overSctp ? 'nothing' : awaited);
   }
 
-  /** Returns false if the record could not be kept. */
+  /** Returns false if the record was of no use, as it lies too far ahead. */
   receive(
     fragments: readonly Fragment[],
     protection: RecordProtection,

@@ -1,9 +1,11 @@
 import { NEVER } from '@sealane/wire';
+import { ProtocolError } from '../../alerts.ts';
 import type { RecordWriter } from '../../record/writer.ts';
 import type { Settings } from '../../settings.ts';
 import type { HandshakeMessage } from '../messages/message.ts';
 import type { RecordNumber } from './acks.ts';
 import { type Awaited, Flight, FlightBuilder } from './flight.ts';
+import { MESSAGE_SEQ_COUNT } from './fragment.ts';
 
 /** RFC 9147 §4.4, RFC 6347 §4.1.1.1: a flight that keeps getting lost may be too big for the path. */
 const RESENDS_AT_FULL_SIZE = 2;
@@ -50,9 +52,13 @@ export class Outbox {
 
   /** Adds a message to the next flight, in the epoch that is now the newest. */
   addMessage(type: number, body: Uint8Array): HandshakeMessage {
+    if (this.#nextMessageSeq === MESSAGE_SEQ_COUNT) {
+      const reason =
+        'all 65,536 handshake message numbers are used, so no key can be renewed: connect again';
+      throw new ProtocolError('internal_error', reason, 'ERR_DTLS_KEY_LIMIT');
+    }
     const { epoch } = this.#writer.protection;
-    const message = { type, messageSeq: this.#nextMessageSeq, epoch, body };
-    this.#nextMessageSeq = (this.#nextMessageSeq + 1) & 0xffff;
+    const message = { type, messageSeq: this.#nextMessageSeq++, epoch, body };
     this.#nextFlight().addMessage(message);
     return message;
   }

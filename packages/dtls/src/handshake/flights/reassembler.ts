@@ -1,7 +1,6 @@
-import { serialDistance16 } from '@sealane/wire';
 import { ProtocolError } from '../../alerts.ts';
 import type { HandshakeMessage } from '../messages/message.ts';
-import type { Fragment } from './fragment.ts';
+import { type Fragment, MESSAGE_SEQ_COUNT } from './fragment.ts';
 import { PartialMessage } from './partial-message.ts';
 
 export const MAX_MESSAGE_LENGTH = 64 * 1024;
@@ -25,7 +24,12 @@ export class Reassembler {
 
   /** Whether the fragment's message has already been taken. */
   isOld(fragment: Fragment): boolean {
-    return serialDistance16(fragment.messageSeq, this.#nextMessageSeq) < 0;
+    return fragment.messageSeq < this.#nextMessageSeq;
+  }
+
+  /** Whether the fragment's number would be due about now, if numbers began again at 0. */
+  hasWrapped({ messageSeq }: Fragment): boolean {
+    return messageSeq + MESSAGE_SEQ_COUNT - this.#nextMessageSeq <= MAX_MESSAGES_AHEAD;
   }
 
   /** Copies a fragment that is not old. False if it lies too far ahead to be kept. */
@@ -49,7 +53,7 @@ export class Reassembler {
     const message = next?.whole;
     if (!message) return undefined;
     this.#partials = this.#partials.filter((partial) => partial !== next);
-    this.#nextMessageSeq = (this.#nextMessageSeq + 1) & 0xffff;
+    this.#nextMessageSeq++;
     return message;
   }
 
@@ -67,7 +71,7 @@ export class Reassembler {
   }
 
   #hasRoomFor({ messageSeq, messageLength }: Fragment): boolean {
-    const ahead = serialDistance16(messageSeq, this.#nextMessageSeq);
+    const ahead = messageSeq - this.#nextMessageSeq;
     const held = this.#partials.reduce((total, { length }) => total + length, 0);
     return ahead === 0 || (ahead <= MAX_MESSAGES_AHEAD && held + messageLength <= MAX_BYTES_AHEAD);
   }

@@ -31,9 +31,9 @@ export class KeyUpdater implements KeyUpdates {
     this.#awaitsPeerUpdate ||= requestPeer;
     this.#waiting = undefined;
     this.#isInFlight = true;
-    this.sent++;
     this.#host.addMessage(HandshakeType.KeyUpdate, encodeKeyUpdate(requestPeer));
     this.#host.sendFlight('ack');
+    this.sent++;
   }
 
   handleFlightAcknowledged(): void {
