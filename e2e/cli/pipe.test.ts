@@ -3,10 +3,11 @@ import { once } from 'node:events';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '@sealane/runtime';
+import { decodePacket } from '@sealane/sctp';
 import { describe, expect, test } from 'vitest';
 import { requireProgram } from '../support/peers.ts';
 import { start } from '../support/processes.ts';
-import { bindUdp } from '../support/sockets.ts';
+import { bindUdp, startRelay } from '../support/sockets.ts';
 import { command, makeCertificates, oneLine, run, sealane } from './support.ts';
 
 const MB = 1_000_000;
@@ -59,6 +60,24 @@ test('an echo that is still unread when the input ends comes back before connect
   expect(await sender.exited).toMatchObject({ code: 0, stderr: '' });
   expect(hashOf(sender.bytes())).toBe(hashOf(data));
 });
+
+test('listen --once ends cleanly although the last packets of the close never arrive', async () => {
+  const { server, client } = await makeCertificates();
+  const listener = await startListener([...server, '--once']);
+  let lost = 0;
+  const port = await startRelay(
+    () => Number(listener.port),
+    (packet, send) => {
+      const names = decodePacket(packet).chunks.map(({ name }) => name);
+      if (names.includes('SHUTDOWN ACK') || names.includes('SHUTDOWN COMPLETE')) lost++;
+      else send();
+    },
+  );
+  const sender = await run(['connect', `127.0.0.1:${port}`, ...client], 'all of it');
+  const { code } = await listener.exited;
+  expect([sender.code, code, listener.bytes().toString()]).toEqual([0, 0, 'all of it']);
+  expect(lost).toBeGreaterThan(0);
+}, 45_000);
 
 test('an echo keeps the stream, the PPID and the boundaries of each message', async () => {
   const { folder, server } = await makeCertificates();

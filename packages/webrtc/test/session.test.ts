@@ -130,7 +130,7 @@ describe('closing', () => {
 
   test.each([
     ['SHUTDOWN COMPLETE', isAlert, 1000],
-    ['close_notify too', () => false, 60_000],
+    ['close_notify too', () => false, 5000],
   ])('a shutdown is clean for the peer that misses %s', (_, survives, limit) => {
     const { network, client, server } = withChannel();
     network.filter = ({ bytes }) => client.closed === undefined || survives(bytes);
