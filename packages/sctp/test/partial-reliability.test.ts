@@ -35,6 +35,34 @@ describe.each(MODES)('PR-SCTP with $mode', ({ mode, interleaving }) => {
     expect([pair.sent('a', mode).length, pair.sent('a', forwardName).length]).toEqual([2, 2]);
   });
 
+  /** Sends a message every 10 ms through an outage of 5 s. Returns how old each is as it arrives. */
+  function agesAfterOutage(options) {
+    const pair = connect();
+    pair.drop = () => true;
+    for (let count = 0; count < 500; count++) {
+      pair.a.send(`${pair.now}`.padEnd(1000), { unordered: true, ...options });
+      pair.network.runFor(10);
+    }
+    pair.drop = undefined;
+    pair.a.association.notifyWhenDry();
+    pair.network.runUntil(() => pair.a.eventsOf('sender-dry').length > 0);
+    return pair.b.messages.map(({ at, bytes }) => at - Number(bytes.toString()));
+  }
+
+  it('still sends what was queued during an outage, although it allows no retransmission', () => {
+    const ages = agesAfterOutage({ maxRetransmissions: 0 });
+    expect(ages.length).toBeGreaterThan(480);
+    expect(Math.max(...ages)).toBeGreaterThan(4000);
+  });
+
+  it('drops what has outlived its lifetime in the queue during an outage', () => {
+    expect(agesAfterOutage({ lifetime: 100 })).toEqual([]);
+    const ages = agesAfterOutage({ lifetime: 4000 });
+    expect(ages.length).toBeGreaterThan(0);
+    // The path itself takes 10 ms.
+    expect(Math.max(...ages)).toBeLessThanOrEqual(4010);
+  });
+
   it('spends no number on a message that expires or is given up before it starts', () => {
     const pair = new Pair({ both: { interleaving } });
     const [expired, withdrawn] = [
