@@ -11,7 +11,11 @@ const TIMERS = ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'];
  * pipe. So what each finds in its sockets, and which of its timers are due, does not depend on speed.
  */
 export class Lockstep {
-  #clock = FakeTimers.install({ now: Date.now(), toFake: [...TIMERS, 'Date'] });
+  #clock = FakeTimers.install({
+    now: Date.now(),
+    toFake: [...TIMERS, 'Date'],
+    shouldClearNativeTimers: true,
+  });
   #baton = Buffer.alloc(2);
   #folder;
   #pipes;
