@@ -125,7 +125,7 @@ describe('NATS is killed and started again', () => {
     const bus = await openNode(context, nats, { limits: { maxAge: 200 } });
     const live = await follow(bus, 'room');
     const last = await bus.publish('room', text('old'));
-    await eventually(async () => expect(await missed(bus, 'room')).toEqual([]));
+    await eventually(async () => expect(await missed(bus, 'room')).toEqual(['(gap)']));
     await nats.restart();
     expect(await bus.publish('room', text('new'))).toEqual({
       ...last,

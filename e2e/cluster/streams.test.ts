@@ -176,9 +176,16 @@ test('a message in a newer format is a gap, and a warning', async (context) => {
 });
 
 test('a stored message that the server did not repeat still arrives', async (context) => {
-  const permissions = 'permissions: { subscribe: { deny: "sealane.stored.>" } }';
+  // A denial that is narrower than the subscription drops messages without a word.
+  const permissions = 'permissions: { subscribe: { deny: "sealane.stored.known.>" } }';
+  const users = `[{ user: deaf, password: pw, ${permissions} }]`;
   const nats = await startNats(context, {
-    config: `authorization { users: [{ user: deaf, password: pw, ${permissions} }] }`,
+    config: `authorization { users: ${users} }\nno_auth_user: deaf`,
+  });
+  await (await operate(context, nats)).streams.add({
+    name: 'sealane_messages',
+    subjects: ['sealane.store.known.*'],
+    republish: { src: 'sealane.store.>', dest: 'sealane.stored.>' },
   });
   const bus = await openNode(context, nats, {
     nats: { user: 'deaf', password: 'pw' },

@@ -4,7 +4,7 @@ import fastifyPlugin from 'fastify-plugin';
 import { z } from 'zod';
 import { Authenticator } from './access/authenticator.ts';
 import { FailureLimit } from './access/failure-limit.ts';
-import { openBus } from './bus/index.ts';
+import { type BusOptions, type HistoryLimits, openBus } from './bus/index.ts';
 import { Dispatcher } from './channels/dispatcher.ts';
 import { checkOptions } from './check-options.ts';
 import { api } from './http/api.ts';
@@ -23,6 +23,21 @@ import { parse } from './validation.ts';
 const MAX_LINGER = 2 ** 31 - 1;
 const drainSchema = z.strictObject({ linger: z.number().min(0).max(MAX_LINGER).default(0) });
 
+/** The share of Fastify's time for a plugin that the bus may take, so that its error comes first. */
+const BUS_START_SHARE = 0.85;
+
+function busOptions(
+  app: FastifyInstance,
+  { nats, limits }: GatewayOptions,
+  history: HistoryLimits,
+): BusOptions {
+  const keys = Object.keys(history) as (keyof HistoryLimits)[];
+  const defaulted = keys.filter((key) => limits?.history?.[key] === undefined);
+  const { pluginTimeout } = app.initialConfig;
+  const startTimeout = pluginTimeout ? pluginTimeout * BUS_START_SHARE : undefined;
+  return { nats, history, defaulted, startTimeout };
+}
+
 async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<void> {
   const { log } = app;
   const { limits } = checkOptions(options);
@@ -36,7 +51,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const { refused } = metrics;
   const roster = new Roster(limits, metrics, log);
 
-  const bus = await openBus({ nats: options.nats, history: limits.history }, log);
+  const bus = await openBus(busOptions(app, options, limits.history), log);
   const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused });
   const dispatcher = new Dispatcher(rooms, limits, refused, log);
   const { bareMessages = [] } = options;

@@ -1,5 +1,7 @@
 import type { HistoryLimits } from '../limits.ts';
 
+export type { HistoryLimits };
+
 /** One membership of one room. */
 export interface Member {
   /** Public, so never a peer's id. */
@@ -59,6 +61,8 @@ export type Answerer = (request: Json) => Promise<Json>;
 export interface Bus {
   readonly nodeId: string;
   readonly ready: boolean;
+  /** Why it is not ready, in words that anybody may be shown. */
+  readonly trouble?: string | undefined;
   /** The most bytes of `data` in a message. */
   readonly maxMessageSize: number;
 
@@ -69,6 +73,10 @@ export interface Bus {
    *
    * ERR_MESSAGE_TOO_LARGE is final. After ERR_BUS_UNAVAILABLE or ERR_BUS_BUSY the message may be
    * retried, so if it had a key, that sender's later messages are refused until the key comes again.
+   *
+   * A node that was frozen cannot tell how old a message is, and its key may be forgotten. So a
+   * member that joined before then gets ERR_BUS_CLOSED for every message with a key, and must join
+   * again on a new connection. A sender that is no member gets it for a few seconds.
    */
   publish(room: string, message: RoomMessage, key?: string): Promise<Position>;
 
@@ -83,7 +91,8 @@ export interface Bus {
 
   /**
    * The stored messages in (after, until], with a gap event wherever some may be gone. Without
-   * `after`, all that is kept.
+   * `after`, all that is kept, behind a gap event if the room has lost its beginning. `until` is a
+   * position that this room gave, to a subscription or a message.
    */
   history(room: string, after: Position | undefined, until: Position): AsyncIterable<RoomEvent>;
 
@@ -105,7 +114,7 @@ export interface NatsOptions {
   servers: string | readonly string[];
   /** Keeps deployments that share a NATS apart: letters, digits, `-` and `_`. Default `sealane`. */
   namespace?: string;
-  /** How many servers of a NATS cluster hold the history. Default 1. */
+  /** How many servers of a NATS cluster hold the history. Default: as it is, and 1 at first. */
   replicas?: number;
   /** The contents of a `.creds` file. */
   credentials?: string | Uint8Array;
@@ -120,6 +129,10 @@ export interface BusOptions {
   /** Without it, the bus is this process's own. */
   readonly nats?: NatsOptions;
   readonly history: HistoryLimits;
+  /** The limits that nobody chose. A history that exists keeps its own values of them. */
+  readonly defaulted?: readonly (keyof HistoryLimits)[];
+  /** How long opening may take, in milliseconds. */
+  readonly startTimeout?: number;
 }
 
 /** The part of pino that a bus uses. */

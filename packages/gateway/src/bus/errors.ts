@@ -4,6 +4,11 @@ export function busClosed(): SealaneError {
   return new SealaneError('ERR_BUS_CLOSED', 'the gateway is shutting down: connect again');
 }
 
+export function gatewayStalled(): SealaneError {
+  const message = 'the gateway was frozen, and cannot tell how old this message is: connect again';
+  return new SealaneError('ERR_BUS_CLOSED', message);
+}
+
 export function nodeFailed(cause?: unknown): SealaneError {
   const message = 'the gateway that was asked could not answer: see its log';
   return new SealaneError('ERR_NODE_FAILED', message, { cause });

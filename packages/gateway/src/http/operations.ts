@@ -38,8 +38,6 @@ const metricsSchema = {
   },
 };
 
-const BUS_AWAY = { code: 'ERR_BUS_UNAVAILABLE', message: 'the gateway cannot reach NATS' };
-
 export interface OperationRoutesOptions {
   readonly roster: Roster;
   readonly bus: Bus;
@@ -56,7 +54,8 @@ export async function operationRoutes(
   app.get('/readyz', { schema: readySchema }, async (_request, reply) => {
     if (roster.isOpen && bus.ready) return { status: 'ok' };
     // Not thrown, since a probe that fails is no refusal to count.
-    const { code, message } = roster.isOpen ? BUS_AWAY : draining();
+    const away = { code: 'ERR_BUS_UNAVAILABLE', message: bus.trouble ?? 'the bus is closed' };
+    const { code, message } = roster.isOpen ? away : draining();
     return reply.code(503).send({ statusCode: 503, code, error: 'Service Unavailable', message });
   });
 

@@ -202,9 +202,8 @@ export function busContract(open: OpenPair) {
       const [a, b] = await open(context, { messagesPerRoom: 3 });
       const start = await head(b, 'room');
       const positions = await publishAll(a, 'room', numbers(100));
-      expect(await missed(b, 'room')).toEqual(['97', '98', '99']);
       expect(await missed(b, 'room', positions[96])).toEqual(['97', '98', '99']);
-      for (const after of [start, positions[0], positions[95]]) {
+      for (const after of [undefined, start, positions[0], positions[95]]) {
         expect(await missed(b, 'room', after)).toEqual(['(gap)', '97', '98', '99']);
       }
     });
@@ -229,11 +228,29 @@ export function busContract(open: OpenPair) {
       const live = await follow(b, 'room');
       const last = await a.publish('room', text('old'));
       await publishAll(a, 'other', numbers(3));
-      await eventually(async () => expect(await missed(a, 'room')).toEqual([]));
+      await eventually(async () => expect(await missed(a, 'room')).toEqual(['(gap)']));
       expect(await missed(a, 'room', last)).toEqual([]);
       expect(await missed(a, 'room', live.position)).toEqual(['(gap)']);
       await a.publish('room', text('new'));
       await eventually(() => expect(live.seen()).toEqual(['old', 'new']));
+    });
+
+    test('begins with a gap once its first message is gone, and not while it is whole', async (context) => {
+      const [a, b] = await open(context, { messagesPerRoom: 3, bytes: 20_000 });
+      await publishAll(a, 'earlier', numbers(5));
+      expect(await missed(b, 'joined first')).toEqual([]);
+      for (const room of ['joined first', 'published first']) {
+        await publishAll(a, room, numbers(3));
+        expect(await missed(b, room)).toEqual(numbers(3));
+      }
+      await a.publish('joined first', text('3'));
+      expect(await missed(b, 'joined first')).toEqual(['(gap)', '1', '2', '3']);
+
+      for (const room of numbers(30)) await a.publish(room, text('x'.repeat(1000)));
+      expect(await missed(b, 'published first')).toEqual(['(gap)']);
+      await a.publish('published first', text('news'));
+      expect(await missed(b, 'published first')).toEqual(['(gap)', 'news']);
+      expect(await missed(b, 'new')).toEqual([]);
     });
 
     test('tells a gap to a reader that the limit overtakes', async (context) => {

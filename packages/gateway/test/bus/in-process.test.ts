@@ -28,6 +28,7 @@ test('only so many idle rooms are remembered, and a forgotten one tells a gap', 
   expect(await missed(bus, 'occupied', occupied)).toEqual([]);
   expect(await missed(bus, 'remembered', remembered)).toEqual([]);
   expect(await missed(bus, 'forgotten', forgotten)).toEqual(['(gap)']);
+  expect([await missed(bus, 'forgotten'), await missed(bus, 'new')]).toEqual([['(gap)'], []]);
 });
 
 test('only so many keys are remembered', async (context) => {
@@ -57,6 +58,16 @@ test('a key is remembered for two minutes', async (context) => {
     sequences.push((await bus.publish('room', text('x'), 'key')).sequence);
   }
   expect(sequences).toEqual([1, 1, 2]);
+});
+
+test('a key does not age while the process is frozen', async (context) => {
+  const bus = await open(context);
+  const first = await bus.publish('room', text('x'), 'key');
+  const clock = vi
+    .spyOn(performance, 'now')
+    .mockReturnValue(performance.now() + 3 * DUPLICATE_WINDOW);
+  context.onTestFinished(() => clock.mockRestore());
+  expect(await bus.publish('room', text('x'), 'key')).toEqual(first);
 });
 
 test('the history does not keep the buffer that a message was a view of', async (context) => {

@@ -138,7 +138,11 @@ test('history on joining has own messages and no unreliable ones', async () => {
   const tab = () => user('alice');
   const rooms = [{ history: true }, { after: position }, {}].map((o) => tab().join('lobby', o));
   await until(Promise.all(rooms.map(({ ready }) => ready)));
-  expect(rooms.map(({ seen }) => seen)).toEqual([['one', 'two', 'three'], ['two', 'three'], []]);
+  expect(rooms.map(({ seen }) => seen)).toEqual([
+    ['gap', 'one', 'two', 'three'],
+    ['two', 'three'],
+    [],
+  ]);
   expect(rooms[0].messages[0]).toMatchObject({ sender: { name: 'alice' }, own: false, position });
   expect(first.seen).toContain('moving');
 });

@@ -2,6 +2,7 @@ import type { HistoryLimits } from '../../limits.ts';
 import type { Position, RoomEvent, RoomMessage } from '../bus.ts';
 import { Chain, type Link } from '../chain.ts';
 import { randomName } from '../names.ts';
+import { NameFilter } from './name-filter.ts';
 
 /** How many rooms with no messages and no subscribers keep their numbering. */
 export const MAX_IDLE_ROOMS = 50_000;
@@ -19,6 +20,8 @@ interface Stored {
 interface RoomLog {
   readonly key: string;
   readonly epoch: string;
+  /** Whether it may have had messages in an earlier epoch. */
+  readonly hadPast: boolean;
   last: number;
   /** By sequence: always the newest ones, without holes. */
   readonly kept: Map<number, Link<Stored>>;
@@ -32,6 +35,8 @@ export class History {
   readonly #rooms = new Map<string, RoomLog>();
   readonly #messages = new Chain<Stored>();
   readonly #idleRooms = new Chain<RoomLog>();
+  /** The forgotten rooms that had messages. */
+  readonly #forgotten = new NameFilter();
   #bytes = 0;
 
   constructor(limits: HistoryLimits) {
@@ -69,7 +74,8 @@ export class History {
     const room = this.#rooms.get(key);
     if (room?.epoch !== until.epoch) return yield { type: 'gap' };
     const known = after?.epoch === room.epoch && after.sequence <= room.last;
-    if (after && !known) yield { type: 'gap' };
+    const lostBeginning = room.hadPast || firstKept(room) > 1;
+    if (after ? !known : lostBeginning) yield { type: 'gap' };
     let sequence = known ? after.sequence + 1 : firstKept(room);
     while (sequence <= Math.min(until.sequence, room.last)) {
       const message = room.kept.get(sequence)?.value.message;
@@ -93,7 +99,16 @@ export class History {
   #open(key: string): RoomLog {
     let room = this.#rooms.get(key);
     if (!room) {
-      room = { key, epoch: randomName(), last: 0, kept: new Map(), holders: 0, idle: undefined };
+      const hadPast = this.#forgotten.mayHave(key);
+      room = {
+        key,
+        epoch: randomName(),
+        hadPast,
+        last: 0,
+        kept: new Map(),
+        holders: 0,
+        idle: undefined,
+      };
       this.#rooms.set(key, room);
     }
     if (room.idle) this.#idleRooms.remove(room.idle);
@@ -117,6 +132,7 @@ export class History {
     if (oldest && this.#idleRooms.size > MAX_IDLE_ROOMS) {
       this.#idleRooms.remove(oldest);
       this.#rooms.delete(oldest.value.key);
+      if (oldest.value.last > 0) this.#forgotten.add(oldest.value.key);
     }
   }
 }

@@ -4,6 +4,9 @@ import { Chain, type Link } from '../chain.ts';
 
 export const MAX_KEYS = 200_000;
 
+/** `trim` is called more often than this, so a longer pause means that the process was frozen. */
+const MAX_PAUSE = 10_000;
+
 interface Entry {
   readonly key: string;
   readonly sender: string;
@@ -22,6 +25,8 @@ export class RecentKeys {
   readonly #answered = new Chain<Link<Entry>>();
   /** Each sender's last keys, which it may yet retry. */
   readonly #latest = new Map<string, Link<Entry>[]>();
+  #lastLook = performance.now();
+  #timeFrozen = 0;
 
   find(key: string): Position | undefined {
     this.trim();
@@ -30,7 +35,7 @@ export class RecentKeys {
 
   add(key: string, sender: string, position: Position): void {
     this.#positions.set(key, position);
-    const link = this.#byAge.append({ key, sender, time: performance.now() });
+    const link = this.#byAge.append({ key, sender, time: this.#now() });
     const latest = this.#latest.get(sender);
     if (!latest) {
       this.#latest.set(sender, [link]);
@@ -41,12 +46,20 @@ export class RecentKeys {
   }
 
   trim(): void {
-    const horizon = performance.now() - DUPLICATE_WINDOW;
+    const horizon = this.#now() - DUPLICATE_WINDOW;
     for (let link = this.#byAge.oldest; link; link = this.#byAge.oldest) {
       if (link.value.time <= horizon) this.#forget(link);
       else if (this.#byAge.size > MAX_KEYS) this.#forget(this.#answered.oldest?.value ?? link);
       else return;
     }
+  }
+
+  /** Keys do not age while the process is frozen, since their retries wait in its sockets. */
+  #now(): number {
+    const now = performance.now();
+    this.#timeFrozen += Math.max(0, now - this.#lastLook - MAX_PAUSE);
+    this.#lastLook = now;
+    return now - this.#timeFrozen;
   }
 
   #forget(link: Link<Entry>): void {

@@ -3,6 +3,7 @@ import { Audience } from '../audience.ts';
 import type { BusLog, RoomEvent, Subscriber, Subscription } from '../bus.ts';
 import type { Link } from './connection/link.ts';
 import type { Streams } from './connection/streams.ts';
+import type { Listener } from './connection/subscriptions.ts';
 import { Feed } from './messages/feed.ts';
 import { decodeMessage } from './messages/format.ts';
 import type { Store } from './messages/store.ts';
@@ -20,6 +21,7 @@ const CATCH_UPS_AT_ONCE = 16;
 interface Followed {
   readonly audience: Audience;
   readonly feed: Feed;
+  readonly listeners: readonly Listener[];
   readonly rosterFilled: Promise<unknown>;
   readonly stop: () => void;
   /** Subscribers, and those that are about to be. */
@@ -56,6 +58,7 @@ export class FollowedRooms {
       this.#rooms.delete(token);
     };
     try {
+      await this.#parts.link.confirm(room.listeners);
       await room.rosterFilled;
       // The subscriber may have seen more on another node than has come to this one.
       return await room.feed.catchUp((position) => {
@@ -112,21 +115,21 @@ export class FollowedRooms {
     const audience = new Audience(log);
     const tell = (event: RoomEvent): void => audience.tell(event);
     const feed = new Feed(token, store, tell);
-    const stopStored = link.listen(subjects.stored(token), (stored) => this.#pass(stored, feed));
-    const stopBroadcasts = link.listen(subjects.broadcast(token), ({ data }) => {
+    const stored = link.listen(subjects.stored(token), (message) => this.#pass(message, feed));
+    const broadcasts = link.listen(subjects.broadcast(token), ({ data }) => {
       const message = decodeMessage(data);
       if (message) tell({ type: 'message', message, position: undefined });
     });
     const watch = presence.watch(token, tell);
+    const listeners = [stored, broadcasts, watch];
     const stop = (): void => {
-      stopStored();
-      stopBroadcasts();
-      watch.stop();
+      for (const listener of listeners) listener.stop();
       feed.close();
     };
     const room = {
       audience,
       feed,
+      listeners,
       rosterFilled: watch.filled,
       stop,
       users: 0,

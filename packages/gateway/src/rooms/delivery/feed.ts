@@ -73,16 +73,13 @@ export class Feed implements Receiver {
     const after = this.#after;
     const start = await this.start;
     const { name } = this.#room;
-    // Whoever names no position has missed nothing before the first message.
-    let hasBegun = after !== undefined;
     for await (const event of this.#bus.history(name, after, start)) {
       if (this.#closedBy) throw this.#closedBy;
       // A position that the bus does not know must not hide the messages to come.
       if (event.type === 'gap') this.#after = undefined;
-      hasBegun ||= event.type === 'message';
-      if (hasBegun) yield new Delivery(name, event);
+      yield new Delivery(name, event);
     }
-    if (hasBegun && this.#startsInGap) yield new Delivery(name, { type: 'gap' });
+    if (this.#startsInGap) yield new Delivery(name, { type: 'gap' });
   }
 
   /** The position that the member has reached when it has read the history. */

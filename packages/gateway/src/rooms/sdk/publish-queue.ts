@@ -92,7 +92,8 @@ export class PublishQueue {
       try {
         return await store();
       } catch (error) {
-        if (!isBusFailure(named(error))) throw error;
+        const failure = named(error);
+        if (!isBusFailure(failure) || failure.code === 'ERR_BUS_CLOSED') throw error;
         await sleep(RETRY_DELAY);
         if (this.#isClosed || performance.now() > deadline) throw error;
       }

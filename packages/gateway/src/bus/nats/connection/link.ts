@@ -1,9 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createInbox, type Msg, type NatsConnection, type Payload } from '@nats-io/transport-node';
+import type { Msg, NatsConnection, Payload } from '@nats-io/transport-node';
 import { SealaneError } from '@sealane/runtime';
 import type { BusLog } from '../../bus.ts';
 import { busClosed, busUnavailable } from '../../errors.ts';
+import { randomName } from '../../names.ts';
+import { parseDelivery } from './delivery.ts';
+import { JETSTREAM_SILENT } from './start-errors.ts';
 import type { Streams } from './streams.ts';
+import { type Listener, Subscriptions } from './subscriptions.ts';
 
 /** In milliseconds. */
 export interface Timing {
@@ -20,6 +24,10 @@ const RETRY_DELAY = 100;
 /** How much that needs no answer may be on its way to a server that is slow to read. */
 const MAX_UNCONFIRMED_BYTES = 16 * 1024 * 1024;
 const CONFIRM_EVERY = 1024 * 1024;
+
+const UNREACHABLE = 'the gateway cannot reach NATS';
+const SUBSCRIPTION_REFUSED =
+  "NATS refuses the gateway a subscription, because of max_subscriptions or its user's permissions";
 
 type State =
   | { readonly name: 'up'; readonly epoch: string }
@@ -41,7 +49,12 @@ export interface LinkParts {
 export class Link {
   readonly #parts: LinkParts;
   readonly #stateWatchers = new Set<() => void>();
+  readonly #subscriptions: Subscriptions;
+  /** One subscription takes the replies of all gatherings, so they work at max_subscriptions. */
+  readonly #replyPrefix: string;
+  readonly #gatherings = new Map<string, (reply: Msg) => void>();
   #state: State;
+  #lastError: string | undefined;
   #connected = true;
   #check: object | undefined;
   #maxPayload = 0;
@@ -52,7 +65,26 @@ export class Link {
   constructor(parts: LinkParts) {
     this.#parts = parts;
     this.#state = { name: 'up', epoch: parts.epoch };
+    this.#subscriptions = new Subscriptions(parts.connection, parts.log);
+    this.#replyPrefix = `${parts.inbox}.${randomName()}.`;
+    this.listen(`${this.#replyPrefix}*`, (reply) => {
+      // A consumer's delivery keeps the subject under which it was stored.
+      const id = parseDelivery(reply)?.consumer ?? reply.subject.slice(this.#replyPrefix.length);
+      this.#gatherings.get(id)?.(reply);
+    });
     void this.#followStatus();
+  }
+
+  /** Why the gateway should get no new callers, if it should not. */
+  get trouble(): string | undefined {
+    if (!this.#connected) return UNREACHABLE;
+    if (this.#state.name !== 'up') return JETSTREAM_SILENT;
+    return this.#subscriptions.deaf ? SUBSCRIPTION_REFUSED : undefined;
+  }
+
+  /** The last thing that the server refused without closing the connection, in its own words. */
+  get lastError(): string | undefined {
+    return this.#lastError;
   }
 
   /** Whether core NATS works, which it can without JetStream. */
@@ -95,7 +127,7 @@ export class Link {
       }
     } while (performance.now() < deadline);
     this.checkOpen();
-    if (cause) this.#report(cause);
+    if (cause) this.#report(String(cause), 'a request to NATS failed');
     throw busUnavailable('the gateway cannot use NATS', cause);
   }
 
@@ -125,40 +157,47 @@ export class Link {
     this.#parts.connection.flush().then(confirm, confirm);
   }
 
-  /** Returns what ends the subscription. */
-  listen(subject: string, handle: (message: Msg) => void): () => void {
+  listen(subject: string, handle: (message: Msg) => void): Listener {
     this.checkOpen();
-    const { connection, log } = this.#parts;
-    const subscription = connection.subscribe(subject, {
-      callback: (error, message) => {
-        try {
-          if (!error) handle(message);
-        } catch (fault) {
-          // The client would stop reading, with its connection still open.
-          log.error({ err: fault }, 'could not handle a message from NATS');
-        }
-      },
-    });
-    return () => subscription.unsubscribe();
+    return this.#subscriptions.listen(subject, handle);
+  }
+
+  /** Rejects unless the server has taken these subscriptions. */
+  async confirm(listeners: readonly Listener[]): Promise<void> {
+    const allAccepted = (): boolean => listeners.every(({ accepted }) => accepted);
+    if (!allAccepted()) await this.retry(() => this.#subscriptions.confirm());
+    if (!allAccepted()) throw busUnavailable(SUBSCRIPTION_REFUSED);
   }
 
   /**
    * Sends a request with many replies, which `take` gets in step with all other messages until it
-   * returns true. Resolves to false if they stop coming before that.
+   * returns true. Resolves to false if they stop coming before that. For a pull, `id` is the
+   * consumer's name.
    */
-  gather(subject: string, request: object, take: (reply: Msg) => boolean): Promise<boolean> {
-    const { connection, inbox, timing } = this.#parts;
+  gather(
+    subject: string,
+    request: object,
+    take: (reply: Msg) => boolean,
+    id = randomName(),
+  ): Promise<boolean> {
+    const { connection, timing } = this.#parts;
     return new Promise((resolve) => {
-      const reply = createInbox(inbox);
-      const stop = this.listen(reply, (message) => (take(message) ? end(true) : timer.refresh()));
+      this.checkOpen();
       const timer = setTimeout(() => end(false), timing.request).unref();
       const end = (complete: boolean): void => {
         clearTimeout(timer);
-        stop();
+        this.#gatherings.delete(id);
         resolve(complete);
       };
-      connection.publish(subject, JSON.stringify(request), { reply });
+      this.#gatherings.set(id, (reply) => (take(reply) ? end(true) : timer.refresh()));
+      connection.publish(subject, JSON.stringify(request), { reply: this.#replyPrefix + id });
     });
+  }
+
+  tick(): void {
+    if (!this.#connected) return;
+    void this.check();
+    void this.#subscriptions.restore().then((restored) => restored && this.#parts.onRecovery());
   }
 
   /** Looks at the streams, unless a look is under way. */
@@ -186,14 +225,15 @@ export class Link {
   }
 
   async #followStatus(): Promise<void> {
-    const { connection, log } = this.#parts;
-    for await (const status of connection.status()) {
+    for await (const status of this.#parts.connection.status()) {
       if (this.#state.name === 'closed') return;
       if (status.type === 'error') {
-        log.warn({ reason: status.error.message }, 'NATS reports an error');
+        this.#lastError = status.error.message;
+        if (/maximum subscriptions/i.test(this.#lastError)) this.#subscriptions.handleLimit();
+        this.#report(this.#lastError, 'NATS reports an error');
       } else if (status.type === 'reconnect') {
         this.#connected = true;
-        void this.check();
+        this.tick();
       } else if (['disconnect', 'staleConnection', 'close'].includes(status.type)) {
         this.#disconnect();
         this.#goDown(status.type);
@@ -202,15 +242,16 @@ export class Link {
   }
 
   /** Once a tick at most, since a full disk fails every peer's messages. */
-  #report(cause: unknown): void {
+  #report(reason: string, message: string): void {
     if (performance.now() < this.#nextReport) return;
     this.#nextReport = performance.now() + this.#parts.timing.tick;
-    this.#parts.log.warn({ reason: String(cause) }, 'a request to NATS failed');
+    this.#parts.log.warn({ reason }, message);
   }
 
   #disconnect(): void {
     this.#connected = false;
     this.#check = undefined;
+    this.#subscriptions.handleDisconnection();
   }
 
   #goUp(epoch: string): void {
@@ -222,8 +263,8 @@ export class Link {
 
   #goDown(reason: unknown): void {
     if (this.#state.name !== 'up') return;
-    this.#parts.log.warn({ reason: String(reason) }, 'NATS is away');
     this.#enter({ name: 'down' });
+    this.#parts.log.warn({ reason: String(reason), trouble: this.trouble }, 'NATS is away');
   }
 
   #enter(state: State): void {

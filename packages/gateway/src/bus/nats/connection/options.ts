@@ -8,7 +8,7 @@ import type { NatsOptions } from '../../bus.ts';
 
 export interface Settings {
   readonly namespace: string;
-  readonly replicas: number;
+  readonly replicas: number | undefined;
   /** Hosts and ports, without secrets, so they may be shown. */
   readonly servers: string[];
   readonly security: NodeConnectionOptions;
@@ -16,14 +16,14 @@ export interface Settings {
 
 /** No error repeats a value, because any of them might be a misplaced secret. */
 export function checkOptions(options: NatsOptions): Settings {
-  const { namespace = 'sealane', replicas = 1 } = options;
+  const { namespace = 'sealane', replicas } = options;
   if (!/^[A-Za-z0-9][\w-]{0,31}$/.test(namespace)) {
     throw invalid(
       'namespace',
       'must be 1 to 32 letters, digits, "-" or "_", a letter or digit first',
     );
   }
-  if (!Number.isInteger(replicas) || replicas < 1 || replicas > 5) {
+  if (replicas !== undefined && !(Number.isInteger(replicas) && replicas >= 1 && replicas <= 5)) {
     throw invalid('replicas', 'must be a whole number from 1 to 5');
   }
   const urls = [options.servers].flat().map(parseServer);

@@ -5,76 +5,91 @@ import {
   JetStreamApiError,
   type JetStreamManager,
   StorageType,
-  type StreamConfig,
   type StreamInfo,
 } from '@nats-io/jetstream';
-import { nanos } from '@nats-io/transport-node';
-import { SealaneError } from '@sealane/runtime';
-import type { HistoryLimits } from '../../../limits.ts';
-import { DUPLICATE_WINDOW, type Position } from '../../bus.ts';
+import type { Position } from '../../bus.ts';
 import { randomName } from '../../names.ts';
 import type { Subjects } from '../subjects.ts';
-
-/** A room's ledger outlasts its messages by this many entries, which may come out of order. */
-const LEDGER_MARGIN = 64;
-const MIN_LEDGER_BYTES = 8 * 1024 * 1024;
-
-// JetStream takes no age under 100 ms, and counts nanoseconds in 63 bits.
-const MIN_AGE = 100;
-const MAX_AGE = 100 * 365 * 24 * 3_600_000;
+import { foreignStream, setUpFailed } from './start-errors.ts';
+import {
+  fromLimit,
+  keyLifetime,
+  ledgerSettings,
+  messageSettings,
+  type StreamSettings,
+  type Wishes,
+} from './stream-settings.ts';
 
 const NAME_IN_USE = 10058;
 const TEMPORARILY_UNAVAILABLE = 10008;
-const SETUP_TIME = 10_000;
 
-type Limits = Partial<StreamConfig>;
+/**
+ * A replicated stream that is behind what we have seen has lost messages, if it says so this often
+ * and for this long. By then a leader that was cut off has stepped down.
+ */
+const BEHIND_ANSWERS = 20;
+const BEHIND_TIME = 20_000;
+
+export class BehindError extends Error {
+  constructor() {
+    super('a server that is behind has answered');
+  }
+}
 
 /** Makes and keeps a deployment's two streams, and knows their epoch. */
 export class Streams {
   readonly #api: JetStreamManager['streams'];
   readonly #subjects: Subjects;
-  readonly #messageLimits: Limits;
-  readonly #ledgerLimits: Limits;
+  readonly #wishes: Wishes;
+  /** As they were last seen. A stream that is lost is made again with the settings that it had. */
+  #messages: StreamInfo | undefined;
+  #ledger: StreamInfo | undefined;
   #highestSeen: Position = { epoch: '', sequence: 0 };
+  #behind: { readonly since: number; answers: number } | undefined;
 
-  constructor(
-    manager: JetStreamManager,
-    subjects: Subjects,
-    limits: HistoryLimits,
-    replicas: number,
-  ) {
+  constructor(manager: JetStreamManager, subjects: Subjects, wishes: Wishes) {
     this.#api = manager.streams;
     this.#subjects = subjects;
-    const maxAge = Math.min(Math.max(limits.maxAge, MIN_AGE), MAX_AGE);
-    this.#messageLimits = {
-      num_replicas: replicas,
-      max_msgs_per_subject: asLimit(limits.messagesPerRoom),
-      max_bytes: asLimit(limits.bytes),
-      max_age: nanos(maxAge),
-      duplicate_window: nanos(Math.min(DUPLICATE_WINDOW, maxAge)),
-    };
-    this.#ledgerLimits = {
-      num_replicas: replicas,
-      max_msgs_per_subject: asLimit(limits.messagesPerRoom + LEDGER_MARGIN),
-      max_bytes: asLimit(Math.max(limits.bytes / 2, MIN_LEDGER_BYTES)),
-    };
+    this.#wishes = wishes;
   }
 
   get highestSeen(): Position {
     return this.#highestSeen;
   }
 
-  /** Applies this node's limits. Only a starting node does, so that nodes never take turns. */
+  /** Whether an answer can come from a server that is behind. */
+  get replicated(): boolean {
+    return this.#messages?.config.num_replicas !== 1;
+  }
+
+  get keyLifetime(): number {
+    return keyLifetime(this.#messages?.config ?? {});
+  }
+
+  /** Whether the ledger may have dropped entries of one room to make space for another's. */
+  get ledgerIsFull(): boolean {
+    const { state, config } = this.#ledger ?? {};
+    return (state?.bytes ?? 0) > 0.99 * fromLimit(config?.max_bytes);
+  }
+
+  /**
+   * Applies this node's limits. Only a starting node does, so that nodes never take turns. It waits
+   * for a cluster's leader until the connection is closed.
+   */
   async setUp(): Promise<string> {
-    const deadline = performance.now() + SETUP_TIME;
+    const wishes = this.#wishes;
+    const { messageStream, ledgerStream } = this.#subjects;
     for (;;) {
       try {
         const epoch = await this.check();
-        await this.#apply(this.#subjects.messageStream, this.#messageLimits);
-        await this.#apply(this.#subjects.ledgerStream, this.#ledgerLimits);
+        const messages = await this.#apply(messageStream, (has) => messageSettings(wishes, has));
+        this.#messages = messages;
+        this.#ledger = await this.#apply(ledgerStream, (has) =>
+          ledgerSettings(wishes, messages.config, has),
+        );
         return epoch;
       } catch (error) {
-        if (!isPassing(error) || performance.now() > deadline) throw explain(error);
+        if (!isPassing(error)) throw setUpFailed(error);
         await sleep(250);
       }
     }
@@ -84,23 +99,21 @@ export class Streams {
   async check(): Promise<string> {
     const subjects = this.#subjects;
     const seen = this.#highestSeen;
-    const { config, state } = await this.#findOrAdd(subjects.messageStream, {
-      ...this.#messageLimits,
-      subjects: [subjects.store(randomName(), '*')],
-      republish: subjects.republish,
-    });
+    const messages = (await this.#find(subjects.messageStream)) ?? (await this.#addMessages());
+    const { config, state } = messages;
     const epoch = subjects.epochOf(config.subjects?.[0] ?? '') ?? '';
-    if (config.republish?.dest !== subjects.republish.dest || !epoch) throw foreign(config.name);
-    await this.#findOrAdd(subjects.ledgerStream, {
-      ...this.#ledgerLimits,
-      subjects: [subjects.ledger('*', '*')],
-    });
-    // A lone server that lost its last writes would give their numbers to other messages.
-    if (config.num_replicas === 1 && epoch === seen.epoch && state.last_seq < seen.sequence) {
-      const next = randomName();
-      await this.#api.update(config.name, { subjects: [subjects.store(next, '*')] });
-      return next;
+    if (config.republish?.dest !== subjects.republish.dest || !epoch) {
+      throw foreignStream(config.name);
     }
+    this.#messages = messages;
+    this.#ledger =
+      (await this.#find(subjects.ledgerStream)) ??
+      (await this.#add(subjects.ledgerStream, {
+        ...(this.#ledger?.config ?? ledgerSettings(this.#wishes, config)),
+        subjects: [subjects.ledger('*', '*')],
+      }));
+    if (epoch === seen.epoch && state.last_seq < seen.sequence) return this.#handleBehind();
+    this.#behind = undefined;
     this.saw({ epoch, sequence: state.last_seq });
     return epoch;
   }
@@ -110,12 +123,41 @@ export class Streams {
     if (position.epoch !== epoch || position.sequence > sequence) this.#highestSeen = position;
   }
 
-  async #findOrAdd(name: string, config: Limits): Promise<StreamInfo> {
+  /** A stream that lost its last writes would give their numbers to other messages. */
+  async #handleBehind(): Promise<string> {
+    this.#behind ??= { since: performance.now(), answers: 0 };
+    const isSure =
+      ++this.#behind.answers >= BEHIND_ANSWERS &&
+      performance.now() - this.#behind.since >= BEHIND_TIME;
+    if (this.replicated && !isSure) throw new BehindError();
+    const epoch = randomName();
+    const subjects = this.#subjects;
+    await this.#api.update(subjects.messageStream, { subjects: [subjects.store(epoch, '*')] });
+    this.#behind = undefined;
+    this.saw({ epoch, sequence: 0 });
+    return epoch;
+  }
+
+  async #find(name: string): Promise<StreamInfo | undefined> {
     try {
       return await this.#api.info(name);
     } catch (error) {
       if (codeOf(error) !== JetStreamApiCodes.StreamNotFound) throw error;
+      return undefined;
     }
+  }
+
+  async #addMessages(): Promise<StreamInfo> {
+    const subjects = this.#subjects;
+    const replicas = (await this.#find(subjects.ledgerStream))?.config.num_replicas;
+    return this.#add(subjects.messageStream, {
+      ...(this.#messages?.config ?? messageSettings(this.#wishes, { num_replicas: replicas })),
+      subjects: [subjects.store(randomName(), '*')],
+      republish: subjects.republish,
+    });
+  }
+
+  async #add(name: string, config: StreamSettings): Promise<StreamInfo> {
     try {
       // Gaps are found on the understanding that only a room's oldest messages ever go.
       const oldestFirst = { discard: DiscardPolicy.Old, deny_delete: true };
@@ -126,16 +168,13 @@ export class Streams {
     }
   }
 
-  async #apply(name: string, limits: Limits): Promise<void> {
-    const { config } = await this.#api.info(name);
-    const keys = Object.keys(limits) as (keyof Limits)[];
-    if (keys.some((key) => config[key] !== limits[key])) await this.#api.update(name, limits);
+  async #apply(name: string, settle: (has: StreamSettings) => StreamSettings): Promise<StreamInfo> {
+    const info = await this.#api.info(name);
+    const settings = settle(info.config);
+    const keys = Object.keys(settings) as (keyof StreamSettings)[];
+    const differs = keys.some((key) => info.config[key] !== settings[key]);
+    return differs ? this.#api.update(name, settings) : info;
   }
-}
-
-/** To JetStream 0 and -1 both mean no limit. */
-function asLimit(value: number): number {
-  return Number.isFinite(value) ? Math.max(1, Math.floor(value)) : -1;
 }
 
 export function codeOf(error: unknown): number | undefined {
@@ -146,21 +185,5 @@ export function codeOf(error: unknown): number | undefined {
 function isPassing(error: unknown): boolean {
   const code = codeOf(error);
   if (code === TEMPORARILY_UNAVAILABLE || code === JetStreamApiCodes.StreamNotFound) return true;
-  return error instanceof Error && error.name === 'TimeoutError';
-}
-
-function foreign(stream: string): SealaneError {
-  const message = `the stream ${stream} in NATS is not Sealane's: choose another namespace`;
-  return new SealaneError('ERR_NATS_JETSTREAM', message);
-}
-
-function explain(cause: unknown): SealaneError {
-  if (cause instanceof SealaneError) return cause;
-  const { name, message } = cause as Error;
-  const advice = "check JetStream's storage, the number of replicas, and this user's permissions";
-  const text =
-    name === 'JetStreamNotEnabled'
-      ? 'NATS has no JetStream for this account: start nats-server with --jetstream'
-      : `NATS would not set up the history (${message}): ${advice}`;
-  return new SealaneError('ERR_NATS_JETSTREAM', text, { cause });
+  return error instanceof BehindError || (error instanceof Error && error.name === 'TimeoutError');
 }

@@ -94,9 +94,11 @@ export class Feed {
     const { position, previous } = arrival;
     if (!this.#cursor || this.#hasPassed(position)) return;
     if (!this.#followsOn(arrival) && !(await this.#endsSilence(arrival, this.#cursor))) {
-      const last = await this.#readTo({ epoch: position.epoch, sequence: position.sequence - 1 });
+      const sequence = previous > 0 ? previous : position.sequence - 1;
+      const last = await this.#readTo({ epoch: position.epoch, sequence });
       // A message can be gone from the store before it is in the ledger.
-      if (previous > 0 && last === undefined) this.#tell({ type: 'gap' });
+      const isAccountedFor = last === 'gap' || last?.position.sequence === previous;
+      if (previous > 0 && !isAccountedFor) this.#tell({ type: 'gap' });
     }
     this.#deliver(arrival);
   }

@@ -1,22 +1,32 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { JetStreamApiCodes, type JetStreamManager } from '@nats-io/jetstream';
 import type { Position } from '../../bus.ts';
 import type { Link } from '../connection/link.ts';
-import { codeOf } from '../connection/streams.ts';
+import { LEDGER_MARGIN } from '../connection/stream-settings.ts';
+import { codeOf, type Streams } from '../connection/streams.ts';
 import type { RoomToken, Subjects } from '../subjects.ts';
-import { type Entry, StreamReader } from './stream-reader.ts';
+import { type Entry, REREAD_DELAY, StreamReader } from './stream-reader.ts';
+
+/** How often a ledger that ends too early is read, before its word is taken. */
+const TRIES = 3;
 
 /**
  * The sequences of each room's messages, kept after the messages are gone. All rooms share one
  * numbering, so without it a quiet room could not be told from one whose messages have expired.
+ *
+ * An entry with an id records a message. One without opens the room's ledger, at a sequence at
+ * which the room had no message.
  */
 export class Ledger {
   readonly #link: Link;
   readonly #manager: JetStreamManager;
   readonly #subjects: Subjects;
+  readonly #streams: Streams;
   readonly #reader: StreamReader;
   readonly #reads = new Map<string, Promise<number[]>>();
 
-  constructor(link: Link, manager: JetStreamManager, subjects: Subjects) {
+  constructor(link: Link, manager: JetStreamManager, subjects: Subjects, streams: Streams) {
+    this.#streams = streams;
     this.#link = link;
     this.#manager = manager;
     this.#subjects = subjects;
@@ -51,33 +61,85 @@ export class Ledger {
     return (opened ? undefined : await this.last(room, epoch)) ?? sequence;
   }
 
-  /** Whether the room is known to have had no message between the two sequences. */
-  async wasQuiet(room: RoomToken, after: Position, before: number): Promise<boolean> {
-    const sequences = await this.#sharedRead(this.#subjects.ledger(after.epoch, room));
-    const reachesBack = sequences.some((sequence) => sequence <= after.sequence);
-    return reachesBack && !sequences.some((each) => each > after.sequence && each < before);
+  /**
+   * Whether the room is known to have had no message between the two sequences. `kept` is a later
+   * message, if there is one, which a ledger that is up to date has too.
+   */
+  async wasQuiet(room: RoomToken, after: Position, before: number, kept = 0): Promise<boolean> {
+    for (let tries = 1; ; tries++) {
+      const sequences = await this.#sharedRead(this.#subjects.ledger(after.epoch, room));
+      const reachesBack = sequences.some((sequence) => sequence <= after.sequence);
+      if (!reachesBack || sequences.some((each) => each > after.sequence && each < before)) {
+        return false;
+      }
+      if (tries === TRIES || sequences.some((sequence) => sequence >= kept)) return true;
+      await sleep(REREAD_DELAY);
+    }
+  }
+
+  /** Whether the room had a message before the position, or may have had. */
+  async hadEarlier(room: RoomToken, { epoch, sequence }: Position): Promise<boolean> {
+    const subject = this.#subjects.ledger(epoch, room);
+    const last = await this.#reader.last(subject);
+    const entries = last ? (await this.#reader.page(subject, 1, last.sequence)).entries : [];
+    if (entries.some((entry) => entry.hasId && sequenceIn(entry) < sequence)) return true;
+    // The entry that opened the room's ledger is gone, and nobody knows how many went with it.
+    if (entries[0]?.hasId && this.#streams.ledgerIsFull) return true;
+    return this.#hadEarlierEpoch(room, epoch);
+  }
+
+  /** The recorded messages in (after, until], in rising order. It may lack some. */
+  async chain(room: RoomToken, after: number, until: Position): Promise<number[]> {
+    const subject = this.#subjects.ledger(until.epoch, room);
+    const last = await this.#reader.last(subject);
+    if (!last) return [];
+    // Both streams grow by about one entry a message, which tells how far back to begin.
+    const from = Math.max(1, last.sequence - (sequenceIn(last) - after) - LEDGER_MARGIN);
+    const entries = await this.#read(subject, from, last.sequence);
+    return entries
+      .filter(({ hasId }) => hasId)
+      .map(sequenceIn)
+      .filter((sequence) => sequence > after && sequence <= until.sequence)
+      .sort((a, b) => a - b);
+  }
+
+  async #hadEarlierEpoch(room: RoomToken, epoch: string): Promise<boolean> {
+    const subjects = this.#subjects;
+    const isEarlier = (entry?: Entry): entry is Entry =>
+      entry !== undefined && subjects.epochOf(entry.subject) !== epoch;
+    // The search for one room in all epochs is costly, and most ledgers have only one epoch.
+    if (!isEarlier(await this.#reader.after(subjects.ledger('*', '*'), 0))) return false;
+    for (let sequence = 0; ; ) {
+      const entry = await this.#reader.after(subjects.ledger('*', room), sequence);
+      if (!isEarlier(entry)) return false;
+      if (entry.hasId) return true;
+      sequence = entry.sequence;
+    }
   }
 
   /** A room's members tend to come back together. */
   #sharedRead(subject: string): Promise<number[]> {
     const read =
-      this.#reads.get(subject) ?? this.#read(subject).finally(() => this.#reads.delete(subject));
+      this.#reads.get(subject) ?? this.#readAll(subject).finally(() => this.#reads.delete(subject));
     this.#reads.set(subject, read);
     return read;
   }
 
-  async #read(subject: string): Promise<number[]> {
-    const until = (await this.#reader.last(subject))?.sequence ?? 0;
-    let sequences: number[] = [];
-    let lastRead = 0;
-    for (let from: number | undefined = 1; from !== undefined; ) {
-      const { entries, oldest, next } = await this.#reader.page(subject, from, until);
-      if (oldest > lastRead) sequences = [];
-      sequences.push(...entries.map(sequenceIn));
-      lastRead = entries.at(-1)?.sequence ?? lastRead;
+  async #readAll(subject: string): Promise<number[]> {
+    const last = await this.#reader.last(subject);
+    return last ? (await this.#read(subject, 1, last.sequence)).map(sequenceIn) : [];
+  }
+
+  /** The last entries in [start, until] that have none missing between them. */
+  async #read(subject: string, start: number, until: number): Promise<Entry[]> {
+    let read: Entry[] = [];
+    for (let from: number | undefined = start; from !== undefined && from <= until; ) {
+      const { entries, oldest, lost, next } = await this.#reader.page(subject, from, until);
+      if (lost || oldest > (read.at(-1)?.sequence ?? 0)) read = [];
+      read.push(...entries);
       from = next;
     }
-    return sequences;
+    return read;
   }
 }
 

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Member, Subscriber } from '../../bus.ts';
 import { tooLargeForNats } from '../../errors.ts';
 import type { Link } from '../connection/link.ts';
+import type { Listener } from '../connection/subscriptions.ts';
 import { memberSchema, nodeIdSchema, parseJson } from '../json.ts';
 import type { RoomToken, Subjects } from '../subjects.ts';
 import { Nodes } from './nodes.ts';
@@ -65,9 +66,9 @@ export class Presence {
   }
 
   /** Tells the room's changes until `stop`. Those before `filled` are the members already there. */
-  watch(room: RoomToken, tell: Subscriber): { filled: Promise<unknown>; stop(): void } {
+  watch(room: RoomToken, tell: Subscriber): Listener & { filled: Promise<unknown> } {
     const roster = new Roster(tell);
-    const unsubscribe = this.#link.listen(this.#subjects.presence(room), (message) => {
+    const listener = this.#link.listen(this.#subjects.presence(room), (message) => {
       const change = parseJson(changeSchema, message.string());
       // An unknown node's members could never expire. Its next heartbeat has it asked for them.
       if (!change || !this.nodes.has(change.node)) return;
@@ -78,8 +79,11 @@ export class Presence {
     this.#watches.set(room, { roster, tell, filled });
     return {
       filled,
+      get accepted() {
+        return listener.accepted;
+      },
       stop: () => {
-        unsubscribe();
+        listener.stop();
         this.#watches.delete(room);
       },
     };
