@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { oneLine, root, run } from './support.ts';
 
-test.each(['serve', 'token', 'chat', 'listen', 'connect', 'tunnel', 'cert'])(
+test.each(['serve', 'token', 'chat', 'listen', 'connect', 'tunnel', 'cert', 'verify'])(
   '%s has --help',
   async (name) => {
     const { code, stdout } = await run([name, '--help']);
@@ -29,6 +29,10 @@ test.each([
   ['connect localhost:1', '--cert and --key'],
   ['connect localhost:1 --cert a --key b', '--ca or --pin'],
   ['connect localhost:1 --cert /dev/null --ca b', 'give --key'],
+  ['connect localhost:1 --cert a --ca b --require-crl', 'give --crl'],
+  ['verify a.pem', '--ca'],
+  ['verify a.pem --ca b --at 01/02/2030', '2030-06-01'],
+  ['verify a.pem --ca b --at 2030-02-30', '2030-06-01'],
   ['listen -accept 0 -sctp --sctp-port 1', '--sctp-port is for --transport udp'],
   ['listen -accept 0 -sctp_label_bug', 'need --rfc6083 allow'],
   ['tunnel --listen 0 --connect localhost:1', 'give --listen and --plain-connect'],

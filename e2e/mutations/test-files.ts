@@ -12,3 +12,5 @@ export const FORGERY = 'dtls-sctp/test/negatives/forgery.test.ts';
 export const STOLEN = 'dtls-sctp/test/negatives/stolen-tsns.test.ts';
 export const REPLAY = 'dtls-sctp/test/negatives/replay-and-reflection.test.ts';
 export const REFLECTION = 'sctp/test/negatives/reflection.test.ts';
+export const REVOCATION = 'pki/test/revocation.test.ts';
+export const CONSTRAINTS = 'pki/test/constraints.test.ts';

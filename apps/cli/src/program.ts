@@ -8,6 +8,7 @@ import { addListenCommand } from './commands/listen.ts';
 import { addServeCommand } from './commands/serve.ts';
 import { addTokenCommand } from './commands/token.ts';
 import { addTunnelCommand } from './commands/tunnel.ts';
+import { addVerifyCommand } from './commands/verify.ts';
 import { note } from './terminal.ts';
 
 export function createProgram(version: string): Command {
@@ -27,6 +28,7 @@ export function createProgram(version: string): Command {
   addTunnelCommand(program);
   addInspectCommand(program);
   addCertCommand(program);
+  addVerifyCommand(program);
   addBuildNativeCommand(program);
 
   return program;

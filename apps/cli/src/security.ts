@@ -20,10 +20,26 @@ export function addSecurityFlags(command: Command): Command {
     .option('--cert <file>', 'our certificate and any intermediates, PEM or DER')
     .option('--key <file>', 'its private key, unless that is in the same file')
     .addOption(passphraseFlag())
-    .option('--ca <file>', 'an authority that we trust; may be repeated', collect)
-    .option('--crl <file>', 'a list of revoked certificates; may be repeated', collect)
-    .option('--require-crl', 'refuse a certificate that no --crl covers')
+    .addOption(caFlag())
+    .addOption(crlFlag())
+    .addOption(requireCrlFlag())
     .option('--pin <sha256>', "the peer's certificate fingerprint; may be repeated", collect);
+}
+
+export function caFlag(): Option {
+  return new Option('--ca <file>', 'an authority that we trust; may be repeated').argParser(
+    collect,
+  );
+}
+
+export function crlFlag(): Option {
+  return new Option('--crl <file>', 'a list of revoked certificates; may be repeated').argParser(
+    collect,
+  );
+}
+
+export function requireCrlFlag(): Option {
+  return new Option('--require-crl', 'refuse a certificate that no --crl covers');
 }
 
 export function passphraseFlag(): Option {
@@ -47,10 +63,20 @@ export function loadSecurity(flags: SecurityFlags): SecurityOptions {
     cert: chain,
     key: key === undefined ? chain : readNamedFile('--key', key),
     passphrase: loadPassphrase(flags),
+    ...loadAuthorities(flags),
+    pins: pin,
+  };
+}
+
+export function loadAuthorities({
+  ca,
+  crl,
+  requireCrl,
+}: SecurityFlags): Pick<SecurityOptions, 'ca' | 'crl' | 'requireCrl'> {
+  return {
     ca: ca?.map((path) => readNamedFile('--ca', path)),
     crl: crl?.map((path) => readNamedFile('--crl', path)),
     requireCrl,
-    pins: pin,
   };
 }
 

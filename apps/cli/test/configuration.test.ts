@@ -203,6 +203,7 @@ test.each<[Given, string]>([
   [open('--nats-user a'), 'nats.user (from --nats-user): needs nats.servers'],
   [open('--jwt-issuer a'), 'needs auth.jwt.secret or'],
   [open('--ca a'), 'sctp.caFile (from --ca): needs sctp.certFile'],
+  [open('--require-crl'), 'sctp.requireCrl (from --require-crl): needs sctp.crlFile'],
   [open('--rfc6083-label-bug'), 'needs sctp.rfc6083'],
   // Secrets, in the right places and in wrong ones.
   [{ env: { SEALANE_JWT_SECRET: SECRET.slice(0, 31) } }, 'at least 32 bytes'],

@@ -1,10 +1,14 @@
 import { type KeyObject, X509Certificate } from 'node:crypto';
 import type { KeyUsageFlags } from '@peculiar/asn1-x509';
 import { SealaneError } from '@sealane/wire';
-import { comparableName, equalNames } from './distinguished-name.ts';
+import { comparableName, equalNames, nameKey } from './distinguished-name.ts';
+import { findExtension } from './extensions.ts';
 import { type CertificateFields, parseFields } from './fields.ts';
 import { asList, inputError, isBlank, type PemOrDer, readBlocks } from './input.ts';
 import { quote } from './text.ts';
+
+/** From a trust anchor down to the certificate in question. */
+export type Path = readonly Certificate[];
 
 /**
  * OpenSSL reads a certificate first, and checks its signature. `fields` needs the slower parser in
@@ -17,6 +21,10 @@ export class Certificate {
   readonly issuer: string;
   readonly x509: X509Certificate;
   #fields: CertificateFields | undefined;
+  #subjectKey: string | undefined;
+  #issuerKey: string | undefined;
+  /** The search for a path meets the same link many times. */
+  readonly #signatureVerdicts = new WeakMap<Certificate, boolean>();
 
   /** Reads the certificate that `bytes` begin with, if they do. */
   static parse(bytes: Uint8Array): Certificate | undefined {
@@ -63,6 +71,37 @@ export class Certificate {
     return equalNames(comparableName(this.fields.subject), comparableName(this.fields.issuer));
   }
 
+  /** Version 1 has no extensions with which a root could say that it is one. */
+  get isVersion1Root(): boolean {
+    return this.fields.isVersion1 && this.isSelfIssued;
+  }
+
+  /** The subject in the form that revocation lists are matched by. */
+  get subjectKey(): string {
+    this.#subjectKey ??= nameKey(this.fields.subject);
+    return this.#subjectKey;
+  }
+
+  get issuerKey(): string {
+    this.#issuerKey ??= nameKey(this.fields.issuer);
+    return this.#issuerKey;
+  }
+
+  extension<Value>(id: string, type: new () => Value): Value | undefined {
+    const { extensions } = this.fields;
+    try {
+      return findExtension(extensions, id, type);
+    } catch (cause) {
+      throw this.#malformed(`has the malformed extension ${id}`, cause);
+    }
+  }
+
+  isCritical(extensionId: string): boolean {
+    return this.fields.extensions.some(
+      ({ extnID, critical }) => critical && extnID === extensionId,
+    );
+  }
+
   allowsKeyUsage(usage: KeyUsageFlags): boolean {
     const { keyUsage } = this.fields;
     return keyUsage === undefined || (keyUsage & usage) !== 0;
@@ -74,7 +113,13 @@ export class Certificate {
   }
 
   isSignedBy(issuer: Certificate): boolean {
-    return this.x509.verify(issuer.publicKey);
+    const verdict = this.#signatureVerdicts.get(issuer) ?? this.x509.verify(issuer.publicKey);
+    this.#signatureVerdicts.set(issuer, verdict);
+    return verdict;
+  }
+
+  isIssuedBy(issuer: Certificate): boolean {
+    return this.namesAsIssuer(issuer) && this.isSignedBy(issuer);
   }
 
   equals(other: Certificate): boolean {

@@ -8,25 +8,35 @@ import {
   type GeneralName,
   id_ce_basicConstraints,
   id_ce_certificatePolicies,
+  id_ce_cRLDistributionPoints,
   id_ce_extKeyUsage,
   id_ce_inhibitAnyPolicy,
   id_ce_keyUsage,
   id_ce_nameConstraints,
+  id_ce_policyConstraints,
   id_ce_policyMappings,
   id_ce_subjectAltName,
   id_ce_subjectKeyIdentifier,
   KeyUsage,
   type Name,
   NameConstraints,
+  PolicyConstraints,
   SubjectAlternativeName,
   SubjectKeyIdentifier,
   Version,
 } from '@peculiar/asn1-x509';
+import {
+  checkNoRepeats,
+  findExtension,
+  findRestriction,
+  findUnknownCritical,
+  integerOf,
+} from './extensions.ts';
 
 /** What validation needs of a certificate and `node:crypto` does not show. */
 export interface CertificateFields {
   readonly isVersion1: boolean;
-  readonly serialNumber: string;
+  readonly serialNumber: bigint;
   readonly signatureAlgorithm: AlgorithmIdentifier;
   readonly subject: Name;
   readonly issuer: Name;
@@ -38,7 +48,10 @@ export interface CertificateFields {
   readonly keyUsage: number | undefined;
   readonly extendedKeyUsage: readonly string[] | undefined;
   readonly nameConstraints: NameConstraints | undefined;
+  readonly policyConstraints: PolicyConstraints | undefined;
   readonly keyIdentifier: Buffer | undefined;
+  /** All of them, for those that only some paths need to have parsed. */
+  readonly extensions: readonly Extension[];
   readonly unknownCriticalExtension: string | undefined;
 }
 
@@ -48,8 +61,8 @@ const UNDERSTOOD_EXTENSIONS: ReadonlySet<string> = new Set([
   id_ce_extKeyUsage,
   id_ce_subjectAltName,
   id_ce_nameConstraints,
-  // RFC 5280 §6.1: with no policy required, these three cannot make a path fail. Policy
-  // constraints can, and are not among them.
+  id_ce_cRLDistributionPoints,
+  id_ce_policyConstraints,
   id_ce_certificatePolicies,
   id_ce_policyMappings,
   id_ce_inhibitAnyPolicy,
@@ -59,13 +72,11 @@ const UNDERSTOOD_EXTENSIONS: ReadonlySet<string> = new Set([
 export function parseFields(der: Uint8Array): CertificateFields {
   const body = AsnConvert.parse(der, Certificate).tbsCertificate;
   const extensions = Array.from(body.extensions ?? []);
-  if (new Set(extensions.map(({ extnID }) => extnID)).size < extensions.length) {
-    throw new Error('an extension appears twice');
-  }
+  checkNoRepeats(extensions);
   const keyIdentifier = findExtension(extensions, id_ce_subjectKeyIdentifier, SubjectKeyIdentifier);
   return {
     isVersion1: body.version === Version.v1,
-    serialNumber: comparableSerialNumber(body.serialNumber),
+    serialNumber: integerOf(body.serialNumber),
     signatureAlgorithm: body.signature,
     subject: body.subject,
     issuer: body.issuer,
@@ -74,28 +85,13 @@ export function parseFields(der: Uint8Array): CertificateFields {
     alternativeNames: Array.from(
       findExtension(extensions, id_ce_subjectAltName, SubjectAlternativeName) ?? [],
     ),
-    basicConstraints: findExtension(extensions, id_ce_basicConstraints, BasicConstraints),
+    basicConstraints: findRestriction(extensions, id_ce_basicConstraints, BasicConstraints),
     keyUsage: findExtension(extensions, id_ce_keyUsage, KeyUsage)?.toNumber(),
     extendedKeyUsage: findExtension(extensions, id_ce_extKeyUsage, ExtendedKeyUsage),
-    nameConstraints: findExtension(extensions, id_ce_nameConstraints, NameConstraints),
+    nameConstraints: findRestriction(extensions, id_ce_nameConstraints, NameConstraints),
+    policyConstraints: findRestriction(extensions, id_ce_policyConstraints, PolicyConstraints),
     keyIdentifier: keyIdentifier && Buffer.from(keyIdentifier.buffer),
-    unknownCriticalExtension: extensions.find(
-      ({ critical, extnID }) => critical && !UNDERSTOOD_EXTENSIONS.has(extnID),
-    )?.extnID,
+    extensions,
+    unknownCriticalExtension: findUnknownCritical(extensions, UNDERSTOOD_EXTENSIONS),
   };
-}
-
-export function findExtension<Value>(
-  extensions: readonly Extension[],
-  id: string,
-  type: new () => Value,
-): Value | undefined {
-  const extension = extensions.find(({ extnID }) => extnID === id);
-  return extension && AsnConvert.parse(extension.extnValue, type);
-}
-
-export function comparableSerialNumber(serialNumber: ArrayBuffer): string {
-  return Buffer.from(serialNumber)
-    .toString('hex')
-    .replace(/^(00)+(?=.)/, '');
 }

@@ -1,3 +1,4 @@
+export { readChain } from './chain-file.ts';
 export { type CredentialsInput, type LoadedCredentials, loadCredentials } from './credentials.ts';
 export type { CertificateIdentity } from './identity.ts';
 export type { PemOrDer } from './input.ts';

@@ -7,6 +7,7 @@ import {
   COMMON_NAME,
   comparableName,
   EMAIL_ADDRESS,
+  looselyComparableName,
   startsWithName,
 } from './distinguished-name.ts';
 import { lowerAscii, quote } from './text.ts';
@@ -96,12 +97,16 @@ function compare(name: GeneralName, base: GeneralName): Containment {
     case 'uniformResourceIdentifier':
       return compareHost(URL.parse(name[form] as string)?.hostname ?? '', base[form] as string);
     case 'directoryName':
-      return insideIf(
-        startsWithName(comparableName(name[form] as Name), comparableName(base[form] as Name)),
-      );
+      return compareDirectoryName(name[form] as Name, base[form] as Name);
     default:
       return 'partly';
   }
+}
+
+function compareDirectoryName(name: Name, base: Name): Containment {
+  if (startsWithName(comparableName(name), comparableName(base))) return 'inside';
+  const isAlike = startsWithName(looselyComparableName(name), looselyComparableName(base));
+  return isAlike ? 'partly' : 'outside';
 }
 
 function compareDnsName(name: string, base: string): Containment {

@@ -1,46 +1,40 @@
 import { id_kp_clientAuth, id_kp_serverAuth, KeyUsageFlags } from '@peculiar/asn1-x509';
 import { SealaneError } from '@sealane/wire';
-import type { Certificate } from './certificate.ts';
+import type { Certificate, Path } from './certificate.ts';
 import { checkNameConstraints } from './name-constraints.ts';
-import { checkRevocation, type RevocationList } from './revocation.ts';
+import { checkPolicies } from './policies.ts';
 import { checkAuthorityKey, checkLeafKey, checkSignatureStrength } from './strength.ts';
 import { formatTime } from './text.ts';
 
 export type Role = 'client' | 'server';
 
-export interface PathPolicy {
-  readonly role: Role;
-  readonly at: Date;
-  readonly revocationLists: readonly RevocationList[];
-  readonly requireCrl: boolean;
-}
+/** What the last certificate of a path is for: a side of a handshake, or signing revocation lists. */
+export type Purpose = Role | 'lists';
 
 /**
- * RFC 5280 §6.1, for a path that runs from the trust anchor down to the leaf. In that order, no key
+ * RFC 5280 §6.1 but for revocation, from the trust anchor down to the leaf. In that order, no key
  * is used before it is known to be a CA's, so a stranger cannot choose what a signature costs.
  */
-export function checkPath(path: readonly Certificate[], policy: PathPolicy): void {
+export function checkPath(path: Path, purpose: Purpose, at: Date): void {
   // This link comes before the anchor's own faults, which do not matter if it is not the issuer.
   if (path.length > 1) checkSignature(path[1], path[0]);
   for (const [index, certificate] of path.entries()) {
     const authorities = path.slice(0, index);
-    const issuer = authorities.at(-1);
     const isLeaf = index === path.length - 1;
-    if (issuer) {
-      if (index > 1) checkSignature(certificate, issuer);
-      checkRevocation(policy.revocationLists, certificate, issuer, policy.at, policy.requireCrl);
-    }
-    checkValidity(certificate, policy.at);
+    if (index > 1) checkSignature(certificate, path[index - 1]);
+    checkValidity(certificate, at);
     checkCriticalExtensions(certificate);
-    checkExtendedKeyUsage(certificate, policy.role);
-    if (isLeaf) checkLeaf(certificate);
-    else checkAuthority(certificate, issuer === undefined);
+    if (purpose !== 'lists') checkExtendedKeyUsage(certificate, purpose);
+    if (!isLeaf) checkAuthority(certificate, index === 0);
+    else if (purpose === 'lists') checkAuthorityKey(certificate);
+    else checkLeaf(certificate);
 
     // §6.1.3 (b), §6.1.4 (l): a CA's certificate for its own next key is under neither constraint.
     if (!isLeaf && certificate.isSelfIssued) continue;
     for (const authority of authorities) checkNameConstraints(authority, certificate, isLeaf);
     if (!isLeaf) checkPathLength(authorities, certificate);
   }
+  checkPolicies(path);
 }
 
 export function checkNotExpired(certificate: Certificate, at: Date): void {
@@ -53,10 +47,7 @@ export function checkNotExpired(certificate: Certificate, at: Date): void {
 }
 
 export function checkAuthority(certificate: Certificate, isAnchor: boolean): void {
-  const { basicConstraints, isVersion1 } = certificate.fields;
-  // Version 1 has no extensions with which a root could say that it is one.
-  const isOldRoot = isAnchor && isVersion1 && certificate.isSelfIssued;
-  if (!basicConstraints?.cA && !isOldRoot) {
+  if (!certificate.fields.basicConstraints?.cA && !(isAnchor && certificate.isVersion1Root)) {
     throw new SealaneError(
       'ERR_CERTIFICATE_CONSTRAINT',
       `${certificate.label} is not a CA and cannot issue others: use one with CA:TRUE`,

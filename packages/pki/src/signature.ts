@@ -40,6 +40,8 @@ const REFUSED_NAMES: ReadonlyMap<string, string> = new Map([
   ['1.2.840.113549.1.1.4', 'MD5'],
   ['1.2.840.113549.1.1.5', 'SHA-1'],
   ['1.2.840.10045.4.1', 'SHA-1'],
+  ['1.2.840.10040.4.3', 'DSA'],
+  ['2.16.840.1.101.3.4.3.2', 'DSA'],
   [RSA_PSS, 'RSA-PSS over a weak hash'],
 ]);
 

@@ -6,7 +6,8 @@ import { type CertificateIdentity, canonicalIdentity, identityOf } from './ident
 import { asList, type PemOrDer } from './input.ts';
 import { checkPath, type Role } from './path-checks.ts';
 import { checkPins, parsePin } from './pins.ts';
-import { type RevocationList, readRevocationLists } from './revocation.ts';
+import type { RevocationList } from './revocation/list.ts';
+import { readRevocationLists } from './revocation/read.ts';
 import { escapeUnprintable, quote } from './text.ts';
 
 export interface TrustOptions {
@@ -78,17 +79,12 @@ export class Trust {
   /** Takes DER, leaf first. Rejects with a SealaneError that names the cause. */
   async validate(chain: readonly Uint8Array[], expect: Expectation): Promise<TrustedPeer> {
     const { role, servername, at = new Date() } = expect;
-    const policy = {
-      role,
-      at,
-      revocationLists: this.#revocationLists,
-      requireCrl: this.#requireCrl,
-    };
     const [leaf, ...presented] = parseChain(chain);
     if (this.#pins.size > 0) checkPins(this.#pins, leaf);
 
+    const policy = { role, at, lists: this.#revocationLists, requireCrl: this.#requireCrl };
     const path = this.#authorities?.findPath(leaf, presented, policy) ?? [leaf];
-    if (!this.#authorities) checkPath(path, policy);
+    if (!this.#authorities) checkPath(path, role, at);
     const identity = identityOf(leaf);
     // A pin alone names the peer itself. A server with no name to match matches none.
     if (this.#authorities && (role === 'server' || servername !== undefined)) {

@@ -122,12 +122,7 @@ const CASES: [title: string, chain: string, verdict: string, setting?: Setting][
   ['a CRL signed with Ed25519', 'of-ed25519-ca ed25519-ca', 'REVOKED', { crl: 'ed25519' }],
   ['a CRL with a distribution point', 'leaf', 'REVOKED', { crl: 'partition' }],
   ['no CRL from the issuer', 'leaf', 'ok', { crl: 'other', differs: 'it wants one from every CA' }],
-  [
-    "a CRL for the CA's other key",
-    'leaf',
-    'ok',
-    { crl: 'twin', differs: 'it wants one from every CA' },
-  ],
+  ["a CRL of an unknown key under the CA's name", 'leaf', 'ERR_CRL_INVALID', { crl: 'twin' }],
   ['a forged CRL', 'leaf', 'ERR_CRL_INVALID', { crl: 'forged' }],
   [
     'a CRL from a CA without cRLSign',

@@ -166,7 +166,7 @@ test.each([
   [{ ca: crl('leaf') }, /^ERR_CERTIFICATE_INVALID.*belongs in --crl/],
   [{ ca, crl: ca }, /^ERR_CRL_INVALID.*no revocation list/],
   [{ ca, crl: chainOf('root') }, /^ERR_CRL_INVALID.*no revocation list/],
-  [{ ca, crl: crl('delta') }, /^ERR_CRL_INVALID.*not a delta/],
+  [{ ca, crl: crl('delta') }, /^ERR_CRL_INVALID.*a delta without its base/],
   [{ ca, crl: crl('sha1') }, /^ERR_CRL_INVALID.*SHA-1/],
 ])('bad trust options are refused at once (%#)', async (options, message) => {
   expect(await failure(() => new Trust(options))).toMatch(message);
