@@ -53,6 +53,11 @@ export interface RouteClaims {
 export function consentExpired(): SealaneError {
   return new SealaneError(
     'ERR_CONSENT_EXPIRED',
-    `the peer's ICE checks stopped for ${CONSENT_LIFETIME / 1000} s: it has gone, or the network between us is down`,
+    `the peer answered no ICE check for ${CONSENT_LIFETIME / 1000} s: it has gone, or the network between us is down`,
   );
+}
+
+/** RFC 7675 §5.2: the peer has answered a check with an authenticated 403. */
+export function consentWithdrawn(): SealaneError {
+  return new SealaneError('ERR_PEER_CLOSED', 'the peer withdrew its ICE consent');
 }

@@ -13,6 +13,27 @@ const TICK = 50;
 /** A response may be to an earlier check than the last. This many cover a consent's lifetime. */
 const MAX_OUTSTANDING = 8;
 
+/** The consent checks that await a response. Each is sent once, in a transaction of its own. */
+export class OutstandingChecks {
+  #transactionIds: Uint8Array[] = [];
+
+  get count(): number {
+    return this.#transactionIds.length;
+  }
+
+  add(transactionId: Uint8Array): void {
+    this.#transactionIds = [...this.#transactionIds, transactionId].slice(-MAX_OUTSTANDING);
+  }
+
+  has(transactionId: Uint8Array): boolean {
+    return this.#transactionIds.some((id) => equalBytes(id, transactionId));
+  }
+
+  delete(transactionId: Uint8Array): void {
+    this.#transactionIds = this.#transactionIds.filter((id) => !equalBytes(id, transactionId));
+  }
+}
+
 /**
  * Nominates the chosen route (RFC 8445 §8.1.1) and keeps the peer's consent on it (RFC 7675).
  * Every check repeats the nomination, so a lite peer follows us when a NAT changes our address.
@@ -20,7 +41,7 @@ const MAX_OUTSTANDING = 8;
 export class Consent {
   readonly route: Route;
   readonly #checks: Checks;
-  #outstanding: Uint8Array[] = [];
+  readonly #outstanding = new OutstandingChecks();
   #nominated = false;
   #confirmedAt: number;
   #nextCheckAt: number;
@@ -37,12 +58,11 @@ export class Consent {
   }
 
   awaits(transactionId: Uint8Array, route: Route): boolean {
-    if (route.key !== this.route.key) return false;
-    return this.#outstanding.some((id) => equalBytes(id, transactionId));
+    return route.key === this.route.key && this.#outstanding.has(transactionId);
   }
 
   confirm(transactionId: Uint8Array, now: number): void {
-    this.#outstanding = this.#outstanding.filter((id) => !equalBytes(id, transactionId));
+    this.#outstanding.delete(transactionId);
     this.#confirmedAt = now;
     if (!this.#nominated) this.#nextCheckAt = nextCheckAfter(transactionId, now);
     this.#nominated = true;
@@ -51,9 +71,9 @@ export class Consent {
   handleTimeout(now: number): void {
     if (now < this.#nextCheckAt) return;
     const transactionId = this.#checks.newTransactionId();
-    this.#outstanding = [...this.#outstanding, transactionId].slice(-MAX_OUTSTANDING);
+    this.#outstanding.add(transactionId);
     this.#checks.send(this.route, transactionId, true);
-    const untilRetry = INITIAL_RTO * this.#outstanding.length;
+    const untilRetry = INITIAL_RTO * this.#outstanding.count;
     this.#nextCheckAt = this.#nominated ? nextCheckAfter(transactionId, now) : now + untilRetry;
   }
 
@@ -63,7 +83,7 @@ export class Consent {
 }
 
 /** The id is random, so it serves to keep peers' checks out of step too. */
-function nextCheckAfter(transactionId: Uint8Array, now: number): number {
+export function nextCheckAfter(transactionId: Uint8Array, now: number): number {
   const interval = MIN_INTERVAL + ((INTERVAL_SPREAD - TICK) * transactionId[0]) / 256;
   return Math.ceil((now + interval) / TICK) * TICK;
 }

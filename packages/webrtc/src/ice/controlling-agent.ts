@@ -1,7 +1,7 @@
 import { type Route, SealaneError } from '@sealane/wire';
 import { ErrorCode } from '../stun/format.ts';
 import type { StunMessage } from '../stun/reader.ts';
-import { consentExpired, type IceAgent, type RouteClaims } from './agent.ts';
+import { consentExpired, consentWithdrawn, type IceAgent, type RouteClaims } from './agent.ts';
 import { Checklist } from './checklist.ts';
 import type { Checks } from './checks.ts';
 import { Consent } from './consent.ts';
@@ -100,8 +100,7 @@ export class ControllingAgent implements IceAgent {
     if (this.#phase instanceof Checklist) {
       this.#phase.fail(route);
     } else if (response.errorCode === ErrorCode.forbidden) {
-      // RFC 7675 §5.2
-      this.failure = new SealaneError('ERR_PEER_CLOSED', 'the peer withdrew its ICE consent');
+      this.failure = consentWithdrawn();
     }
   }
 }

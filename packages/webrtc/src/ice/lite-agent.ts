@@ -1,13 +1,22 @@
 import { equalBytes, NEVER, type Route, type SealaneError } from '@sealane/wire';
+import { ErrorCode } from '../stun/format.ts';
 import type { StunMessage } from '../stun/reader.ts';
-import { CONSENT_LIFETIME, consentExpired, type IceAgent, type RouteClaims } from './agent.ts';
+import {
+  CONSENT_LIFETIME,
+  consentExpired,
+  consentWithdrawn,
+  type IceAgent,
+  type RouteClaims,
+} from './agent.ts';
 import { INITIAL_RTO } from './checklist.ts';
 import type { Checks } from './checks.ts';
+import { nextCheckAfter, OutstandingChecks } from './consent.ts';
 
 /** A route that has passed an authenticated check. */
 interface Path {
   readonly route: Route;
-  checkedAt: number;
+  /** By a check of the peer's, or by its answer to one of ours. */
+  consentedAt: number;
   /** By a check or by an authentic record. */
   heardAt: number;
   nominatedAt: number;
@@ -42,6 +51,9 @@ const RECORD_SILENCE = 1000;
  * to another when it is nominated or the old one falls silent. Anyone can copy a check, and the peer
  * can send even its records in another's name, so moving also takes proof that the peer receives
  * there: its answer to a check of our own. The first route is proven by the DTLS handshake.
+ *
+ * The peer's own checks stand for its consent. Some peers, such as pion 3, send none while data
+ * flows, so once they stop we ask for consent as a full agent would (RFC 7675 §5.1).
  */
 export class LiteAgent implements IceAgent {
   readonly checks: Checks;
@@ -50,6 +62,9 @@ export class LiteAgent implements IceAgent {
   readonly #sendsHello: boolean;
   #paths: Path[] = [];
   #selected: Path | undefined;
+  /** Only those on the selected path. */
+  #consentChecks: OutstandingChecks | undefined;
+  #nextConsentCheckAt = 0;
 
   constructor(checks: Checks, claims: RouteClaims, sendsHello: boolean) {
     this.#sendsHello = sendsHello;
@@ -69,6 +84,8 @@ export class LiteAgent implements IceAgent {
 
   handleMessage(message: StunMessage, route: Route, now: number): void {
     if (message.class === 'request') this.#handleCheck(message, route, now);
+    else if (this.#consentChecks?.has(message.transactionId))
+      this.#handleConsent(message, route, now);
     else if (message.class === 'success') this.#handleResponse(message, route, now);
   }
 
@@ -105,12 +122,17 @@ export class LiteAgent implements IceAgent {
   }
 
   handleTimeout(now: number): void {
-    if (now >= this.nextDeadline()) this.failure = consentExpired();
+    const path = this.#selected;
+    if (path === undefined || now < this.nextDeadline()) return;
+    if (now >= path.consentedAt + CONSENT_LIFETIME) this.failure = consentExpired();
+    else this.#askForConsent(path, now);
   }
 
-  /** A lite agent sends no consent checks, so the peer's own stand for its consent. */
   nextDeadline(): number {
-    return this.#selected === undefined ? NEVER : this.#selected.checkedAt + CONSENT_LIFETIME;
+    if (this.#selected === undefined) return NEVER;
+    const { consentedAt } = this.#selected;
+    const checkAt = Math.max(consentedAt + CHECK_SILENCE, this.#nextConsentCheckAt);
+    return Math.min(checkAt, consentedAt + CONSENT_LIFETIME);
   }
 
   close(): void {
@@ -126,7 +148,7 @@ export class LiteAgent implements IceAgent {
     const path = known ?? this.#add(route);
     // The answer, which is never longer than the check, has taken one share.
     path.credit += (AMPLIFICATION - 1) * check.length;
-    path.checkedAt = now;
+    path.consentedAt = now;
     path.heardAt = now;
     if (check.useCandidate) path.nominatedAt = now;
     if (this.#selected === undefined) {
@@ -134,6 +156,27 @@ export class LiteAgent implements IceAgent {
       if (this.#sendsHello) path.credit += HELLO_CREDIT;
     } else if (this.#isPreferred(path, now, CHECK_SILENCE)) {
       this.#challenge(path, now);
+    }
+  }
+
+  #askForConsent(path: Path, now: number): void {
+    const transactionId = this.checks.newTransactionId();
+    this.#consentChecks ??= new OutstandingChecks();
+    this.#consentChecks.add(transactionId);
+    this.#nextConsentCheckAt = nextCheckAfter(transactionId, now);
+    path.credit -= this.checks.send(path.route, transactionId, false, path.credit);
+  }
+
+  #handleConsent(response: StunMessage, route: Route, now: number): void {
+    const path = this.#selected;
+    if (path?.route.key !== route.key || !this.checks.isAuthenticResponse(response)) return;
+    if (response.class === 'success') {
+      this.#consentChecks?.delete(response.transactionId);
+      path.consentedAt = now;
+      path.heardAt = now;
+      this.#prove(path, now);
+    } else if (response.errorCode === ErrorCode.forbidden) {
+      this.failure = consentWithdrawn();
     }
   }
 
@@ -157,7 +200,9 @@ export class LiteAgent implements IceAgent {
     // A late answer on the path that we leave must not take us back.
     if (this.#selected !== undefined) this.#selected.challenge = undefined;
     path.challenge = undefined;
+    path.consentedAt = now;
     path.heardAt = now;
+    if (path !== this.#selected) this.#consentChecks = undefined;
     this.#selected = path;
     this.#prove(path, now);
   }
@@ -165,8 +210,8 @@ export class LiteAgent implements IceAgent {
   #isPreferred(path: Path, now: number, silence: number): boolean {
     const selected = this.#selected;
     if (selected === undefined || path === selected) return false;
-    // Its consent must last until the peer's next check.
-    if (now + CHECK_SILENCE > path.checkedAt + CONSENT_LIFETIME) return false;
+    // A path that the peer has not checked for this long is one that it has left.
+    if (now + CHECK_SILENCE > path.consentedAt + CONSENT_LIFETIME) return false;
     return path.nominatedAt > selected.nominatedAt || now - selected.heardAt > silence;
   }
 
@@ -180,7 +225,7 @@ export class LiteAgent implements IceAgent {
     if (this.#paths.length === MAX_PATHS) this.#dropStalest();
     const path = {
       route,
-      checkedAt: 0,
+      consentedAt: 0,
       heardAt: 0,
       nominatedAt: -NEVER,
       challenge: undefined,
