@@ -67,7 +67,7 @@ describe('an answer', () => {
     },
   );
 
-  test('rejects audio and video with port 0, in the order of the offer', () => {
+  test('rejects media that names no codec with port 0, in the order of the offer', () => {
     const media = (type: string) => `m=${type} 9 UDP/TLS/RTP/SAVPF 96 97\r\na=mid:${type}\r\n`;
     const offer = CHROMIUM.replace('BUNDLE 0', 'BUNDLE audio 0 video')
       .replace('m=application', `${media('audio')}$&`)

@@ -16,6 +16,16 @@ export interface Section {
   readonly protocol: string;
   readonly format: string;
   readonly mid: string | undefined;
+  /** Of an audio or video section, the one that an answer names. */
+  readonly codec?: Codec | undefined;
+}
+
+/** An RTP payload format (RFC 8866 §6.6, §6.15). An answer repeats it, so all of it is printable. */
+export interface Codec {
+  readonly payloadType: number;
+  /** As in `opus/48000/2`. A static payload type may have none. */
+  readonly encoding: string | undefined;
+  readonly parameters: string | undefined;
 }
 
 /** The peer's offer or answer, checked. */
@@ -23,7 +33,11 @@ export interface RemoteDescription {
   readonly sections: readonly Section[];
   /** The one of `sections` that carries the data channels. */
   readonly dataSection: Section;
-  readonly bundled: boolean;
+  /**
+   * The data section and the media sections that share its transport, in the order of their BUNDLE
+   * group. The first is the tagged one (RFC 9143 §7.3.1). Empty if the data section is in no group.
+   */
+  readonly bundle: readonly Section[];
   readonly ice: IceCredentials;
   /** The usable ones, best first. */
   readonly candidates: readonly Candidate[];

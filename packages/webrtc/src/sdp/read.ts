@@ -2,6 +2,7 @@
 import { HASH_LENGTHS } from '@sealane/crypto';
 import { FINGERPRINT_HASHES, type Fingerprint } from '../fingerprint.ts';
 import type { IceCredentials } from '../ice/credentials.ts';
+import { chooseCodec } from './codec.ts';
 import {
   type Candidate,
   DATA_CHANNEL_FORMAT,
@@ -38,17 +39,21 @@ export function readDescription(text: string, kind: Kind): RemoteDescription {
   if (kind === 'offer' && session.icelite) {
     throw invalidSdp('it has a=ice-lite: this side is lite, so the offerer needs full ICE');
   }
-  const bundle = bundleOf(session, dataSection);
-  // RFC 8843: a bundled section may leave its transport attributes to the first of its group.
-  const bundleLeader = media.filter(({ mid }) => bundle && String(mid) === bundle[0]);
-  const levels = [data, ...bundleLeader, session];
+  const group = groupOf(session, sections, dataSection);
+  const bundle = group.filter((section) => section === dataSection || section.codec !== undefined);
+  // RFC 9143 §7.1.3: the transport is that of the tagged section. aiortc gives each section ICE
+  // credentials of its own, and others give them to the first of the group alone.
+  const carriers = [bundle.at(0), dataSection, group.at(0)].flatMap((section) =>
+    section ? [media[sections.indexOf(section)]] : [],
+  );
+  const levels = [...carriers, session];
   return {
     sections,
     dataSection,
-    bundled: bundle !== undefined,
+    bundle,
     // A session keeps these and the fingerprints. As substrings, they would keep all of the text.
     ice: structuredClone(readIceCredentials(levels)),
-    candidates: readCandidates(data),
+    candidates: readCandidates(carriers[0]),
     fingerprints: structuredClone(readFingerprints(levels)),
     setup: readSetup(levels, kind),
     hasTlsId: levels.some((level) => findUnparsed(level, 'tls-id') !== undefined),
@@ -65,7 +70,8 @@ function readSection(media: ParsedMedia): Section {
   }
   const mid = media.mid === undefined ? undefined : String(media.mid);
   if (mid !== undefined && !TOKEN.test(mid)) throw invalidSdp('an a=mid is not a token');
-  return { type: String(media.type), protocol: String(media.protocol), format, mid };
+  const codec = isEnabled(media) ? chooseCodec(media) : undefined;
+  return { type: String(media.type), protocol: String(media.protocol), format, mid, codec };
 }
 
 function findDataSection(media: readonly ParsedMedia[]): ParsedMedia {
@@ -77,9 +83,13 @@ function findDataSection(media: readonly ParsedMedia[]): ParsedMedia {
   if (forChannels.length === 0) {
     throw invalidSdp(`its m=application is not UDP/DTLS/SCTP ${DATA_CHANNEL_FORMAT}`);
   }
-  const enabled = forChannels.find(({ port, bundleOnly }) => port !== 0 || bundleOnly);
+  const enabled = forChannels.find(isEnabled);
   if (enabled === undefined) throw invalidSdp('its m=application is turned off with port 0');
   return enabled;
+}
+
+function isEnabled({ port, bundleOnly }: ParsedMedia): boolean {
+  return port !== 0 || bundleOnly !== undefined;
 }
 
 function carriesDataChannels({ protocol, payloads, sctpmap }: ParsedMedia): boolean {
@@ -87,11 +97,14 @@ function carriesDataChannels({ protocol, payloads, sctpmap }: ParsedMedia): bool
   return /^(UDP|TCP)\/DTLS\/SCTP$/.test(protocol) && payloads === DATA_CHANNEL_FORMAT;
 }
 
-function bundleOf(session: ParsedSession, { mid }: Section): string[] | undefined {
-  return session.groups
+/** The sections of the BUNDLE group that holds `member`, in the group's order. */
+function groupOf(session: ParsedSession, sections: readonly Section[], member: Section): Section[] {
+  const group = session.groups
     ?.filter(({ type }) => type === 'BUNDLE')
-    .map(({ mids }) => String(mids).split(' '))
-    .find((mids) => mid !== undefined && mids.includes(mid));
+    .map(({ mids }) => new Set(String(mids).split(' ')))
+    .find((mids) => member.mid !== undefined && mids.has(member.mid));
+  const byMid = new Map([...sections, member].map((section) => [section.mid, section]));
+  return [...(group ?? [])].flatMap((mid) => byMid.get(mid) ?? []);
 }
 
 /** RFC 8839 §5.4 */

@@ -3,6 +3,7 @@ import ipaddr from 'ipaddr.js';
 import { type MediaDescription, type SessionAttributes, write } from 'sdp-transform';
 import {
   type Candidate,
+  type Codec,
   DATA_CHANNEL_FORMAT,
   HOST,
   isPort,
@@ -27,11 +28,18 @@ const MAX_STREAMS = 65_535;
 
 /** It has no candidates: the answerer learns our address from our checks. */
 export function writeOffer(local: LocalDescription): string {
-  const data = { ...dataMedia(OFFERED_SECTION, local, 'actpass'), ...newerAttributes(local, true) };
-  return writeSession(local, bundleOf(OFFERED_SECTION), [data]);
+  const data = {
+    ...dataMedia(OFFERED_SECTION, local, local.tlsId),
+    ...transportOf(local, 'actpass'),
+  };
+  return writeSession(local, groupOf([OFFERED_SECTION]), [data]);
 }
 
-/** RFC 3264 §6: a section for each of the offer's, all but the data section rejected. */
+/**
+ * RFC 3264 §6: a section for each of the offer's. Media that is bundled with the data is accepted as
+ * inactive, because to reject the tagged section is to reject its whole group (RFC 9429 §5.3.1), and
+ * aiortc cannot take a rejected section at all. Every other section is rejected.
+ */
 export function writeAnswer(
   offer: RemoteDescription,
   local: LocalDescription,
@@ -39,19 +47,24 @@ export function writeAnswer(
   candidates: readonly Candidate[],
 ): string {
   checkCandidates(candidates);
-  const data = {
-    ...dataMedia(offer.dataSection, local, setup),
-    ...defaultDestination(offer.dataSection, candidates[0]),
-    // RFC 8842 §5.3: an answer has a tls-id only if the offer had one.
-    ...newerAttributes(local, offer.hasTlsId),
+  const { dataSection, bundle } = offer;
+  const bundled = new Set(bundle);
+  const tagged = bundle.at(0) ?? dataSection;
+  const transport = { ...transportOf(local, setup), ...defaultDestination(tagged, candidates[0]) };
+  const ofTagged = {
     candidates: candidates.map(hostCandidate),
     endOfCandidates: 'end-of-candidates' as const,
   };
-  return writeSession(
-    local,
-    { icelite: 'ice-lite', ...(offer.bundled ? bundleOf(offer.dataSection) : {}) },
-    offer.sections.map((section) => (section === offer.dataSection ? data : rejected(section))),
-  );
+  // RFC 8842 §5.3: an answer has a tls-id only if the offer had one.
+  const tlsId = offer.hasTlsId ? local.tlsId : undefined;
+  const media = offer.sections.map((section) => {
+    // RFC 9143 §7.1.3 wants the transport in the tagged section alone, but aiortc needs it in each.
+    const shared = { ...transport, ...(section === tagged ? ofTagged : {}) };
+    if (section === dataSection) return { ...dataMedia(section, local, tlsId), ...shared };
+    if (!section.codec || !bundled.has(section)) return { ...plainMedia(section), port: 0 };
+    return { ...inactiveMedia(section, section.codec, tlsId), ...shared };
+  });
+  return writeSession(local, { icelite: 'ice-lite', ...groupOf(bundle) }, media);
 }
 
 function writeSession(
@@ -81,19 +94,49 @@ function plainMedia({ type, protocol, format, mid }: Section): MediaDescription 
   return { type, protocol, payloads: format, mid, rtp: [], fmtp: [], ...NO_DESTINATION };
 }
 
-function rejected(section: Section): MediaDescription {
-  return { ...plainMedia(section), port: 0 };
-}
-
-function dataMedia(section: Section, local: LocalDescription, setup: Setup): MediaDescription {
+function transportOf(local: LocalDescription, setup: Setup): Partial<MediaDescription> {
   return {
-    ...plainMedia(section),
-    ...sctpPortOf(section, local),
     iceUfrag: local.ice.usernameFragment,
     icePwd: local.ice.password,
     fingerprint: { type: local.fingerprint.hash, hash: local.fingerprint.value },
     setup,
-    maxMessageSize: Number.isFinite(local.maxMessageSize) ? local.maxMessageSize : 0,
+  };
+}
+
+function dataMedia(
+  section: Section,
+  local: LocalDescription,
+  tlsId: string | undefined,
+): MediaDescription {
+  const { sctpInit, maxMessageSize } = local;
+  return {
+    ...plainMedia(section),
+    ...sctpPortOf(section, local),
+    maxMessageSize: Number.isFinite(maxMessageSize) ? maxMessageSize : 0,
+    ...verbatim({
+      'tls-id': tlsId,
+      'sctp-init': sctpInit && btoa(String.fromCharCode(...sctpInit)),
+    }),
+  };
+}
+
+/** An accepted section must name a codec, though nothing is sent or received in it. */
+function inactiveMedia(
+  section: Section,
+  codec: Codec,
+  tlsId: string | undefined,
+): MediaDescription {
+  const { payloadType, encoding, parameters } = codec;
+  return {
+    ...plainMedia(section),
+    payloads: String(payloadType),
+    direction: 'inactive',
+    rtcpMux: 'rtcp-mux',
+    ...verbatim({
+      rtpmap: encoding && `${payloadType} ${encoding}`,
+      fmtp: parameters && `${payloadType} ${parameters}`,
+      'tls-id': tlsId,
+    }),
   };
 }
 
@@ -108,18 +151,15 @@ function sctpPortOf(section: Section, { sctpPort }: LocalDescription): Partial<M
   return { payloads: String(sctpPort), sctpmap };
 }
 
-/** The library has no names for these attributes, and writes those under `invalid` as they are. */
-function newerAttributes(
-  { tlsId, sctpInit }: LocalDescription,
-  withTlsId: boolean,
-): Partial<MediaDescription> {
-  const invalid = withTlsId ? [{ value: `tls-id:${tlsId}` }] : [];
-  if (sctpInit) invalid.push({ value: `sctp-init:${btoa(String.fromCharCode(...sctpInit))}` });
-  return { invalid };
+/** The library writes what is under `invalid` as it is, which serves for attributes that it lacks. */
+function verbatim(attributes: Record<string, string | undefined>): Partial<MediaDescription> {
+  const present = Object.entries(attributes).filter(([, value]) => value !== undefined);
+  return { invalid: present.map(([name, value]) => ({ value: `${name}:${value}` })) };
 }
 
-function bundleOf({ mid = '' }: Section): SessionAttributes {
-  return { groups: [{ type: 'BUNDLE', mids: mid }] };
+function groupOf(bundle: readonly Section[]): SessionAttributes {
+  if (bundle.length === 0) return {};
+  return { groups: [{ type: 'BUNDLE', mids: bundle.map(({ mid }) => mid).join(' ') }] };
 }
 
 /** RFC 8839 §4.3.2: it must be a candidate of the section's own transport protocol. */
