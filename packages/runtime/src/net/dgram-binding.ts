@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Route } from '@sealane/wire';
+import type { Binding } from './binding.ts';
 import type { PacketBatch } from './packet-batch.ts';
 import { RouteCache } from './route-cache.ts';
 import type { DatagramReceiver } from './socket.ts';
-import type { Binding } from './socket-provider.ts';
 
 const BUFFER_SIZES = [8, 4, 1].map((mebibytes) => mebibytes * 1024 * 1024);
 /** Packets that may wait in libuv while the kernel's buffer is full. Further ones are dropped. */

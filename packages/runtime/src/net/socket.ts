@@ -21,6 +21,7 @@ export interface DatagramReceiver {
 /** UDP, or SCTP on raw IP, on one or more local addresses. */
 export interface DatagramSocket {
   readonly port: number;
+  /** For a wildcard, those that the machine has now. */
   readonly addresses: readonly string[];
   /** Datagrams that come before this call are dropped. */
   receive(receiver: DatagramReceiver): void;

@@ -42,18 +42,15 @@ export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<W
     maxPeers: options.maxPeers ?? DEFAULT_MAX_PEERS,
   });
   const socket = await platform.sockets.listen(options.host, options.port ?? 0);
-  const addresses: Announcement[] = announced ?? socket.addresses.map((host) => ({ host }));
-  const candidates = addresses.map(({ host, port = socket.port }) => ({ host, port }));
-  return new IceLiteListener(endpoint, socket, settings, candidates, new Admission(options));
+  return new IceLiteListener(endpoint, socket, settings, announced, new Admission(options));
 }
 
 class IceLiteListener implements WebRtcListener {
   readonly port: number;
-  readonly addresses: readonly string[];
   readonly #endpoint: WebRtcEndpoint;
   readonly #driver: Driver<WebRtcEvent, WebRtcSession>;
   readonly #settings: Settings;
-  readonly #candidates: readonly Candidate[];
+  readonly #announced: readonly Announcement[] | undefined;
   readonly #group: PeerGroup<Peer>;
   readonly #admission: Admission<WebRtcPeer>;
   readonly #budget: HandshakeBudget<WebRtcSession>;
@@ -67,11 +64,10 @@ class IceLiteListener implements WebRtcListener {
     endpoint: WebRtcEndpoint,
     socket: DatagramSocket,
     settings: Settings,
-    candidates: readonly Candidate[],
+    announced: readonly Announcement[] | undefined,
     admission: Admission<WebRtcPeer>,
   ) {
     this.port = socket.port;
-    this.addresses = socket.addresses;
     this.#endpoint = endpoint;
     this.#budget = new HandshakeBudget(admission.maxPending, settings.receiveWindow);
     this.#driver = new Driver(endpoint, socket, {
@@ -79,10 +75,14 @@ class IceLiteListener implements WebRtcListener {
       onFault: (error) => settings.warn(error),
     });
     this.#settings = settings;
-    this.#candidates = candidates;
+    this.#announced = announced;
     this.#group = new PeerGroup(socket);
     this.#admission = admission;
     this.#tap = settings.tap('decrypted', socket.port);
+  }
+
+  get addresses(): readonly string[] {
+    return this.#driver.socket.addresses;
   }
 
   answer(offer: string, options: { from?: string | undefined } = {}): { sdp: string; peer: Peer } {
@@ -94,7 +94,7 @@ class IceLiteListener implements WebRtcListener {
     const now = currentTime();
     const host = canonicalAddress(options.from ?? '');
     const displaced = this.#admission.findRoom(host, now);
-    const { session, sdp } = this.#endpoint.answer(offer, this.#candidates, now);
+    const { session, sdp } = this.#endpoint.answer(offer, this.#candidates(), now);
     // Only now, so that an offer that is refused costs nobody their place.
     displaced?.refuse(this.#admission.crowdedError());
     if (this.#tap) session.setTap(this.#tap);
@@ -110,6 +110,12 @@ class IceLiteListener implements WebRtcListener {
 
   close(): Promise<void> {
     return this.#group.close();
+  }
+
+  /** Made anew for each answer, since the machine's addresses may have changed. */
+  #candidates(): Candidate[] {
+    const addresses = this.#announced ?? this.addresses.map((host): Announcement => ({ host }));
+    return addresses.map(({ host, port = this.port }) => ({ host, port }));
   }
 
   /** An offer does not show where a peer is, so its address counts only now. A throw ends it. */
