@@ -90,6 +90,14 @@ export class Connection implements Machine<WebRtcEvent> {
     };
   }
 
+  /** How far a connection that is not up has come, and what may hold it there. */
+  explainDelay(): string {
+    if (this.#route === undefined) return this.agent.explainNoRoute();
+    return this.stack.isHandshaking
+      ? 'ICE succeeded but the DTLS handshake stalled: large packets may be dropped, or replies may leave from another address than the one asked'
+      : 'DTLS succeeded but the peer did not complete the SCTP handshake';
+  }
+
   #pollChecks(buffer: Uint8Array, now: number, offset: number): number {
     const { outbox } = this.agent.checks;
     const length = outbox.pollTransmit(buffer, now, offset);
@@ -128,14 +136,7 @@ export class Connection implements Machine<WebRtcEvent> {
   }
 
   #timeoutError(): SealaneError {
-    return new SealaneError('ERR_CONNECT_TIMEOUT', `not connected in time: ${this.#likelyCause()}`);
-  }
-
-  #likelyCause(): string {
-    if (this.#route === undefined) return this.agent.explainNoRoute();
-    return this.stack.isHandshaking
-      ? 'ICE succeeded but the DTLS handshake stalled: large packets may be dropped, or replies may leave from another address than the one asked'
-      : 'DTLS succeeded but the peer did not complete the SCTP handshake';
+    return new SealaneError('ERR_CONNECT_TIMEOUT', `not connected in time: ${this.explainDelay()}`);
   }
 }
 

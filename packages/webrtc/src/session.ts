@@ -218,6 +218,11 @@ export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
     this.#withdrawOffer(error);
   }
 
+  /** What may be keeping it from connecting. Needs both descriptions. */
+  explainDelay(): string {
+    return this.#negotiated().connection.explainDelay();
+  }
+
   stats(): WebRtcStats {
     const { connection } = this.#negotiated();
     const { association, dtls } = connection.stack;

@@ -98,10 +98,14 @@ export class Reception {
       ]);
       log.debug({ peer: describePeer(peer, caller.name) }, 'peer left');
     } catch (err) {
-      const { code, message } = err as SealaneError;
-      const fields = { peer: describePeer(peer, caller.name), code, reason: message };
+      const { code, message, cause } = err as SealaneError;
+      // The SDK gives WebRTC a few seconds, and deletes its peer long before our own timeout.
+      const gaveUp = caller.ended.reason?.code === 'ERR_PEER_DELETED' && cause instanceof Error;
+      const reason = gaveUp ? `the client gave up connecting: ${cause.message}` : message;
+      const fields = { peer: describePeer(peer, caller.name), code, reason };
       // Peers vanish all day, but a failure to connect often means a firewall or a wrong address.
-      if (!peer.security && code !== 'ERR_ABORTED') log.warn(fields, 'peer failed to connect');
+      const hasFailed = gaveUp || (!peer.security && code !== 'ERR_ABORTED');
+      if (hasFailed) log.warn(fields, 'peer failed to connect');
       else log.info(fields, 'peer lost');
     }
   }

@@ -114,7 +114,12 @@ export abstract class BasePeer implements Peer {
 
   abort(reason = 'the application aborted the connection'): void {
     check('reason', reason, string);
-    this.#link.abort(new SealaneError('ERR_ABORTED', reason));
+    this.#link.abort(new SealaneError('ERR_ABORTED', reason, this.abortDetails()));
+  }
+
+  /** A peer that is aborted before it connects may know what held it up, and gives that as the cause. */
+  protected abortDetails(): ErrorOptions | undefined {
+    return undefined;
   }
 
   /** Ends the handshake. The error's message may travel unencrypted. */

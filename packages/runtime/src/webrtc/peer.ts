@@ -101,6 +101,11 @@ export class WebRtcPeer extends BasePeer implements SessionOwner<WebRtcEvent> {
     this.#observer.onClosed(this, error);
   }
 
+  protected override abortDetails(): ErrorOptions | undefined {
+    if (this.state !== 'connecting') return undefined;
+    return { cause: new Error(this.#session.explainDelay()) };
+  }
+
   protected channelTable(): ChannelTable {
     return this.#channels;
   }
