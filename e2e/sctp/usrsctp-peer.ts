@@ -1,11 +1,7 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import type { TestContext } from 'vitest';
-import { missingPeer, peerCache, requireProgram } from '../support/peers.ts';
+import { compile } from '../support/compile.ts';
 
 /** The PPIDs that usrsctp-echo.c takes as commands. */
 export const Command = {
@@ -21,21 +17,8 @@ export const KEY_1 = Buffer.from('the secret of key 1');
 
 /** Compiles one of the C programs here, and gives its path. */
 export function build(context: TestContext, name: string) {
-  const source = fileURLToPath(new URL(`${name}.c`, import.meta.url));
-  const version = createHash('sha256').update(readFileSync(source)).digest('hex').slice(0, 12);
-  const program = join(peerCache, `${name}-${version}`);
-  if (existsSync(program)) return program;
-
-  const compiler = requireProgram(context, 'cc', 'gcc');
-  if (spawnSync(compiler, ['-E', '-'], { input: '#include <usrsctp.h>' }).status !== 0) {
-    missingPeer(context, 'install the Debian package libusrsctp-dev');
-  }
-  mkdirSync(peerCache, { recursive: true });
-  const unfinished = `${program}.${process.pid}`;
-  const result = spawnSync(compiler, [source, '-o', unfinished, '-lusrsctp'], { encoding: 'utf8' });
-  if (result.status !== 0) throw new Error(`${name}.c does not compile:\n${result.stderr}`);
-  renameSync(unfinished, program);
-  return program;
+  const usrsctp = { header: 'usrsctp.h', debianPackage: 'libusrsctp-dev', libraries: ['usrsctp'] };
+  return compile(context, new URL(`${name}.c`, import.meta.url), usrsctp);
 }
 
 /** Starts the echo peer. It connects to `remotePort`, or listens if that is 0. */

@@ -4,15 +4,24 @@ import type { Browser } from 'puppeteer-core';
 import { afterAll, describe, expect, type TestContext, test, vi } from 'vitest';
 import { BROWSER_NAMES, launchBrowser } from '../support/browsers.ts';
 import { interopTests } from './interop.ts';
-import { call, expectEchoes, inBrowser, join, type StartRemote } from './remote.ts';
+import { mediaTests } from './media.ts';
+import {
+  BUNDLE_POLICIES,
+  type BundlePolicy,
+  call,
+  expectEchoes,
+  inBrowser,
+  join,
+  type StartRemote,
+} from './remote.ts';
 
 describe.each(BROWSER_NAMES)('%s', (name) => {
   let browser: Browser | undefined;
   afterAll(() => browser?.close());
 
-  async function start(context: TestContext) {
+  async function start(context: TestContext, bundlePolicy?: BundlePolicy) {
     browser ??= await launchBrowser(context, name);
-    return inBrowser(context, browser);
+    return inBrowser(context, browser, bundlePolicy);
   }
 
   test.for([
@@ -31,18 +40,13 @@ describe.each(BROWSER_NAMES)('%s', (name) => {
       dtlsRole: dtlsRole === 'client' ? 'server' : 'client',
       dtlsCipher: peer.security?.cipherSuite,
     });
-    expect(peer.security?.version).toBe(version);
+    const group = version === '1.3' ? 'X25519MLKEM768' : 'X25519';
+    expect(peer.security).toMatchObject({ version, group });
     // Browsers do not announce zero checksums, and stall if they are sent one.
     expect(peer.stats().checksumsSaved).toBe(0);
   });
 
-  test('connects although its audio and video sections are rejected', async (context) => {
-    const remote = await start(context);
-    await remote('addMedia', 'audio');
-    await remote('addMedia', 'video');
-    await expectEchoes((await join(context, remote)).first, ['data only']);
-  });
-
+  mediaTests(start, BUNDLE_POLICIES);
   interopTests(start, { largest: 256 * 1024 });
 
   if (name === 'firefox') testInterleaving(start);

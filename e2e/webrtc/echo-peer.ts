@@ -25,8 +25,14 @@ export class EchoPeer {
     this.adopt(this.connection.createDataChannel(label, options));
   }
 
+  /** Only in a page. The audio is a tone, and the video has no track. */
   addMedia(kind: 'audio' | 'video') {
-    this.connection.addTransceiver(kind, { direction: 'recvonly' });
+    if (kind === 'video') return void this.connection.addTransceiver(kind);
+    const audio = new (globalThis as any).AudioContext();
+    const [tone, output] = [audio.createOscillator(), audio.createMediaStreamDestination()];
+    tone.connect(output);
+    tone.start();
+    this.connection.addTrack(output.stream.getTracks()[0]);
   }
 
   async offer(): Promise<string> {

@@ -14,15 +14,18 @@ describe('node-datachannel', () => {
     },
   );
 
-  test('zero checksums flow both ways (RFC 9653)', async (context) => {
-    const { peer, first } = await join(context, await nodeDataChannel(context));
-    await expectEchoes(first, [randomBytes(200_000)]);
-    const { packetsSent, packetsReceived, checksumsSaved, checksumsComputed } = peer.stats();
-    expect(Math.min(packetsSent, packetsReceived)).toBeGreaterThan(150);
-    // Only the packets of the handshake need a real one.
-    expect(checksumsComputed).toBeLessThan(10);
-    expect(checksumsSaved).toBeGreaterThan(packetsSent + packetsReceived - 10);
-  });
+  test.for(['client', 'server'] as const)(
+    'zero checksums flow both ways with us as %s (RFC 9653)',
+    async (dtlsRole, context) => {
+      const { peer, first } = await join(context, await nodeDataChannel(context), { dtlsRole });
+      await expectEchoes(first, [randomBytes(200_000)]);
+      const { packetsSent, packetsReceived, checksumsSaved, checksumsComputed } = peer.stats();
+      expect(Math.min(packetsSent, packetsReceived)).toBeGreaterThan(150);
+      // Only the packets of the handshake need a real one.
+      expect(checksumsComputed).toBeLessThan(10);
+      expect(checksumsSaved).toBeGreaterThan(packetsSent + packetsReceived - 10);
+    },
+  );
 
   interopTests(nodeDataChannel, { largest: 256 * 1024, reportsChannelType: false });
 });

@@ -20,10 +20,18 @@ export type Remote = <Name extends keyof Methods>(
 
 export type StartRemote = (context: TestContext) => Promise<Remote>;
 
-export async function inBrowser(context: TestContext, browser: Browser): Promise<Remote> {
+export const BUNDLE_POLICIES = ['balanced', 'max-compat', 'max-bundle'] as const;
+export type BundlePolicy = (typeof BUNDLE_POLICIES)[number];
+
+export async function inBrowser(
+  context: TestContext,
+  browser: Browser,
+  bundlePolicy: BundlePolicy = 'balanced',
+): Promise<Remote> {
   const page = await browser.newPage();
   context.onTestFinished(() => page.close());
-  await page.evaluate(`void (globalThis.peer = new (${EchoPeer})(new RTCPeerConnection()))`);
+  const connection = `new RTCPeerConnection(${JSON.stringify({ bundlePolicy })})`;
+  await page.evaluate(`void (globalThis.peer = new (${EchoPeer})(${connection}))`);
   return (name, ...args) => page.evaluate(`peer.${name}(...${JSON.stringify(args)})`) as any;
 }
 
