@@ -114,23 +114,25 @@ const step = tagged({
   decline: { file: handle, receiver: handle },
 });
 
-const clientHeader = tagged({
-  join: {
-    id: count,
-    room: text,
-    after: optional(textUpTo(MAX_POSITION_LENGTH)),
-    history: flag,
-    secret: optional(handle),
-    replaces: optional(handle),
-  },
-  leave: { room: text },
-  publish: { id: count, room: text, kind, key: handle },
-  proceed: {},
-  broadcast: { room: text, kind },
-  file: { id: optional(count), room: text, to: addressees, step },
-  refresh: { id: count, token: text },
-  ping: { id: count, features },
-});
+/** Marked as pure, so that the SDK's bundle leaves it out. */
+const clientHeader = /* @__PURE__ */ (() =>
+  tagged({
+    join: {
+      id: count,
+      room: text,
+      after: optional(textUpTo(MAX_POSITION_LENGTH)),
+      history: flag,
+      secret: optional(handle),
+      replaces: optional(handle),
+    },
+    leave: { room: text },
+    publish: { id: count, room: text, kind, key: handle },
+    proceed: {},
+    broadcast: { room: text, kind },
+    file: { id: optional(count), room: text, to: addressees, step },
+    refresh: { id: count, token: text },
+    ping: { id: count, features },
+  }))();
 
 const gatewayHeader = tagged({
   welcome: { name: text, maxMessageSize: count, expiresIn: optional(count), features },
