@@ -8,8 +8,9 @@ import { readSettings, type Settings } from './settings.ts';
 import { backOff, deferQuietly, type Timer } from './support.ts';
 import { Tokens } from './tokens.ts';
 import { Connection, type Welcome } from './transport/connection.ts';
+import { refusesLength, SAFE_TOKEN_LENGTH, tokenTooLarge } from './transport/header-limit.ts';
 import type { Link, LinkListener } from './transport/link.ts';
-import { openSocketLink } from './transport/socket-link.ts';
+import { escapeToken, openSocketLink } from './transport/socket-link.ts';
 import { WebRtcLink, webRtcFailed } from './transport/webrtc-link.ts';
 import type {
   Client,
@@ -31,7 +32,8 @@ const TICK_INTERVAL = 1000;
 const MAX_ROOM_NAME_LENGTH = 4096;
 
 /** Trying again would change nothing. */
-const FINAL = /^ERR_(TOKEN_(MISSING|INVALID)|FORBIDDEN|ORIGIN_REFUSED|PEER_DELETED|PROTOCOL)$/;
+const FINAL =
+  /^ERR_(TOKEN_(MISSING|INVALID|TOO_LARGE)|FORBIDDEN|ORIGIN_REFUSED|PEER_DELETED|PROTOCOL)$/;
 /** A WebSocket may do better. */
 const WEBRTC_ONLY = /^ERR_(WEBRTC_FAILED|SDP_INVALID)$/;
 
@@ -152,11 +154,20 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
 
   #open(transport: Transport, fallbackReason?: SealaneError): void {
     if (this.state === 'closed') return;
-    const { pingInterval, fallbackAfter, WebSocket } = this.#settings;
+    const { base, pingInterval, fallbackAfter, WebSocket } = this.#settings;
+    const token = this.#tokens.latest ?? '';
+    const { length } = transport === 'webrtc' ? token : escapeToken(token);
     const onClose = (error: SealaneError): void => {
       const mayFallBack = transport === 'webrtc' && !this.#settings.transport && WebSocket;
-      if (mayFallBack && WEBRTC_ONLY.test(error.code)) this.#open('websocket', error);
-      else this.#handleLoss(error);
+      if (mayFallBack && WEBRTC_ONLY.test(error.code)) {
+        this.#open('websocket', error);
+      } else if (error.code === 'ERR_UNREACHABLE' && length > SAFE_TOKEN_LENGTH) {
+        void refusesLength(base, length).then((isRefused) =>
+          this.#handleLoss(isRefused ? tokenTooLarge(length) : error),
+        );
+      } else {
+        this.#handleLoss(this.#tokens.excuse(error));
+      }
     };
     try {
       const connection: Connection = new Connection(

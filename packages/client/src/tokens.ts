@@ -9,8 +9,10 @@ const MIN_DELAY = 250;
 const MAX_DELAY = 2 ** 31 - 1;
 const FETCH_TIMEOUT = 10_000;
 
-/** What both an HTTP header and a WebSocket subprotocol can hold. */
-const TOKEN = /^[\w.~+-]+$/;
+/** What an HTTP header can hold, unless it begins like a page of HTML. */
+const TOKEN = /^(?![ <])[ -~]*[!-~]$/;
+/** What a server that is down may answer in a token's place: words, or JSON. */
+const ERROR_TEXT = /[ "]/;
 
 /** Gets tokens from the application, and replaces that of a connection before it expires. */
 export class Tokens {
@@ -36,12 +38,19 @@ export class Tokens {
     const source = this.#source;
     const token = typeof source === 'function' ? await callWithin(source) : source;
     if (source !== undefined && !(typeof token === 'string' && TOKEN.test(token))) {
-      // From a function that has worked before, this is the error page of a server that is down.
-      const code = this.latest ? 'ERR_TOKEN_UNAVAILABLE' : 'ERR_TOKEN_INVALID';
-      throw new SealaneError(code, 'the token must be a JWT, and nothing else');
+      // From a function, this may be the error page of a server that is down.
+      const code = typeof source === 'function' ? 'ERR_TOKEN_UNAVAILABLE' : 'ERR_TOKEN_INVALID';
+      throw new SealaneError(code, 'the token must be one line of ASCII, and not HTML');
     }
     this.latest = token;
     return token;
+  }
+
+  /** A refusal of a token is final, unless the function gave something that hardly was one. */
+  excuse(error: SealaneError): SealaneError {
+    const wasErrorText =
+      error.code === 'ERR_TOKEN_INVALID' && !this.isFixed && ERROR_TEXT.test(this.latest ?? '');
+    return wasErrorText ? unavailable(error) : error;
   }
 
   keepFresh(connection: Connection, expiresIn: number | undefined): void {
@@ -72,6 +81,11 @@ export class Tokens {
   }
 }
 
+function unavailable(cause: unknown): SealaneError {
+  const message = 'the token function failed, or took too long';
+  return new SealaneError('ERR_TOKEN_UNAVAILABLE', message, { cause });
+}
+
 async function callWithin(source: () => string | Promise<string>): Promise<string> {
   let timer: Timer | undefined;
   const timeout = new Promise<never>((_resolve, reject) => {
@@ -80,8 +94,7 @@ async function callWithin(source: () => string | Promise<string>): Promise<strin
   try {
     return await Promise.race([source(), timeout]);
   } catch (cause) {
-    const message = 'the token function threw, or took too long';
-    throw new SealaneError('ERR_TOKEN_UNAVAILABLE', message, { cause });
+    throw unavailable(cause);
   } finally {
     clearTimeout(timer);
   }

@@ -12,7 +12,7 @@ export type PeerConnection = typeof globalThis extends {
   : object;
 
 export interface ClientOptions {
-  /** A JWT. A function is called for each connection, and again before the token expires. */
+  /** A JWT, or what the gateway's hook takes. A function is called for each connection, and again before the token expires. */
   token?: string | (() => string | Promise<string>);
   /** Uses only this one. By default it is WebRTC, or else a WebSocket. */
   transport?: Transport;

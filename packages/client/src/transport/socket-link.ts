@@ -1,4 +1,4 @@
-import { FIRST_REFUSAL_CODE, PROTOCOL } from '../envelope.ts';
+import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PROTOCOL } from '../envelope.ts';
 import { disconnected, SealaneError, unreachable } from '../errors.ts';
 import { ignore } from '../support.ts';
 import type { Link, LinkListener, Target } from './link.ts';
@@ -17,6 +17,11 @@ interface Socket {
 
 export type SocketClass = new (url: string, protocols: string[]) => Socket;
 
+/** A subprotocol allows few characters. A JWT has no others, and so goes as it is. */
+export function escapeToken(token: string): string {
+  return token.replace(/[^\w.~+-]/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
+}
+
 export function openSocketLink(
   WebSocket: SocketClass,
   target: Target,
@@ -24,8 +29,14 @@ export function openSocketLink(
 ): Link {
   const token = target.token();
   const url = new URL('v1/socket', target.base).href.replace('http', 'ws');
-  // A browser can set no other header, and a URL would be logged.
-  const socket = new WebSocket(url, token ? [PROTOCOL, `bearer.${token}`] : [PROTOCOL]);
+  const protocols = [PROTOCOL];
+  if (token) {
+    // A browser can set no other header, and a URL would be logged.
+    const escaped = escapeToken(token);
+    protocols.push(`bearer.${escaped}`);
+    if (escaped !== token) protocols.push(ESCAPED_TOKEN);
+  }
+  const socket = new WebSocket(url, protocols);
   let lost = unreachable;
   socket.binaryType = 'arraybuffer';
   socket.onopen = () => {
