@@ -89,7 +89,7 @@ export function answerErrors(
     const headers = HEADERS_BY_STATUS[statusCode] ?? {};
     reply.headers(headers);
     if (headers['retry-after'] && isFromEventSource(request)) {
-      putOffEventSource(reply, { code, message }, Number(headers['retry-after']));
+      putOffEventSource(reply, { code, message });
     } else {
       reply.code(statusCode).send({ statusCode, code, error: STATUS_CODES[statusCode], message });
     }

@@ -1,5 +1,10 @@
+import { randomInt } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { parsePosition } from '../rooms/position.ts';
+
+/** Readers that were refused together come back spread over this time. */
+const MIN_RETRY = 1000;
+const MAX_RETRY = 3000;
 
 /** Whether the request is for a room's events, and asks for them as `EventSource` does. */
 export function isFromEventSource({ method, url, headers }: FastifyRequest): boolean {
@@ -14,12 +19,11 @@ export function isFromEventSource({ method, url, headers }: FastifyRequest): boo
 export function putOffEventSource(
   reply: FastifyReply,
   refusal: { code: string; message: string },
-  retryAfterSeconds: number,
 ): void {
   const { headers, raw } = reply.request;
   const lastId = String(headers['last-event-id']);
   const fields = [
-    `retry: ${retryAfterSeconds * 1000}`,
+    `retry: ${randomInt(MIN_RETRY, MAX_RETRY)}`,
     // By the standard, an event without an id makes the reader forget the one it came with.
     ...(parsePosition(lastId) ? [`id: ${lastId}`] : []),
     'event: end',

@@ -25,7 +25,7 @@ test.each([
     for (const room of ['lobby', 'x'.repeat(200)]) {
       const response = await api.events(room, ada, AS_EVENT_SOURCE);
       expect(response.headers.get('content-type')).toMatch(/^text\/event-stream/);
-      expect(await response.clone().text()).toMatch(/^retry: \d000\n/);
+      expect(await response.clone().text()).toMatch(/^retry: \d{4}\n/);
       const stream = readEvents(response);
       expect(await stream.read()).toMatchObject({ event: 'end', id: 'epoch:7', data: { code } });
       expect(await stream.read()).toBeUndefined();
