@@ -1,21 +1,28 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { connect } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
 import { temporaryFolder } from '../support/folders.ts';
 import { startNats } from '../support/nats.ts';
+import { findProgram, missingPeer } from '../support/peers.ts';
+import { start } from '../support/processes.ts';
 import { bindUdp } from '../support/sockets.ts';
 import {
   browse,
   call,
   clientOf,
   dial,
+  environment,
   first,
   freePorts,
+  gatewayOf,
   membersOf,
   offer,
   PATIENCE,
   serve,
 } from './serve-support.ts';
-import { oneLine, run } from './support.ts';
+import { command, oneLine, run } from './support.ts';
 
 type Gateway = Awaited<ReturnType<typeof serve>>;
 
@@ -125,3 +132,60 @@ test('a worker that cannot start stops them all, with one line that names its po
     stderr: expect.stringMatching(oneLine(`UDP port ${port + 1} is in use.*--webrtc-port`)),
   });
 });
+
+test('a worker that hangs is killed and replaced, and the other is left alone', async (context) => {
+  const nats = await startNats(context);
+  const config = { auth: { anonymous: true }, workers: 2, workerTimeout: '4s' };
+  const gateway = await serve({ ...config, 'nats.servers': nats.url });
+  await expect.poll(() => pidsOf(gateway), PATIENCE).toHaveLength(2);
+  const [hung] = pidsOf(gateway, 2);
+  process.kill(hung, 'SIGSTOP');
+  onTestFinished(() => void (isRunning(hung) && process.kill(hung, 'SIGKILL')));
+  await gateway.waitFor('stderr', /"worker":2.*workerTimeout/);
+  await expect.poll(() => pidsOf(gateway, 2), PATIENCE).toHaveLength(2);
+  expect(isRunning(hung)).toBe(false);
+  expect(pidsOf(gateway, 1).filter(isRunning)).toHaveLength(1);
+});
+
+test.for([
+  [1, 'from the start'],
+  [2, 'from the start'],
+  [2, 'set later'],
+] as const)(
+  'with %i workers and a descriptor limit %s, drops are counted and logged, and HTTP comes back',
+  async ([workers, when], context) => {
+    const prlimit = findProgram('prlimit') ?? missingPeer(context, 'install util-linux');
+    const nats = await startNats(context);
+    const flags = `--workers ${workers} --nats ${nats.url} --allow-anonymous --no-sctp --host 127.0.0.1`;
+    const words = [process.execPath, command, ...`serve ${flags} --port 0`.split(' ')];
+    const limit = '--nofile=128:128';
+    const options = { cwd: temporaryFolder(), env: environment() };
+    const gateway: any = await gatewayOf(
+      start(prlimit, [when === 'set later' ? '--' : limit, ...words], options),
+    );
+    await expect.poll(() => pidsOf(gateway), PATIENCE).toHaveLength(workers);
+    // The workers do not know of this one, so they run out of descriptors altogether.
+    if (when === 'set later') {
+      for (const pid of pidsOf(gateway)) execFileSync(prlimit, [limit, `--pid=${pid}`]);
+    }
+
+    const held = [];
+    let dropped = 0;
+    onTestFinished(() => held.forEach((socket) => void socket.destroy()));
+    for (let count = 0; count < 150 * workers; count++) {
+      const socket = connect(Number(new URL(gateway.url).port), '127.0.0.1').on('error', () => {});
+      socket.write('GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n');
+      await new Promise((resolve) => socket.once('data', resolve).once('close', resolve));
+      if (socket.destroyed) dropped++;
+      else held.push(socket);
+    }
+    expect(dropped).toBeGreaterThan(20);
+    await gateway.waitFor('stderr', /ERR_TOO_MANY_CONNECTIONS.*ulimit -n/);
+    await Promise.all(held.map((socket) => once(socket.end(), 'close')));
+
+    const metrics = await (await call(`${gateway.url}metrics`)).text();
+    const counts = [...metrics.matchAll(/ERR_TOO_MANY_CONNECTIONS"} (\d+)/g)];
+    expect(counts.reduce((sum, [, count]) => sum + Number(count), 0)).toBe(dropped);
+    expect(pidsOf(gateway)).toHaveLength(workers);
+  },
+);

@@ -44,7 +44,6 @@ test('a flag beats the environment, which beats the file, which beats the defaul
 test('every key can be given in a file, as a variable and as a flag, each with a name of its own', () => {
   const samples: Record<string, string> = {
     size: '64KiB',
-    time: '250ms',
     boolean: 'true',
     rights: 'true',
     urlPath: '/a',
@@ -57,6 +56,7 @@ test('every key can be given in a file, as a variable and as a flag, each with a
   };
   for (const name of NAMES.filter(({ holds }) => holds !== 'secretFile')) {
     const { kind, choices, range } = name.setting;
+    samples.time = `${Math.max(250, range?.[0] ?? 0)}ms`;
     const text = samples[kind] ?? choices?.at(-1) ?? String(range?.[1] ?? 7);
     const read = (given: Given) => {
       const { values, sources } = load(given);

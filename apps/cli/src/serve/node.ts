@@ -7,12 +7,15 @@ import { openCapture } from '../capture.ts';
 import { readHttps, readSctpSecurity } from './certificates.ts';
 import type { Configuration } from './configuration/configuration.ts';
 import { demoPage, demoTokens, loopbackOnly } from './demo.ts';
+import { dropCounter, guardDescriptors } from './descriptors.ts';
 import { explainStartFailure } from './failures.ts';
 import type { Service } from './lifecycle.ts';
 import { type Log, RequestLog } from './log.ts';
 import { pluginOptions } from './plugin-options.ts';
 
 const REQUEST_TIMEOUT = 30_000;
+/** The longest token that the gateway takes, and Node's default for all the other headers. */
+const MAX_HEADER_SIZE = 64 * 1024;
 
 export interface Addresses {
   readonly url: string;
@@ -29,23 +32,28 @@ export interface Gateways extends Service {
 export async function startNode(
   configuration: Configuration,
   log: Log,
-  prepare?: (app: FastifyInstance) => void,
+  prepare?: (app: FastifyInstance, noteDrop: () => void) => void,
 ): Promise<Gateways> {
   const { host, http, auth, pcap, shutdown } = configuration.values;
   const https = readHttps(configuration);
+  const server = { maxHeaderSize: MAX_HEADER_SIZE };
   const app: FastifyInstance = Fastify({
     loggerInstance: log,
     logController: new RequestLog(),
-    https: https ?? null,
+    ...(https ? { https: { ...https, ...server } } : { http: server }),
     trustProxy: http.trustedProxies ?? false,
     requestTimeout: REQUEST_TIMEOUT,
     // Browsers keep spare connections open, on which a close would otherwise wait.
     forceCloseConnections: true,
+    // The gateway refuses for itself during a drain, in a way that an EventSource survives.
+    return503OnClosing: false,
   });
   const capture = pcap ? openCapture(pcap, (text) => log.warn('%s', text)) : undefined;
 
   try {
-    prepare?.(app);
+    const noteDrop = dropCounter(app);
+    guardDescriptors(app, noteDrop);
+    prepare?.(app, noteDrop);
     if (configuration.demo) app.addHook('onRequest', loopbackOnly);
     await app.register(sealane, pluginOptions(configuration, capture));
     if (configuration.demo && auth.jwt.secret) {

@@ -73,6 +73,7 @@ export const SETTINGS = {
     default: '1',
     help: 'how many processes; more than one needs --nats',
   },
+  workerTimeout: { kind: 'time', range: [2000, 2 ** 31 - 1], default: '20s' },
   stateDir: {
     kind: 'path',
     default: DEFAULT_STATE_DIR,

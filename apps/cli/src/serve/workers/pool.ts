@@ -74,7 +74,8 @@ class Pool {
   }
 
   #launch(index: number, share: Configuration): Promise<Addresses> {
-    this.#workers[index] = new WorkerProcess(share, index + 1, () => this.#gatherMetrics());
+    const log = this.#log.child({ worker: index + 1 });
+    this.#workers[index] = new WorkerProcess(share, index + 1, () => this.#gatherMetrics(), log);
     return this.#workers[index].started;
   }
 

@@ -5,16 +5,21 @@ import { UsageError } from '../../failure.ts';
 import { runUntilStopped } from '../lifecycle.ts';
 import { createLog } from '../log.ts';
 import { startNode } from '../node.ts';
-import type { FromWorker, ToWorker } from './messages.ts';
+import { answerLostConnections } from './lost-connections.ts';
+import { type FromWorker, HEARTBEAT_INTERVAL, type ToWorker } from './messages.ts';
 
 /** One of the processes of `--workers`. Node ends it if the first process goes. */
 export async function runWorker(): Promise<void> {
   if (!cluster.worker) throw new UsageError('--as-worker is for "sealane serve" itself');
   const { configuration, number } = await ask({ type: 'waiting' }, 'start');
   const log = createLog(configuration).child({ worker: number });
+  setInterval(() => tell({ type: 'alive' }), HEARTBEAT_INTERVAL).unref();
   try {
     await runUntilStopped(configuration.values.shutdown, log, async () => {
-      const node = await startNode(configuration, log, shareMetrics);
+      const node = await startNode(configuration, log, (app, noteDrop) => {
+        shareMetrics(app);
+        answerLostConnections(noteDrop);
+      });
       tell({ type: 'started', addresses: node.addresses[0] });
       return node;
     });
