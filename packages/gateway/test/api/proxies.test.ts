@@ -1,29 +1,9 @@
-import { once } from 'node:events';
-import { createServer, request } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { connect } from '@sealane/runtime';
 import { expect, onTestFinished, test } from 'vitest';
+import { startProxy } from './proxy.ts';
 import { bearer, echo, OFFER, startApi, tokenFor } from './support.ts';
 
 const ada = await tokenFor('ada');
-
-/** Serves the gateway under /live/chat, which it takes off each path. Returns that URL. */
-async function startProxy(gateway: string, headers: object) {
-  const { origin } = new URL(gateway);
-  const proxy = createServer((incoming, response) => {
-    const [, path] = /^\/live\/chat(\/.*)/.exec(incoming.url!) ?? [];
-    if (!path) return void response.writeHead(502).end();
-    const options = { method: incoming.method, headers: { ...incoming.headers, ...headers } };
-    incoming.pipe(
-      request(origin + path, options, (answer) =>
-        answer.pipe(response.writeHead(answer.statusCode!, answer.headers)),
-      ),
-    );
-  }).listen(0, '127.0.0.1');
-  onTestFinished(() => proxy.close().closeAllConnections());
-  await once(proxy, 'listening');
-  return `http://127.0.0.1:${(proxy.address() as AddressInfo).port}/live/chat`;
-}
 
 test.each([
   ['passes Host', undefined, () => ({})],
@@ -31,7 +11,8 @@ test.each([
   ['sets Host and X-Forwarded-For', undefined, (host) => ({ host, 'x-forwarded-for': '::1' })],
 ])('Location leads back through a proxy that strips a path and %s', async (_, prefix, headers) => {
   const api = await startApi({ prefix }, (app) => app.channel('echo', echo));
-  const url = `${await startProxy(api.url, headers(new URL(api.url).host))}${prefix ?? ''}`;
+  const proxy = await startProxy(api.url, headers(new URL(api.url).host));
+  const url = `${proxy.url}${prefix ?? ''}`;
   const response = await fetch(`${url}/v1/peers?attempt=a/b`, {
     method: 'POST',
     headers: { ...bearer(ada), 'content-type': 'application/sdp' },
