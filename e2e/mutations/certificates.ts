@@ -117,6 +117,6 @@ export const CERTIFICATE_CHECKS: readonly Mutation[] = [
     check: 'no field of a constraint is skipped',
     file: 'pki/src/extensions.ts',
     edit: ['encoded.length - Math.min(zeros, falseFlags) >', '0 >'],
-    fails: { [CONSTRAINTS]: ours(/that cannot be read|in the wrong order/) },
+    fails: { [CONSTRAINTS]: ours(/in the wrong order/) },
   },
 ];

@@ -125,9 +125,9 @@ describe('a constraint is not lifted by', () => {
   const excluding = authority('excluding', root, { extensions: [constraints] });
 
   testScenarios({
-    'a policy constraint that cannot be read': path(
+    'policy constraints in the wrong order': path(
       MALFORMED,
-      [extension(x509.id_ce_policyConstraints, '3003020100')],
+      [extension(x509.id_ce_policyConstraints, '3006810100800100')],
       [],
     ),
     'name constraints in the wrong order': path(

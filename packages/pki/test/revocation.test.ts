@@ -169,16 +169,31 @@ describe('another key of the CA:', () => {
     },
   });
 
-  test('many copies of a signer take bounded work', async () => {
-    const copies = Array.from({ length: 14 }, () =>
-      authority('issuer', issuer, { keys: linked.keys }),
-    );
-    const crl = [ofRoot, list(linked, copies)];
+  test('copies of a signer that all vouch for each other take bounded work', async () => {
+    const { keys } = linked;
+    const copies = Array.from({ length: 5 }, () => authority('issuer', linked, { keys }));
+    const links = Array.from({ length: 9 }, () => authority('issuer', issuer, { keys }));
+    const crl = [ofRoot, list(linked, links)];
     const verify = vi.spyOn(X509Certificate.prototype, 'verify');
     onTestFinished(() => verify.mockRestore());
-    const ders = [...chain, ...copies].map(({ pem }) => toDer(pem));
-    expect(await failure(() => validate(ders, { ca: root.pem, crl }))).toMatch(/^ERR_CRL_INVALID/);
+    const ders = [...chain, ...links, ...copies].map(({ pem }) => toDer(pem));
+    const outcome = await failure(() => validate(ders, { ca: root.pem, crl }));
+    expect(outcome).toMatch(/^ERR_CRL_INVALID/);
     expect(verify.mock.calls.length).toBeLessThanOrEqual(16 * 17);
+  });
+
+  test('the search for a signer gives up with a refusal', async () => {
+    const copies = Array.from({ length: 129 }, () =>
+      authority('issuer', root, { keys: next.keys }),
+    );
+    const options = {
+      ca: [root, issuer, ...copies].map(({ pem }) => pem),
+      crl: [list(root, copies), list(next)],
+    };
+    const ders = chain.map(({ pem }) => toDer(pem));
+    expect(await failure(() => validate(ders, options))).toMatch(
+      /^ERR_CRL_INVALID.*too many paths/,
+    );
   });
 });
 
