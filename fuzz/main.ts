@@ -18,9 +18,9 @@ const TARGETS: Record<string, string[]> = {
   stun: ['webrtc/src'],
   dcep: ['channels/src'],
   envelope: [
-    'client/src/envelope.ts',
+    'envelope/src',
     'gateway/src/rooms/sdk',
-    'gateway/src/rooms/delivery',
+    'gateway/src/rooms/core',
     'gateway/src/bus/in-process',
   ],
   captures: ['inspect/src', 'checksum/src/tcp'],

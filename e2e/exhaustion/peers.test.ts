@@ -1,7 +1,7 @@
 // What those with credentials can make a server hold.
 
 import { once } from 'node:events';
-import { PART_SIZE } from '@sealane/client/envelope';
+import { PART_SIZE } from '@sealane/envelope';
 import { connect } from '@sealane/runtime';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';

@@ -12,7 +12,7 @@ const UNITS_OF_HOSTS = [
   'packages/runtime/test/parts/{admission,driver,inbox,outbox}.test.ts',
   'packages/gateway/test/router.test.ts',
   'packages/gateway/test/bus/{feed,format,outbox}.test.ts',
-  'packages/gateway/test/rooms/{bounds,files,returning,rights,sdk,stock}.test.ts',
+  'packages/gateway/test/rooms/{bounds,delivery,files,rejoining,returning,rights,sdk,stock}.test.ts',
 ];
 
 const REFUSED_BY_THE_GUARD = [

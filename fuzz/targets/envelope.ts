@@ -7,17 +7,18 @@ import {
   decodeClientFrame,
   decodeGatewayFrame,
   encodeFrame,
+  FEATURES,
   type FileStep,
   LANES,
   PART_SIZE,
   splitFrame,
-} from '@sealane/client/envelope';
+} from '@sealane/envelope';
 import { ByteWriter, SealaneError } from '@sealane/wire';
 import FakeTimers from '@sinonjs/fake-timers';
 import type { FastifyBaseLogger } from 'fastify';
 import { InProcessBus } from '../../packages/gateway/src/bus/in-process/in-process-bus.ts';
 import { DEFAULT_LIMITS, type Limits } from '../../packages/gateway/src/limits.ts';
-import { Rooms } from '../../packages/gateway/src/rooms/rooms.ts';
+import { RoomAdapters } from '../../packages/gateway/src/rooms/adapters.ts';
 import type { Target } from '../engine/target.ts';
 import { type Choices, type NameOf, Repertoire, readScript, type Step } from '../support/script.ts';
 import { Client, PRIVATE_ROOM } from './envelope/client.ts';
@@ -38,13 +39,21 @@ const REQUESTS = [
 ] as const;
 
 const clock = FakeTimers.install({
-  toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'Date', 'performance'],
+  toFake: [
+    'setTimeout',
+    'clearTimeout',
+    'setInterval',
+    'clearInterval',
+    'setImmediate',
+    'Date',
+    'performance',
+  ],
 });
 
 /** One node's rooms, and three seats for clients. */
 class Gateway {
   readonly limits: Limits;
-  readonly rooms: Rooms;
+  readonly rooms: RoomAdapters;
   readonly log: FastifyBaseLogger;
   readonly seats: (Client | undefined)[] = [];
   readonly #bus: InProcessBus;
@@ -66,7 +75,7 @@ class Gateway {
       this.#errors.push(details.err ?? details);
     this.log = { info: ignore, warn: ignore, error } as unknown as FastifyBaseLogger;
     this.#bus = new InProcessBus(this.limits.history, this.log);
-    this.rooms = new Rooms({ bus: this.#bus, limits: this.limits, refused: ignore });
+    this.rooms = new RoomAdapters(this.#bus, this.limits, ignore);
   }
 
   /** The client in a seat, which connects if nobody is there. */
@@ -107,7 +116,7 @@ class Gateway {
 /** Lets promises settle before and after. */
 async function pass(time: number): Promise<void> {
   await setImmediate();
-  if (time > 0) await clock.tickAsync(time);
+  await clock.tickAsync(time);
 }
 
 function fileStep(choices: Choices): FileStep {
@@ -148,6 +157,8 @@ function request(client: Client, choices: Choices): ClientHeader {
       };
     case 'refresh':
       return { type, id, token: choices.pick(['publish subscribe', 'publish', 'subscribe', '']) };
+    case 'ping':
+      return { type, id, features: choices.pick([undefined, FEATURES]) };
     default:
       return { type, id, room } as ClientHeader;
   }
@@ -175,6 +186,7 @@ function sendBytes(
 
 function sendRequests(gateway: Gateway, choices: Choices, count: number): void {
   const client = gateway.client(choices);
+  const small = count === 2;
   const [lane, payload] = [
     choices.pick(['reliable', 'reliable', ...LANES]),
     choices.pick(PAYLOADS),
@@ -183,7 +195,7 @@ function sendRequests(gateway: Gateway, choices: Choices, count: number): void {
   for (let index = 0; index < count; index++) {
     const numbered =
       header.type === 'publish' ? { ...header, key: `${header.key}.${index}` } : header;
-    for (const part of splitFrame(encodeFrame(numbered, payload))) client.say(lane, part);
+    for (const part of splitFrame(encodeFrame(numbered, payload), small)) client.say(lane, part);
   }
 }
 

@@ -1,5 +1,6 @@
 import { ok } from 'node:assert';
-import { EventEmitter } from 'node:events';
+import { EventEmitter, once } from 'node:events';
+import type { Socket } from 'node:net';
 import {
   decodeGatewayFrame,
   type GatewayHeader,
@@ -7,15 +8,15 @@ import {
   type LaneName,
   PROTOCOL,
   Reassembler,
-} from '@sealane/client/envelope';
+} from '@sealane/envelope';
 import type { Channel } from '@sealane/runtime';
 import { SealaneError } from '@sealane/wire';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
-import type { Caller, Transport } from '../../../packages/gateway/src/access/caller.ts';
 import { Rate } from '../../../packages/gateway/src/access/rate.ts';
 import type { Limits } from '../../../packages/gateway/src/limits.ts';
-import type { Rooms } from '../../../packages/gateway/src/rooms/rooms.ts';
+import type { RoomAdapters } from '../../../packages/gateway/src/rooms/adapters.ts';
+import type { Caller, Transport } from '../../../packages/gateway/src/rooms/core/index.ts';
 
 /** Nobody may subscribe to it, and anybody may publish. */
 export const PRIVATE_ROOM = 'private';
@@ -82,6 +83,9 @@ class Pipe extends EventEmitter {
   readonly label: string;
   readyState = 1;
   bufferedAmount = 0;
+  readonly maxMessageSize = Number.POSITIVE_INFINITY;
+  readonly closed = once(this, 'close');
+  onWritable: (() => void) | undefined;
   readonly #client: Client;
   readonly #reassembler = new Reassembler();
   readonly #unread: (() => void)[] = [];
@@ -102,6 +106,14 @@ class Pipe extends EventEmitter {
     if (this.#client.isReading || this.readyState !== this.OPEN) this.read();
     return sent;
   }
+
+  writeShared(part: Uint8Array): void {
+    void this.send(part, () => this.bufferedAmount === 0 && this.onWritable?.());
+  }
+
+  cork(): void {}
+
+  uncork(): void {}
 
   read(): void {
     this.bufferedAmount = 0;
@@ -148,14 +160,19 @@ export class Client {
   constructor(
     name: string,
     transport: Transport,
-    { rooms, limits, log }: { rooms: Rooms; limits: Limits; log: FastifyBaseLogger },
+    { rooms, limits, log }: { rooms: RoomAdapters; limits: Limits; log: FastifyBaseLogger },
   ) {
     this.caller = new ScriptedCaller(name, transport, limits);
     const isSocket = transport === 'websocket';
     this.#pipes = LANES.slice(0, isSocket ? 1 : undefined).map((label) => new Pipe(label, this));
     this.served = this.#pipes.map((pipe) =>
       isSocket
-        ? rooms.serveSocket(pipe as unknown as WebSocket, this.caller, log)
+        ? rooms.sdk.serveSocket(
+            pipe as unknown as WebSocket,
+            pipe as unknown as Socket,
+            this.caller,
+            log,
+          )
         : rooms.serveChannel(pipe as unknown as Channel, this.caller, log),
     );
   }

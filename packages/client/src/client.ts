@@ -1,5 +1,5 @@
+import { MAX_POSITION_LENGTH } from '@sealane/envelope';
 import { Emitter } from './emitter.ts';
-import { MAX_POSITION_LENGTH } from './envelope.ts';
 import { closed, invalidArgument, SealaneError, unreachable } from './errors.ts';
 import { PieceWindow } from './files/piece-window.ts';
 import { Outbox } from './outbox.ts';

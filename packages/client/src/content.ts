@@ -1,4 +1,4 @@
-import { decodeText, encodeText, type Kind } from './envelope.ts';
+import { decodeText, encodeText, type Kind } from '@sealane/envelope';
 import { invalidArgument } from './errors.ts';
 import type { Content } from './outbox.ts';
 

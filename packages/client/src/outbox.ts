@@ -1,4 +1,4 @@
-import { type Kind, MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from './envelope.ts';
+import { type Kind, MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/envelope';
 import { errorFrom, SealaneError } from './errors.ts';
 import { type Deferred, defer, randomId } from './support.ts';
 import type { Answer, Connection } from './transport/connection.ts';

@@ -1,6 +1,6 @@
+import type { GatewayHeader, OfType } from '@sealane/envelope';
 import { fromPayload, toContent } from './content.ts';
 import { Emitter } from './emitter.ts';
-import type { GatewayHeader, OfType } from './envelope.ts';
 import { closed, errorFrom, SealaneError } from './errors.ts';
 import type { PieceWindow } from './files/piece-window.ts';
 import { Transfers } from './files/transfers.ts';
@@ -176,8 +176,12 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
         this.emit('gap', undefined);
         break;
       case 'presence':
-        if (this.#setPresence(header.member, header.present)) this.emit('members', this.members);
+      case 'changes': {
+        const changes = header.type === 'changes' ? header.changes : [header];
+        const news = changes.filter(({ member, present }) => this.#setPresence(member, present));
+        if (news.length > 0) this.emit('members', this.members);
         break;
+      }
       case 'warning':
         this.emit('warning', errorFrom(header));
         break;

@@ -1,4 +1,4 @@
-import { LANES } from '@sealane/client/envelope';
+import { LANES } from '@sealane/envelope';
 import { z } from 'zod';
 import { patternsSchema } from './access/verdict.ts';
 import { DEFAULT_LIMITS, type Limits } from './limits.ts';

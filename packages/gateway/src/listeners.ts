@@ -1,4 +1,4 @@
-import { PART_SIZE } from '@sealane/client/envelope';
+import { PART_SIZE } from '@sealane/envelope';
 import {
   type Listener,
   listen,

@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { Transport } from './access/caller.ts';
 import type { Refused } from './limits.ts';
+import type { Transport } from './rooms/core/index.ts';
 
 const TRANSPORTS: readonly Transport[] = ['webrtc', 'dtls-sctp', 'rfc6083', 'websocket', 'http'];
 

@@ -14,7 +14,7 @@ import { Metrics } from './metrics.ts';
 import type { GatewayOptions } from './options.ts';
 import { PeerDirectory } from './peers/directory.ts';
 import { Reception } from './peers/reception.ts';
-import { Rooms } from './rooms/rooms.ts';
+import { RoomAdapters } from './rooms/adapters.ts';
 import { Roster } from './roster.ts';
 import type { ChannelHandler, Gateway } from './types.ts';
 import { parse } from './validation.ts';
@@ -52,7 +52,7 @@ async function gateway(app: FastifyInstance, options: GatewayOptions): Promise<v
   const roster = new Roster(limits, metrics, log);
 
   const bus = await openBus(busOptions(app, options, limits.history), log);
-  const rooms = options.rooms === false ? undefined : new Rooms({ bus, limits, refused });
+  const rooms = options.rooms === false ? undefined : new RoomAdapters(bus, limits, refused);
   const dispatcher = new Dispatcher(rooms, limits, refused, log);
   const { bareMessages = [] } = options;
   const reception = new Reception({ access, roster, dispatcher, bareMessages, refused, log });

@@ -1,4 +1,4 @@
-import { setTimeout as delay } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { AuthenticatedCaller } from './access/authenticated-caller.ts';
@@ -9,6 +9,9 @@ import { Tally } from './tally.ts';
 
 /** How long a connection that the gateway ends has to take what is queued for it. */
 export const CLOSE_GRACE = 2000;
+
+/** So that a drain does not hold the event loop, however many are connected. */
+const DISMISSALS_PER_TURN = 100;
 
 /** A peer, a WebSocket or an event stream. */
 export interface Connection {
@@ -93,7 +96,11 @@ export class Roster {
     const gone = Promise.all(Array.from(this.#connections.values(), ({ closed }) => closed));
     await Promise.race([gone, delay(linger, undefined, { ref: false })]);
     const reason = draining();
-    for (const caller of this.#connections.keys()) caller.end(reason);
+    let count = 0;
+    for (const caller of this.#connections.keys()) {
+      caller.end(reason);
+      if (++count % DISMISSALS_PER_TURN === 0) await nextTurn();
+    }
     await gone;
   }
 }

@@ -1,5 +1,5 @@
+import { type FileStep, type OfType, PIECE_SIZE } from '@sealane/envelope';
 import { callSafely } from '../emitter.ts';
-import { type FileStep, type OfType, PIECE_SIZE } from '../envelope.ts';
 import { invalidArgument, SealaneError } from '../errors.ts';
 import { randomId } from '../support.ts';
 import type { FileOptions, IncomingFile, Member } from '../types.ts';

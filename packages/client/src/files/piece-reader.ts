@@ -1,4 +1,4 @@
-import { PIECE_SIZE } from '../envelope.ts';
+import { PIECE_SIZE } from '@sealane/envelope';
 import { SealaneError } from '../errors.ts';
 
 /** In a browser each read is a trip to another process, so one serves several pieces. */

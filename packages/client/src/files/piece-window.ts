@@ -1,4 +1,4 @@
-import { MAX_PIECES_IN_FLIGHT } from '../envelope.ts';
+import { MAX_PIECES_IN_FLIGHT } from '@sealane/envelope';
 
 /**
  * The pieces that the gateway has not yet answered, of all files together. Few are allowed, so

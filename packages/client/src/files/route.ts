@@ -1,4 +1,4 @@
-import { type FileStep, PIECE_SIZE } from '../envelope.ts';
+import { type FileStep, PIECE_SIZE } from '@sealane/envelope';
 import { SealaneError } from '../errors.ts';
 import type { Connection } from '../transport/connection.ts';
 import type { Member } from '../types.ts';

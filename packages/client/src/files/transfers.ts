@@ -1,4 +1,4 @@
-import { type GatewayHeader, MAX_FILE_NAME_LENGTH, type OfType } from '../envelope.ts';
+import { type GatewayHeader, MAX_FILE_NAME_LENGTH, type OfType } from '@sealane/envelope';
 import { invalidArgument, SealaneError } from '../errors.ts';
 import type { FileReceipt, IncomingFile, SendFileOptions } from '../types.ts';
 import { Download } from './download.ts';

@@ -1,5 +1,5 @@
+import { type FileStep, MAX_ADDRESSEES, type OfType, PIECE_SIZE } from '@sealane/envelope';
 import { callSafely } from '../emitter.ts';
-import { type FileStep, MAX_ADDRESSEES, type OfType, PIECE_SIZE } from '../envelope.ts';
 import { errorFrom, SealaneError } from '../errors.ts';
 import { defer, randomId, type Timer } from '../support.ts';
 import type { Answer } from '../transport/connection.ts';

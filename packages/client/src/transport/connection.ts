@@ -9,7 +9,7 @@ import {
   type OfType,
   Reassembler,
   splitFrame,
-} from '../envelope.ts';
+} from '@sealane/envelope';
 import { disconnected, errorFrom, type SealaneError, unreachable } from '../errors.ts';
 import type { Timer } from '../support.ts';
 import type { Link, LinkListener } from './link.ts';

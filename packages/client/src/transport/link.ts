@@ -1,4 +1,4 @@
-import type { LaneName } from '../envelope.ts';
+import type { LaneName } from '@sealane/envelope';
 import type { SealaneError } from '../errors.ts';
 import type { PeerConnection, Transport } from '../types.ts';
 

@@ -1,4 +1,4 @@
-import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PROTOCOL } from '../envelope.ts';
+import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PROTOCOL } from '@sealane/envelope';
 import { disconnected, SealaneError, unreachable } from '../errors.ts';
 import { ignore } from '../support.ts';
 import type { Link, LinkListener, Target } from './link.ts';

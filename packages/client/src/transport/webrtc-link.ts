@@ -1,4 +1,4 @@
-import { LANES, type LaneName, PROTOCOL } from '../envelope.ts';
+import { LANES, type LaneName, PROTOCOL } from '@sealane/envelope';
 import { disconnected, errorFrom, SealaneError, unreachable } from '../errors.ts';
 import { ignore, type Timer } from '../support.ts';
 import type { PeerConnection } from '../types.ts';

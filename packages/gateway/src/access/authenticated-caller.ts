@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { SealaneError } from '@sealane/runtime';
 import type { Limits } from '../limits.ts';
+import type { Caller, Transport } from '../rooms/core/index.ts';
 import type { Identity } from '../types.ts';
 import type { Authenticator } from './authenticator.ts';
-import type { Caller, Transport } from './caller.ts';
 import { forbidden, tokenExpired } from './errors.ts';
 import type { FailureLimit } from './failure-limit.ts';
 import { matchRooms } from './patterns.ts';

@@ -1,13 +1,14 @@
+import { PROTOCOL } from '@sealane/envelope';
 import { type Channel, type Peer, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import { z } from 'zod';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
-import type { Caller } from '../access/caller.ts';
 import { forbidden } from '../access/errors.ts';
 import type { Limits, Refused } from '../limits.ts';
 import { describePeer } from '../peers/describe.ts';
-import { Rooms } from '../rooms/rooms.ts';
-import { sleep } from '../rooms/sleep.ts';
+import type { RoomAdapters } from '../rooms/adapters.ts';
+import type { Caller } from '../rooms/core/index.ts';
+import { sleep } from '../rooms/core/index.ts';
 import { tellRefusal } from '../rooms/stock/refusals.ts';
 import type { ChannelHandler, ChannelRouteOptions } from '../types.ts';
 import { parse } from '../validation.ts';
@@ -28,12 +29,17 @@ interface Route extends Required<ChannelRouteOptions> {
 /** Gives each channel to the route that takes its label, or else to the rooms. */
 export class Dispatcher {
   readonly #router = new LabelRouter<Route>();
-  readonly #rooms: Rooms | undefined;
+  readonly #rooms: RoomAdapters | undefined;
   readonly #limits: Limits;
   readonly #refused: Refused;
   readonly #log: FastifyBaseLogger;
 
-  constructor(rooms: Rooms | undefined, limits: Limits, refused: Refused, log: FastifyBaseLogger) {
+  constructor(
+    rooms: RoomAdapters | undefined,
+    limits: Limits,
+    refused: Refused,
+    log: FastifyBaseLogger,
+  ) {
     this.#rooms = rooms;
     this.#limits = limits;
     this.#refused = refused;
@@ -57,7 +63,7 @@ export class Dispatcher {
     for await (const channel of peer.channels()) {
       void this.serve(channel, caller);
       // A channel's first message is not held back, so opening channels must keep to the rate.
-      const delay = channel.protocol === Rooms.SDK_PROTOCOL ? 0 : caller.paceMessage(0);
+      const delay = channel.protocol === PROTOCOL ? 0 : caller.paceMessage(0);
       if (delay > 0) await sleep(delay);
     }
   }
@@ -66,7 +72,7 @@ export class Dispatcher {
   async serve(channel: Channel, caller: AuthenticatedCaller): Promise<void> {
     const label = channel.label.slice(0, MAX_LOGGED_LABEL);
     const log = this.#log.child({ peer: describePeer(channel.peer, caller.name), label });
-    const isSdk = channel.protocol === Rooms.SDK_PROTOCOL;
+    const isSdk = channel.protocol === PROTOCOL;
     const match = isSdk ? undefined : this.#router.find(channel.label);
     try {
       if (match) await this.#runHandler(match, channel, caller, log);

@@ -8,9 +8,9 @@ import type {
   Sendable,
   SendOptions,
 } from '@sealane/runtime';
-import type { Caller } from '../access/caller.ts';
 import { forbidden } from '../access/errors.ts';
-import { tooLarge } from '../rooms/errors.ts';
+import type { Caller } from '../rooms/core/index.ts';
+import { tooLarge } from '../rooms/core/index.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
 

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import type { Access } from '../access/authenticated-caller.ts';
-import type { Rooms } from '../rooms/rooms.ts';
+import type { RoomAdapters } from '../rooms/adapters.ts';
 import { HttpCallers } from './callers.ts';
 import { answerErrors } from './errors.ts';
 import { openApi } from './openapi.ts';
@@ -12,7 +12,7 @@ import { socketRoute } from './socket.ts';
 
 export interface ApiOptions extends OperationRoutesOptions, Omit<PeerRoutesOptions, 'callers'> {
   readonly access: Access;
-  readonly rooms: Rooms | undefined;
+  readonly rooms: RoomAdapters | undefined;
   readonly origins: ReadonlySet<string>;
 }
 

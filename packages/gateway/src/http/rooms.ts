@@ -1,14 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
-import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Limits } from '../limits.ts';
-import { formatPosition, parsePosition } from '../rooms/position.ts';
-import type { Rooms } from '../rooms/rooms.ts';
+import type { RoomsContext } from '../rooms/adapters.ts';
+import { formatPosition, parsePosition } from '../rooms/core/index.ts';
+import { EventStream } from '../rooms/event-stream.ts';
 import type { Roster } from '../roster.ts';
 import type { HttpCallers } from './callers.ts';
 import { badRequest } from './errors.ts';
-import { EventStream } from './event-stream.ts';
 import { readMessage } from './message-body.ts';
 import * as schemas from './room-schemas.ts';
 import { Uploads } from './uploads.ts';
@@ -16,7 +15,7 @@ import { Uploads } from './uploads.ts';
 export interface RoomRoutesOptions {
   readonly callers: HttpCallers;
   readonly roster: Roster;
-  readonly rooms: Rooms;
+  readonly rooms: RoomsContext;
   readonly limits: Limits;
 }
 
@@ -31,8 +30,10 @@ type Request = FastifyRequest<RoomRoute>;
 
 export async function roomRoutes(
   app: FastifyInstance,
-  { callers, roster, rooms, limits }: RoomRoutesOptions,
+  { callers, roster, rooms: context, limits }: RoomRoutesOptions,
 ): Promise<void> {
+  const { rooms } = context;
+
   async function publish(room: string, request: Request): Promise<object> {
     const { body = Buffer.alloc(0), headers } = request;
     const message = readMessage(body, headers);
@@ -40,7 +41,7 @@ export async function roomRoutes(
     let key = headers['idempotency-key'];
     // Anonymous callers are one identity, and two of them may well count from 1.
     if (key && caller.identity.kind === 'anonymous') key += ` ${hashOf(body)}`;
-    return { id: formatPosition(await rooms.publish(room, caller, message, key)) };
+    return { id: formatPosition(await rooms.submit(room, caller, message, { key })) };
   }
 
   async function listMembers(room: string, request: Request): Promise<object> {
@@ -59,17 +60,15 @@ export async function roomRoutes(
       throw badRequest('an event stream needs an open connection of its own: do not pipeline it');
     }
 
-    const stream = new EventStream(reply.raw);
-    const { signal } = stream;
+    const stream = new EventStream(context, caller, reply.raw);
     roster.add(caller, request.ip, stream);
-    const events = await rooms.follow(room, caller, { after, signal }).catch((error) => {
-      throw signal.aborted ? signal.reason : error;
-    });
+    await stream.join(room, after);
     reply.hijack();
-    stream.begin(reply.getHeaders() as OutgoingHttpHeaders, after ?? events.position);
-    const err = await stream.run(events);
-    if (err instanceof SealaneError) request.log.info({ code: err.code }, 'the event stream ended');
-    else if (err) request.log.error({ err }, 'the event stream failed');
+    const reason = await stream.run(reply.getHeaders() as OutgoingHttpHeaders);
+    if (!reason || reason === caller.ended.reason) return;
+    if (reason.code === 'ERR_INTERNAL')
+      request.log.error({ err: reason.cause }, 'the event stream failed');
+    else request.log.info({ code: reason.code }, 'the event stream ended');
   }
 
   const routes = [

@@ -1,13 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PART_SIZE, PROTOCOL } from '@sealane/client/envelope';
+import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PART_SIZE, PROTOCOL } from '@sealane/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
 import { tokenInvalid } from '../access/errors.ts';
 import type { Refused } from '../limits.ts';
-import type { Rooms } from '../rooms/rooms.ts';
+import type { RoomAdapters } from '../rooms/adapters.ts';
 import { CLOSE_GRACE, type Roster } from '../roster.ts';
 import { bearerOf, type HttpCallers } from './callers.ts';
 import { describeRefusal, refusals, statusOf } from './errors.ts';
@@ -28,7 +28,7 @@ const schema = {
 export interface SocketRouteOptions {
   readonly callers: HttpCallers;
   readonly roster: Roster;
-  readonly rooms: Rooms;
+  readonly rooms: RoomAdapters;
   readonly refused: Refused;
 }
 
@@ -58,8 +58,8 @@ export async function socketRoute(
       traffic: () => ({ bytesSent: tcp.bytesWritten, bytesReceived: tcp.bytesRead }),
     });
     keepAlive(socket, tcp);
-    void rooms
-      .serveSocket(socket, caller, log)
+    void rooms.sdk
+      .serveSocket(socket, tcp, caller, log)
       .catch((err) => log.error({ err }, 'serving the WebSocket failed'))
       .then(() => closeSocket(socket, caller.ended.reason));
   }

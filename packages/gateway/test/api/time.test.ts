@@ -46,13 +46,14 @@ test('a body that falls silent for a minute is dropped', async () => {
 
 test('an event stream that takes nothing for a minute is dropped', async () => {
   const api = await startApi();
+  // The minute is counted in four checks.
+  const real = setInterval;
+  vi.spyOn(globalThis, 'setInterval').mockImplementation(((run: () => void, delay: number) =>
+    real(run, delay === 15_000 ? 50 : delay)) as any);
   const reading = get(`${api.url}/v1/rooms/lobby/events`, { headers: bearer(ada) });
   const [response] = (await once(reading, 'response')) as [IncomingMessage];
   response.on('error', () => {});
   await api.publish('lobby', ada, Buffer.alloc(16 * 1024 * 1024));
-  hurry(60_000);
-  // The write that is waiting has a real timer, so let it pass.
-  response.on('data', () => response.socket.bytesRead > 6e6 && response.pause());
   await expect.poll(() => api.metric('sealane_peers{transport="http"}'), PATIENCE).toBe(0);
   expect(await api.refusals('ERR_TOO_SLOW')).toBeUndefined();
   reading.destroy();

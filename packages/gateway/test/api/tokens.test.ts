@@ -2,7 +2,7 @@ import { createHmac, generateKeyPairSync, type KeyObject, sign } from 'node:cryp
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { decodeGatewayFrame, encodeFrame } from '@sealane/client/envelope';
+import { decodeGatewayFrame, encodeFrame } from '@sealane/envelope';
 import { expect, onTestFinished, test } from 'vitest';
 import { signToken } from '../../src/index.ts';
 import { ALL, bearer, refusalOf, secret, startApi, tokenFor } from './support.ts';

@@ -1,6 +1,5 @@
-import { encodeFrame, PART_SIZE, splitFrame } from '@sealane/client/envelope';
+import { encodeFrame, PART_SIZE, splitFrame } from '@sealane/envelope';
 import { expect, test, vi } from 'vitest';
-import { ChannelLane } from '../../src/rooms/sdk/lanes.ts';
 import { createWorld, KIB, NEVER, pass, until } from './world.ts';
 
 const LIMITS = { maxMessageSize: 200 * KIB, maxQueuedBytesInAll: 700 * KIB };
@@ -8,79 +7,89 @@ const LONG = 'x'.repeat(200 * KIB);
 const ROOMS = ['a', 'b', 'c', 'd'];
 
 test('a client that does not read cannot hold a message in each of its rooms', async () => {
-  const { user, post } = await createWorld(LIMITS);
+  const { user, post, refusals } = await createWorld({ ...LIMITS, maxQueuedBytesInAll: 500 * KIB });
   const [deaf, healthy] = [user('deaf'), user('healthy')];
   const rooms = ROOMS.flatMap((name) => [deaf.join(name), healthy.join(name)]);
   await until(Promise.all(rooms.map(({ ready }) => ready)));
   deaf.wire.downIsOpen = false;
-  const { ended } = deaf.caller;
   for (const name of ROOMS) {
-    expect(ended.aborted).toBe(false);
+    expect(refusals).toEqual([]);
     await post(LONG, undefined, name);
-    await pass(20);
+    await pass(100);
   }
-  expect([ended.reason?.code, healthy.caller.ended.aborted]).toEqual(['ERR_TOO_SLOW', false]);
-  await pass(10_000);
+  expect(refusals).toEqual(['ERR_TOO_SLOW']);
+  deaf.wire.resume();
+  await pass(1000);
   expect(rooms.map(({ seen }) => seen.length)).toEqual(Array(8).fill(1));
+  expect(rooms.flatMap(({ warnings }, index) => (warnings.length ? index % 2 : []))).toEqual([0]);
 });
 
-test("a peer's channels cannot each hold a copy, though any number of peers may", async () => {
+test("a peer's channels cannot each hold a message, though any number may share one", async () => {
   const { stock, caller, post } = await createWorld(LIMITS);
   const greedy = caller('greedy');
-  for (let count = 0; count < 5; count++) stock({ delay: NEVER, as: greedy });
-  const others = Array.from({ length: 10 }, () => stock({ delay: 100 }));
-  await pass(0);
-  await post(LONG);
-  await pass(0);
+  for (const label of ROOMS) stock({ label, delay: NEVER, as: greedy });
+  const others = Array.from({ length: 10 }, () => stock({ label: 'a', delay: NEVER }));
+  await pass(10);
+  for (const name of ROOMS) await post(LONG, undefined, name);
+  await pass(10);
   expect(greedy.ended.reason?.code).toBe('ERR_TOO_SLOW');
   expect(others.filter((other) => other.caller.ended.aborted)).toEqual([]);
 });
 
 test('followers that do not read cannot each hold a message', async () => {
-  const { rooms, caller, post } = await createWorld(LIMITS);
+  const { caller, follow, post } = await createWorld(LIMITS);
   const readers = ROOMS.map((name) => caller(name));
   for (const reader of readers) {
     const after = await post('had', undefined, reader.name);
     await post(LONG, undefined, reader.name);
-    const { signal } = new AbortController();
-    const events = await rooms.follow(reader.name, reader, { after, signal });
-    await events[Symbol.asyncIterator]().next();
+    await follow(reader, { room: reader.name, after, reads: false });
+    await pass(10);
   }
   expect(readers.filter(({ ended }) => ended.aborted)).toHaveLength(1);
 });
 
-test('long bytes reach a stock channel whole, and are not copied for it at once', async () => {
+test('long bytes reach stock channels whole, and are not copied for them', async () => {
   const { rooms, caller, stock } = await createWorld();
-  const { received } = stock();
+  const members = [stock(), stock()];
   const data = Buffer.alloc(2048 * KIB + 1, 'abc');
-  await pass(0);
-  await rooms.publish('lobby', caller('http'), { kind: 'binary', data });
-  await pass(0);
-  const pieces = [];
-  for await (const piece of received[0] as any) pieces.push(piece);
-  expect(pieces).toHaveLength(33);
-  expect(Buffer.concat(pieces).equals(data)).toBe(true);
+  await rooms.submit('lobby', caller('http'), { kind: 'binary', data });
+  await pass(10);
+  expect(members.map(({ received }) => received[0] === data)).toEqual([true, true]);
 });
 
-test("an SDK client's channel gets a long frame part by part, and closes after the last", async () => {
-  const calls: (number | string)[] = [];
-  let makeRoom = () => {};
-  const room = new Promise<void>((resolve) => {
-    makeRoom = resolve;
-  });
-  const lane = new ChannelLane({
-    bufferedAmount: 0,
-    send: (part: Uint8Array) => calls.push(part.length) && room,
-    close: () => calls.push('close'),
-  } as any);
-  void lane.send(new Uint8Array(2 * PART_SIZE + 1));
-  void lane.send(new Uint8Array(7));
-  lane.close();
-  await new Promise(setImmediate);
-  expect(calls).toEqual([PART_SIZE]);
-  makeRoom();
-  await new Promise(setImmediate);
-  expect(calls).toEqual([PART_SIZE, PART_SIZE, 1, 7, 'close']);
+test('members who join for one long message of the history share one copy', async () => {
+  const { user, post, refusals } = await createWorld(LIMITS);
+  await post(LONG);
+  const users = Array.from({ length: 20 }, (_, index) => user(`${index}`));
+  await pass(100);
+  const sends = users.map(({ wire }) => vi.spyOn(wire.server, 'send'));
+  const rooms = [];
+  for (const each of users) {
+    each.wire.bitsPerSecond = 1e6;
+    rooms.push(each.join('lobby', { history: true }));
+    await pass(20);
+  }
+  await until(Promise.all(rooms.map(({ ready }) => ready)));
+  const parts = sends.flatMap(({ mock }) => mock.calls.map(([part]) => part));
+  const buffers = new Set(parts.map(({ buffer }) => buffer));
+  expect([...buffers].filter(({ byteLength }) => byteLength > LONG.length)).toHaveLength(1);
+  expect([rooms.map(({ seen }) => seen.length), refusals]).toEqual([Array(20).fill(1), []]);
+});
+
+test('an SDK client gets a long frame as its link drains, and the end after it', async () => {
+  const { user, post } = await createWorld();
+  const alice = user('alice');
+  const room = alice.join();
+  await until(room.ready);
+  const { wire } = alice;
+  wire.downIsOpen = false;
+  await post(LONG);
+  await pass(100);
+  expect(wire.server.bufferedAmount).toBeLessThan(70 * KIB);
+  alice.caller.end('ERR_PEER_DELETED');
+  wire.resume();
+  await pass(100);
+  expect([room.seen, room.ends]).toEqual([[LONG], ['ERR_PEER_DELETED']]);
 });
 
 test.each(['unfinished', 'held after a refusal'])('frames %s are bounded in all', async (how) => {
@@ -120,7 +129,11 @@ test('joining and leaving cannot pile up work for a slow bus', async () => {
   const subscribe = vi.spyOn(buses[0], 'subscribe').mockReturnValue(new Promise(() => {}));
   const alice = user('alice');
   await until(alice.client.ready);
-  for (let count = 0; count < 50; count++) await alice.join(`${count}`).leave();
+  for (let count = 0; count < 50; count++) {
+    const room = alice.join(`${count}`);
+    await pass(10);
+    await room.leave();
+  }
   await pass(100);
   expect(subscribe).toHaveBeenCalledTimes(6);
   expect(refusals).toContain('ERR_RATE_LIMITED');

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { IncomingFile, Room } from '@sealane/client';
-import { decodeClientFrame, encodeFrame } from '@sealane/client/envelope';
+import { decodeClientFrame, encodeFrame } from '@sealane/envelope';
 import { expect, test, vi } from 'vitest';
 import { DEFAULT_LIMITS, type Limits } from '../../src/limits.ts';
 import { codeOf, createWorld, KIB, pass, until } from './world.ts';
@@ -169,7 +169,9 @@ test('a receiver that keeps asking for the beginning starves nobody', async () =
 });
 
 test('several files go at once', async () => {
-  const { alice, bob } = await meet();
+  const { alice, bob, users } = await meet();
+  // Fast enough to end before the offers are repeated, a second later.
+  users[1].wire.latency = () => 2;
   const taken: Promise<boolean>[] = [];
   bob.on('file', (file) => taken.push(file.blob().then(isWhole)));
   await until(Promise.all([1, 2, 3].map(() => alice.sendFile(FILE))), 900);

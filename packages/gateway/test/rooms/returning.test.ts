@@ -1,4 +1,4 @@
-import { encodeFrame } from '@sealane/client/envelope';
+import { encodeFrame } from '@sealane/envelope';
 import { expect, test, vi } from 'vitest';
 import { createWorld, pass, until } from './world.ts';
 

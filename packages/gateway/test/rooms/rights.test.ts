@@ -4,30 +4,22 @@ import { codeOf, createWorld, KIB, pass, until } from './world.ts';
 const NONE = { publish: false, subscribe: false };
 const TEXT = { kind: 'text', data: 'hello' };
 
-/** Gives what a follower reads, and then the code that ends it. */
-async function readAll(events: AsyncIterable<any>, into: string[]) {
-  try {
-    for await (const event of events) into.push(event.message?.data ?? event.type);
-  } catch (error: any) {
-    into.push(error.code);
-  }
-}
-
 test.each([
   ['ERR_FORBIDDEN', 'lobby', NONE],
   ['ERR_ROOM_NAME_INVALID', '', {}],
   ['ERR_ROOM_NAME_INVALID', 'é'.repeat(9), {}],
   ['ERR_ROOM_NAME_INVALID', '\ud800', {}],
 ])('%s for room %j on every way in', async (code, name, rights) => {
-  const { rooms, caller, user, stock, refusals } = await createWorld({ maxRoomNameSize: 16 });
+  const { rooms, caller, user, stock, follow, refusals } = await createWorld({
+    maxRoomNameSize: 16,
+  });
   const http = caller('http', rights);
-  const { signal } = new AbortController();
   const room = user('alice', { rights }).join(name);
   const attempts = [
     room.ready,
     room.send('hello'),
-    rooms.publish(name, http, TEXT),
-    rooms.follow(name, http, { signal }),
+    (async () => rooms.submit(name, http, TEXT))(),
+    follow(http, { room: name }),
     rooms.members(name, http),
   ];
   const channel = stock({ label: name, rights });
@@ -82,12 +74,11 @@ test('a member that may only subscribe can send nothing', async () => {
 });
 
 test('rights that narrow end every kind of membership', async () => {
-  const { rooms, caller, user, stock, post } = await createWorld();
+  const { rooms, caller, user, stock, follow, post } = await createWorld();
   const [alice, offline, channel, http] = [user('alice'), user('bob'), stock(), caller('http')];
   const joined = [alice.join(), offline.join()];
   await until(Promise.all(joined.map(({ ready }) => ready)));
-  const followed: string[] = [];
-  void readAll(await rooms.follow('lobby', http, new AbortController()), followed);
+  const { seen: followed } = await follow(http);
   await pass(100);
 
   offline.wire.reset();
@@ -103,39 +94,40 @@ test('rights that narrow end every kind of membership', async () => {
   expect(await rooms.members('lobby', caller('admin'))).toEqual([]);
 });
 
-test('a follower gets history and then live messages, and leaves on its signal', async () => {
-  const { rooms, caller, post, buses } = await createWorld();
+test('a follower gets history and then live messages, and leaves when it closes', async () => {
+  const { rooms, caller, follow, post, buses } = await createWorld();
   const subscribe = vi.spyOn(buses[0], 'subscribe');
   const after = await post('had');
   await post('missed');
-  const stop = new AbortController();
-  const events = await rooms.follow('lobby', caller('reader'), { after, signal: stop.signal });
+  const follower = await follow(caller('reader'), { after });
   const unsubscribe = vi.spyOn(await subscribe.mock.results[0].value, 'unsubscribe');
   await post('live');
-  const followed: string[] = [];
-  const reading = readAll(events, followed);
+  await pass(10);
+  follower.close();
   await pass(0);
-  stop.abort();
-  await reading;
-  expect(followed).toEqual(['missed', 'joined', 'live']);
+  expect(follower.seen).toEqual(['missed', 'joined', 'live']);
   expect(await rooms.members('lobby', caller('admin'))).toEqual([]);
   expect(unsubscribe).toHaveBeenCalledOnce();
 });
 
 test('scenario 10: a follower that does not read is bounded and told', async () => {
-  const { rooms, caller, post } = await createWorld({ maxQueuedBytes: 4 * KIB });
-  const events = await rooms.follow('lobby', caller('reader'), new AbortController());
-  for (let count = 0; count < 10; count++) await post('x'.repeat(KIB));
-  const followed: string[] = [];
-  await readAll(events, followed);
-  expect(followed).toEqual(['ERR_TOO_SLOW']);
+  const { caller, follow, post, refusals } = await createWorld({ maxQueuedBytes: 4 * KIB });
+  const follower = await follow(caller('reader'), { reads: false });
+  for (let count = 0; count < 100; count++) {
+    await post('x'.repeat(KIB));
+    await pass(1);
+  }
+  follower.read();
+  await pass(10);
+  expect(follower.seen.length).toBeLessThan(64);
+  expect([follower.seen.at(-1), refusals]).toEqual(['ERR_TOO_SLOW', ['ERR_TOO_SLOW']]);
 });
 
 test("a key repeats only its own caller's publish", async () => {
   const { rooms, caller, post, stock } = await createWorld();
   const { received } = stock();
   expect(await post('mine', 'key')).toEqual(await post('again', 'key'));
-  await rooms.publish('lobby', caller('other'), TEXT, 'key');
+  await rooms.submit('lobby', caller('other'), TEXT, { key: 'key' });
   await pass(0);
   expect(received).toEqual(['mine', 'hello']);
 });

@@ -5,7 +5,7 @@ import {
   encodeFrame,
   encodeText,
   PART_SIZE,
-} from '@sealane/client/envelope';
+} from '@sealane/envelope';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { codeOf, createWorld, KIB, pass, until, Wire } from './world.ts';
@@ -160,12 +160,12 @@ test.each([
 });
 
 /** A client that speaks the envelope by hand. */
-function openRaw({ rooms, caller, log }: Awaited<ReturnType<typeof createWorld>>) {
+function openRaw({ serve, caller }: Awaited<ReturnType<typeof createWorld>>) {
   const headers: any[] = [];
   const wire = new Wire({
     onmessage: ({ data }: any) => headers.push(decodeGatewayFrame(new Uint8Array(data))?.header),
   });
-  const served = rooms.serveSocket(wire.server as any, caller('raw'), log);
+  const served = serve(wire, caller('raw'));
   const send = (header: ClientHeader, text = '') =>
     wire.sendUp(encodeFrame(header, encodeText(text)));
   return { wire, headers, send, served };
@@ -208,11 +208,8 @@ test.each<[string, string, (raw: Raw) => void]>([
     'pings whose answers it never reads',
     'ERR_TOO_SLOW',
     ({ wire }) => {
-      const { send } = wire.server;
-      wire.server.bufferedAmount = 1024 * KIB;
-      wire.server.send = (part) => void (Buffer.from(part).includes('"end"') && send(part));
       const ping = encodeFrame({ type: 'ping', id: 1 });
-      repeat(4200, () => wire.server.emit('message', ping, true));
+      repeat(4600, () => wire.server.emit('message', ping, true));
     },
   ],
 ])('a client that sends %s is ended with %s', async (_what, code, misbehave) => {

@@ -1,4 +1,4 @@
-import { encodeFrame, PART_SIZE } from '@sealane/client/envelope';
+import { encodeFrame, PART_SIZE } from '@sealane/envelope';
 import { expect, test, vi } from 'vitest';
 import { createWorld, KIB, pass, until, Wire } from './world.ts';
 
@@ -64,10 +64,10 @@ test('a link that falls silent in mid-message is still given up', async () => {
 });
 
 test('a client that has not named small parts gets none', async () => {
-  const { rooms, caller, log, post } = await createWorld();
+  const { serve, caller, post } = await createWorld();
   const sizes: number[] = [];
   const wire = new Wire({ onmessage: ({ data }: any) => sizes.push(data.byteLength) });
-  void rooms.serveSocket(wire.server as any, caller('old'), log);
+  void serve(wire, caller('old'));
   wire.sendUp(encodeFrame({ type: 'join', id: 1, room: 'lobby', history: false }));
   await pass(100);
   sizes.length = 0;

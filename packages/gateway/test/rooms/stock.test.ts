@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
-import { STALL_TIME } from '../../src/rooms/delivery/pacer.ts';
+import { STALL_TIME } from '../../src/rooms/core/pacer.ts';
 import { createWorld, KIB, NEVER, pass, until } from './world.ts';
 
-const BOUND = { maxQueuedBytes: 100_000 };
-const LINE = 'x'.repeat(1000);
+/** As much as a channel takes at once, so that it holds one at a time. */
+const LINE = new Uint8Array(256 * KIB);
+const BOUND = { maxQueuedBytes: 100 * LINE.length, bytesPerSecond: NEVER };
 
 test('a slow member sets the pace only while no faster one is in the room', async () => {
   const { stock } = await createWorld(BOUND);
@@ -14,7 +15,7 @@ test('a slow member sets the pace only while no faster one is in the room', asyn
   expect(slow.channel.state).toBe('open');
 
   stock();
-  await pass(0);
+  await pass(2000);
   expect(sender.inbox).toHaveLength(0);
   expect(slow.channel.state).toBe('closed');
   expect(slow.told).toMatchObject([{ label: 'lobby', code: 'ERR_TOO_SLOW' }]);
@@ -37,7 +38,7 @@ test.each([20, 1500])('a receiver on another node paces at %i ms a message', asy
   const [sender, receiver] = [stock(), stock({ delay, node: 1 })];
   await pass(10);
   sender.say(LINE, 300);
-  await pass(310 * delay);
+  await pass(310 * (delay + 1));
   expect(receiver.received).toHaveLength(300);
   expect(receiver.channel.state).toBe('open');
 });
@@ -53,30 +54,34 @@ test('a stalled member on one node holds up no receiver on another', async () =>
 });
 
 test('empty messages count against the bound', async () => {
-  const { stock } = await createWorld(BOUND);
+  const { stock } = await createWorld({ maxQueuedBytes: 100_000 });
   const [sender, stuck] = [stock(), stock({ delay: NEVER }), stock()];
-  sender.say('', 1000);
-  await pass(0);
+  sender.say('', 3000);
+  await pass(500);
   expect(stuck.channel.state).toBe('closed');
 });
 
 test('one message larger than the bound still passes', async () => {
-  const { stock } = await createWorld(BOUND);
+  const { stock } = await createWorld({ maxQueuedBytes: 100_000 });
   const [sender, member] = [stock(), stock({ delay: 10 })];
-  sender.say('x'.repeat(200_000), 3);
+  sender.say(LINE, 3);
   await pass(100);
   expect(member.received).toHaveLength(3);
   expect(member.channel.state).toBe('open');
 });
 
 test('the bound on all queues counts a message once, and ends the longest queue', async () => {
-  const { stock, post } = await createWorld({ maxQueuedBytesInAll: 200 * KIB });
+  const { stock, rooms, caller } = await createWorld({ maxQueuedBytesInAll: 20 * LINE.length });
+  async function post(room: string) {
+    await rooms.submit(room, caller('http'), { kind: 'binary', data: LINE });
+    await pass(10);
+  }
   const sharing = [1, 2, 3].map(() => stock({ label: 'short', delay: NEVER }));
   const longest = stock({ label: 'long', delay: NEVER });
-  for (let count = 0; count < 8; count++) await post('x'.repeat(10 * KIB), undefined, 'short');
-  for (let count = 0; count < 13; count++) await post('x'.repeat(10 * KIB), undefined, 'long');
+  for (let count = 0; count < 8; count++) await post('short');
+  for (let count = 0; count < 13; count++) await post('long');
   expect(longest.channel.state).toBe('open');
-  await post('x'.repeat(10 * KIB), undefined, 'long');
+  await post('long');
   expect(longest.codes()).toEqual(['ERR_TOO_SLOW']);
   expect(sharing.map(({ channel }) => channel.state)).toEqual(['open', 'open', 'open']);
 });
@@ -121,4 +126,38 @@ test('a channel is closed rather than given a hole that the bus reports', async 
   tell({ type: 'gap' });
   await until(member.served);
   expect(member.codes()).toEqual(['ERR_MESSAGES_MISSED']);
+});
+
+test('a member that is in the middle of one long message has not stalled', async () => {
+  for (const node of [0, 1]) {
+    const { stock } = await createWorld({ maxQueuedBytes: 8 * LINE.length }, { nodeCount: 2 });
+    const [sender, slow] = [stock(), stock({ delay: 4 * STALL_TIME, node })];
+    await pass(10);
+    sender.say(LINE, 20);
+    await pass(21 * 4 * STALL_TIME);
+    expect([slow.received.length, slow.channel.state]).toEqual([20, 'open']);
+  }
+});
+
+test('a member that sends without reading is not charged for its own messages', async () => {
+  const { stock, post, refusals } = await createWorld({
+    ...BOUND,
+    maxQueuedBytesInAll: 20 * LINE.length,
+  });
+  const [sender, receiver] = [stock({ delay: NEVER }), stock()];
+  receiver.say(LINE);
+  await pass(10);
+  await post('unread');
+  sender.say(LINE, 500);
+  await pass(2000);
+  expect([receiver.received.length, sender.channel.state, refusals]).toEqual([501, 'open', []]);
+});
+
+test('what a drain finds in the log still reaches a stock channel', async () => {
+  const { stock, post } = await createWorld();
+  const member = stock();
+  await pass(10);
+  await post('last');
+  member.caller.end('ERR_DRAINING');
+  expect([member.received, member.channel.state]).toEqual([['last'], 'closed']);
 });

@@ -3,11 +3,12 @@ import { EventEmitter } from 'node:events';
 import { type ClientOptions, connect, type JoinOptions } from '@sealane/client';
 import { SealaneError } from '@sealane/runtime';
 import { onTestFinished, vi } from 'vitest';
-import type { Caller } from '../../src/access/caller.ts';
 import { Rate } from '../../src/access/rate.ts';
 import { type Bus, openBus } from '../../src/bus/index.ts';
 import { DEFAULT_LIMITS, type Limits } from '../../src/limits.ts';
-import { Rooms } from '../../src/rooms/rooms.ts';
+import { RoomAdapters } from '../../src/rooms/adapters.ts';
+import type { Caller } from '../../src/rooms/core/index.ts';
+import { EventStream } from '../../src/rooms/event-stream.ts';
 
 export const KIB = 1024;
 export const NEVER = 1e9;
@@ -56,6 +57,8 @@ export class Wire {
     OPEN: 1,
     readyState: 1,
     bufferedAmount: 0,
+    cork() {},
+    uncork() {},
     send: (part: Uint8Array, sent?: () => void) => {
       this.server.bufferedAmount += part.length;
       this.#unread.push({ part, sent });
@@ -114,7 +117,7 @@ export class Wire {
     if (!next) return;
     this.server.bufferedAmount -= next.part.length;
     this.bytesDown += next.part.length;
-    this.#socket.onmessage({ data: next.part.slice().buffer });
+    this.#socket.onmessage({ data: new Uint8Array(next.part).buffer });
     next.sent?.();
   }
 }
@@ -150,7 +153,7 @@ export async function createWorld(
   const buses = Array.from({ length: nodeCount }, (_, index) =>
     nodeCount === 1 ? shared : busOfNode(shared, `node${index}`, busDelay),
   );
-  const nodes = buses.map((bus) => new Rooms({ bus, limits, refused: (c) => refusals.push(c) }));
+  const nodes = buses.map((bus) => new RoomAdapters(bus, limits, (c) => refusals.push(c)));
 
   function caller(name: string, rights: Rights = {}) {
     const ending = new AbortController();
@@ -188,6 +191,9 @@ export async function createWorld(
     } satisfies Caller & Record<'end' | 'change', unknown>;
   }
 
+  const serve = ({ server }: Wire, as: Caller, node = 0) =>
+    nodes[node].sdk.serveSocket(server as any, server as any, as, log);
+
   interface UserOptions extends ClientOptions {
     rights?: Rights;
     node?: () => number;
@@ -212,7 +218,7 @@ export async function createWorld(
           (this as any).onopen();
           state.wire = wire;
           state.caller = caller(name, rights);
-          void nodes[node()].serveSocket(wire.server as any, state.caller, log);
+          void serve(wire, state.caller, node());
         });
       }
     }
@@ -232,7 +238,7 @@ export async function createWorld(
     return Object.assign(state, { client, join });
   }
 
-  /** A stock channel that takes `delay` milliseconds over each message. */
+  /** A stock channel that takes `delay` milliseconds over each message, and moves meanwhile. */
   function stock({
     label = 'lobby',
     delay = 0,
@@ -244,7 +250,9 @@ export async function createWorld(
     const inbox: (string | Uint8Array)[] = [];
     const received: (string | Uint8Array)[] = [];
     const told: { code: string; label: string }[] = [];
+    const queue = { bytes: 0, time: 0, freeAt: 0 };
     let wake = () => {};
+    let onClosed = () => {};
     const refusalChannel = {
       bufferedAmount: 0,
       send: async (json: string) => told.push(JSON.parse(json)),
@@ -255,12 +263,32 @@ export async function createWorld(
       state: 'open',
       maxMessageSize: Number.POSITIVE_INFINITY,
       peer: { state: 'connected', openChannel: () => refusalChannel },
-      async send(data: string | Uint8Array) {
-        received.push(data);
-        if (delay > 0) await wait(delay);
+      closed: new Promise<void>((resolve) => {
+        onClosed = resolve;
+      }),
+      onWritable: undefined as (() => void) | undefined,
+      get bufferedAmount() {
+        const left = delay === NEVER ? 1 : (queue.freeAt - Date.now()) / (queue.time || 1);
+        return Math.max(0, Math.ceil(queue.bytes * left));
+      },
+      writeShared(bytes: Uint8Array, isText: boolean) {
+        if (channel.state !== 'open') return;
+        received.push(isText ? Buffer.from(bytes).toString() : bytes);
+        queue.bytes += bytes.length;
+        queue.time += delay;
+        const freeAt = Math.max(queue.freeAt, Date.now()) + delay;
+        queue.freeAt = freeAt;
+        const drain = () => {
+          if (queue.freeAt !== freeAt) return;
+          queue.bytes = queue.time = 0;
+          channel.onWritable?.();
+        };
+        if (delay > 0) setTimeout(drain, Math.min(freeAt - Date.now(), NEVER));
+        else queueMicrotask(drain);
       },
       async close() {
         channel.state = 'closed';
+        onClosed();
         wake();
       },
       async *[Symbol.asyncIterator]() {
@@ -285,11 +313,48 @@ export async function createWorld(
     return { channel, caller: own, inbox, received, told, codes, say, served };
   }
 
-  const http = caller('http');
-  const post = (data: string, key?: string, room = 'lobby') =>
-    nodes[0].publish(room, http, { kind: 'text', data }, key);
+  /** A stream of server-sent events. `seen` has each message's data, and each other event's name. */
+  async function follow(
+    as: Caller,
+    { room = 'lobby', after = undefined as any, reads = true } = {},
+  ) {
+    const seen: string[] = [];
+    const unread: (() => void)[] = [];
+    let text = '';
+    const response = Object.assign(new EventEmitter(), {
+      writableLength: 0,
+      writeHead() {},
+      write(part: Uint8Array, onSent: () => void) {
+        unread.push(() => {
+          const events = (text + Buffer.from(part)).split('\n\n');
+          text = events.pop()!;
+          for (const event of events.filter((each) => each.includes('data: '))) {
+            const { data, code } = JSON.parse(/^data: (.*)/m.exec(event)![1]);
+            seen.push(data ?? code ?? /^event: (.*)/m.exec(event)![1]);
+          }
+          onSent();
+        });
+        if (reads) queueMicrotask(read);
+      },
+      end: () => void setTimeout(() => reads && response.emit('close')),
+      destroy: () => void response.emit('close'),
+    });
+    function read() {
+      reads = true;
+      while (unread.length > 0) unread.shift()!();
+    }
+    const stream = new EventStream(nodes[0], as, response as any);
+    await until(stream.join(room, after));
+    void stream.run({});
+    return { seen, read, close: response.destroy };
+  }
 
-  return { nodes, rooms: nodes[0], buses, log, refusals, caller, user, stock, post };
+  const { rooms } = nodes[0];
+  const http = caller('http');
+  const post = async (data: string, key?: string, room = 'lobby') =>
+    rooms.submit(room, http, { kind: 'text', data }, { key });
+
+  return { nodes, rooms, buses, log, refusals, caller, serve, user, stock, follow, post };
 }
 
 /** A small seeded generator of numbers in [0, 1). */

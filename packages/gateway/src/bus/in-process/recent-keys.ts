@@ -1,4 +1,4 @@
-import { MAX_PUBLISHES_IN_FLIGHT } from '@sealane/client/envelope';
+import { MAX_PUBLISHES_IN_FLIGHT } from '@sealane/envelope';
 import { DUPLICATE_WINDOW, type Position } from '../bus.ts';
 import { Chain, type Link } from '../chain.ts';
 

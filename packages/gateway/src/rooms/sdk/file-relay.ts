@@ -6,32 +6,40 @@ import {
   MAX_PIECES_IN_FLIGHT,
   type OfType,
   PIECE_SIZE,
-} from '@sealane/client/envelope';
+} from '@sealane/envelope';
 import { SealaneError } from '@sealane/runtime';
-import type { Caller } from '../../access/caller.ts';
-import type { RoomsContext } from '../context.ts';
-import { type Delivery, FILE_KIND } from '../delivery/delivery.ts';
-import { Mailbox } from '../delivery/mailbox.ts';
-import { left, notAllowedTo, protocolError } from '../errors.ts';
+import type { RoomsContext } from '../adapters.ts';
+import {
+  Backlog,
+  type Caller,
+  COST,
+  type Entry,
+  FILE_KIND,
+  type Holder,
+  notAllowedTo,
+  tooSlow,
+  weightOf,
+} from '../core/index.ts';
+import { protocolError } from './errors.ts';
+import { encoders } from './frames.ts';
 import type { Outlet } from './outlet.ts';
-import type { Seat } from './seat.ts';
+import type { SdkMember } from './sdk-member.ts';
 
 /** Receivers ask for far less. What is dropped beyond it, they ask for again. */
 const MAX_QUEUED_BYTES = 8 * 1024 * 1024;
 /** In milliseconds: as for messages, a second's worth may come at once. */
 const BURST = 1000;
 
-const addresseeLists = new WeakMap<Delivery, readonly string[] | 'all'>();
-
 /**
  * Passes the steps of file transfers between SDK members, which pace and repair them end to end.
  * They are not stored, and have a rate and a queue of their own, so they cost messages nothing.
  */
-export class FileRelay {
+export class FileRelay implements Holder {
   readonly #context: RoomsContext;
   readonly #caller: Caller;
   readonly #outlet: Outlet;
-  readonly #mailbox: Mailbox;
+  readonly #limit: number;
+  readonly #backlog: Backlog;
   /** When all that has been relayed is paid for. */
   #paidUpAt = 0;
   #delayedAnswers = 0;
@@ -40,15 +48,18 @@ export class FileRelay {
     this.#context = context;
     this.#caller = caller;
     this.#outlet = outlet;
-    const limit = Math.min(MAX_QUEUED_BYTES, context.limits.maxQueuedBytes);
-    this.#mailbox = new Mailbox(limit, context.budget, ({ code }) => context.refused(code));
-    // It ends when the mailbox closes.
-    this.#deliverAll().catch(() => {});
+    this.#limit = Math.min(MAX_QUEUED_BYTES, context.limits.maxQueuedBytes);
+    this.#backlog = new Backlog(context.rooms.budget, this.#limit);
+  }
+
+  get bytes(): number {
+    return this.#backlog.bytes;
   }
 
   /** A step with an id is slowed by a late answer. One without is refused when over the rate. */
-  relay({ header, payload }: Frame<OfType<ClientHeader, 'file'>>, seat: Seat): void {
-    const { member: sender, party } = seat;
+  relay({ header, payload }: Frame<OfType<ClientHeader, 'file'>>, from: SdkMember): void {
+    const { party } = from;
+    const sender = from.membership.member;
     const { id, room, to, step } = header;
     if (payload.length > (step.type === 'piece' ? PIECE_SIZE : 0)) {
       throw protocolError('sent too large a piece');
@@ -61,17 +72,30 @@ export class FileRelay {
     }
     const data = encodeFrame({ type: 'file', room, sender, party, to, step }, payload);
     const delay = this.#charge(data.length, id !== undefined);
-    this.#context.bus.broadcast(room, { sender, kind: FILE_KIND, data });
+    this.#context.rooms.bus.broadcast(room, { sender, kind: FILE_KIND, data });
     if (id !== undefined) this.#answerAfter(delay, id);
   }
 
-  deliver(delivery: Delivery, memberId: string): void {
-    const to = addresseesOf(delivery);
-    if (to === 'all' || to.includes(memberId)) this.#mailbox.put(delivery);
+  deliver(entry: Entry, memberId: string): void {
+    const to = entry.encode(addresseesOf);
+    if (to !== 'all' && !to.includes(memberId)) return;
+    if (this.bytes + weightOf(entry, this.#limit) > this.#limit) {
+      this.overflow(tooSlow('maxQueuedBytes'));
+      return;
+    }
+    this.#backlog.push(entry);
+    this.#writeAll();
   }
 
+  overflow({ code }: SealaneError): void {
+    this.#context.refused(code);
+    this.close();
+  }
+
+  /** Drops what waits. */
   close(): void {
-    this.#mailbox.close(left());
+    this.#backlog.clear();
+    this.#context.rooms.budget.holders.delete(this);
   }
 
   #charge(size: number, canWait: boolean): number {
@@ -100,22 +124,25 @@ export class FileRelay {
     }, delay).unref();
   }
 
-  async #deliverAll(): Promise<never> {
-    for (;;) await this.#outlet.send(fileFrameOf(await this.#mailbox.take()), 'files');
+  #writeAll(): void {
+    const { holders } = this.#context.rooms.budget;
+    const lane = this.#outlet.lane('files');
+    while (this.bytes > 0 && lane.hasRoom(this.#wake)) {
+      this.#outlet.write(this.#backlog.shift() as Entry, lane);
+    }
+    if (this.bytes > 0) holders.add(this);
+    else holders.delete(this);
   }
+
+  readonly #wake = (): void =>
+    this.#context.rooms.scheduler.schedule('', () => {
+      const before = this.bytes;
+      this.#writeAll();
+      return COST.write + (before - this.bytes) * COST.byte;
+    });
 }
 
-/** The sender's node made the frame, and the bus carried it as a message's data. */
-function fileFrameOf({ event }: Delivery): Uint8Array {
-  return (event as OfType<typeof event, 'message'>).message.data as Uint8Array;
-}
-
-function addresseesOf(delivery: Delivery): readonly string[] | 'all' {
-  let addressees = addresseeLists.get(delivery);
-  if (!addressees) {
-    const header = decodeGatewayFrame(fileFrameOf(delivery))?.header;
-    addressees = header?.type === 'file' ? (header.to ?? 'all') : [];
-    addresseeLists.set(delivery, addressees);
-  }
-  return addressees;
+function addresseesOf(entry: Entry): readonly string[] | 'all' {
+  const header = decodeGatewayFrame(entry.encode(encoders.frame))?.header;
+  return header?.type === 'file' ? (header.to ?? 'all') : [];
 }

@@ -5,26 +5,23 @@ import {
   PART_SIZE,
   PIECE_SIZE,
   Reassembler,
-} from '@sealane/client/envelope';
-import type { Caller } from '../../access/caller.ts';
-import { maxMessageSize } from '../checks.ts';
-import type { RoomsContext } from '../context.ts';
-import type { Transit } from '../delivery/transit.ts';
-import { protocolError, tooLarge } from '../errors.ts';
+} from '@sealane/envelope';
+import { type Caller, type Rooms, tooLarge } from '../core/index.ts';
+import { protocolError } from './errors.ts';
 import type { Session } from './session.ts';
 
 /** Turns the messages of one lane into frames, within the bounds on one frame and on all. */
 export class FrameReader {
-  readonly #transit: Transit;
+  readonly #rooms: Rooms;
   readonly #caller: Caller;
   readonly #maxPayload: number;
   readonly #reassembler = new Reassembler();
   #heldParts: (() => void)[] = [];
 
-  constructor(context: RoomsContext, caller: Caller, lane: LaneName) {
-    this.#transit = context.transit;
+  constructor(rooms: Rooms, caller: Caller, lane: LaneName) {
+    this.#rooms = rooms;
     this.#caller = caller;
-    this.#maxPayload = lane === 'reliable' ? maxMessageSize(context) : 0;
+    this.#maxPayload = lane === 'reliable' ? rooms.maxMessageSize : 0;
   }
 
   read(session: Session, message: string | Uint8Array): void {
@@ -41,6 +38,7 @@ export class FrameReader {
 
   /** Must be called when the lane has ended. */
   release(): void {
+    if (this.#heldParts.length === 0) return;
     for (const release of this.#heldParts) release();
     this.#heldParts = [];
   }
@@ -48,7 +46,7 @@ export class FrameReader {
   #add(session: Session, part: Uint8Array): void {
     const bytes = this.#reassembler.add(part);
     if (!bytes) {
-      this.#heldParts.push(this.#transit.holdOwn(this.#caller, part.length));
+      this.#heldParts.push(this.#rooms.transit.holdOwn(this.#caller, part.length));
       session.handleProgress();
       return;
     }

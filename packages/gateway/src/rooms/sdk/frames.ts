@@ -4,30 +4,66 @@ import {
   encodeText,
   type GatewayHeader,
   type Kind,
-} from '@sealane/client/envelope';
-import type { Content } from '../checks.ts';
-import type { Delivery } from '../delivery/delivery.ts';
-import { formatPosition } from '../position.ts';
+  SMALL_PART_SIZE,
+  splitFrame,
+} from '@sealane/envelope';
+
+import { type Content, type Entry, FILE_KIND, formatPosition } from '../core/index.ts';
 
 /** Bytes are copied, or the history would keep the whole buffer that they arrived in. */
 export function contentOf(kind: Kind, payload: Uint8Array): Content {
   return { kind, data: kind === 'binary' ? new Uint8Array(payload) : decodeText(payload) };
 }
 
-/** The same bytes for every member, so they are made once. */
-export function frameOf(delivery: Delivery): Uint8Array {
-  delivery.frame ??= encode(delivery);
-  return delivery.frame;
+/** The messages that carry a frame: for most, the frame itself. */
+export type Parts = Uint8Array | Uint8Array[];
+
+export function partsOf(frame: Uint8Array, small: boolean): Parts {
+  return frame.length <= SMALL_PART_SIZE ? frame : splitFrame(frame, small);
 }
 
-function encode({ room, event }: Delivery): Uint8Array {
-  if (event.type === 'gap') return encodeFrame({ type: 'gap', room });
-  if (event.type !== 'message') {
-    const present = event.type === 'joined';
-    return encodeFrame({ type: 'presence', room, member: event.member, present });
+/** For `Entry.encode`, which calls each of these once for all the members that need it. */
+export const encoders = {
+  frame: (entry: Entry): Uint8Array => asBuffer(frameOf(entry)),
+  smallParts: (entry: Entry): Parts => partsOf(entry.encode(encoders.frame), true),
+  wholeParts: (entry: Entry): Parts => partsOf(entry.encode(encoders.frame), false),
+  /** For a client that takes no lists of changes. */
+  singleChanges: ({ room, event }: Entry): Uint8Array[] =>
+    (event.type === 'presence' ? event.changes : []).flatMap((change) =>
+      splitFrame(asBuffer(encodeFrame({ type: 'presence', room, ...change }))),
+    ),
+};
+
+function frameOf({ room, event }: Entry): Uint8Array {
+  switch (event.type) {
+    case 'message': {
+      const { sender, kind, data } = event.message;
+      const payload = typeof data === 'string' ? encodeText(data) : data;
+      // The sender's node made the frame of a file's step, and the bus carried it as data.
+      if (kind === FILE_KIND) return payload;
+      const position = event.position && formatPosition(event.position);
+      const header: GatewayHeader = { type: 'message', room, sender, kind: kind as Kind, position };
+      return encodeFrame(header, payload);
+    }
+    case 'gap':
+      return encodeFrame({ type: 'gap', room });
+    case 'presence':
+      return encodeFrame({ type: 'changes', room, changes: event.changes });
+    case 'members':
+      return encodeFrame({ type: 'members', room, members: event.members });
+    case 'synced':
+      return encodeFrame({ type: 'synced', room, position: formatPosition(event.position) });
+    case 'overflow':
+      return encodeFrame({
+        type: 'warning',
+        room,
+        code: event.error.code,
+        message: event.error.message,
+      });
   }
-  const { sender, kind, data } = event.message;
-  const position = event.position && formatPosition(event.position);
-  const header: GatewayHeader = { type: 'message', room, sender, kind: kind as Kind, position };
-  return encodeFrame(header, typeof data === 'string' ? encodeText(data) : data);
+}
+
+/** Node's streams would make such a view for each member. */
+function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, length);
 }

@@ -1,56 +1,69 @@
-import {
-  encodeFrame,
-  type GatewayHeader,
-  type LaneName,
-  PART_SIZE,
-} from '@sealane/client/envelope';
-import type { Lane } from './lanes.ts';
+import { encodeFrame, type GatewayHeader, type LaneName, PART_SIZE } from '@sealane/envelope';
+import type { Entry } from '../core/index.ts';
+import type { Lane } from '../lane.ts';
+import { encoders, partsOf } from './frames.ts';
 
-/** A client that lets this many answers wait is asking without reading. */
-const MAX_WAITING_ANSWERS = 4096;
+/** A client that lets this many messages wait is asking without reading. */
+const MAX_WAITING_MESSAGES = 4096;
 /** An unreliable message is dropped rather than wait behind more than this. */
 const MAX_UNRELIABLE_BACKLOG = 256 * 1024;
 
-/** Everything that goes to one SDK client. A lane that it has not opened is the reliable one. */
+/** Writes to one SDK client, in the forms that it has said it takes. */
 export class Outlet {
-  takesSmallParts = false;
+  readonly reliable: Lane;
   answeredAt = 0;
-  readonly #reliable: Lane;
   readonly #others: Partial<Record<LaneName, Lane>>;
   readonly #onFlood: () => void;
-  #waitingAnswers = 0;
+  #takesSmallParts = false;
+  #takesChanges = false;
 
   constructor(reliable: Lane, others: Partial<Record<LaneName, Lane>>, onFlood: () => void) {
-    this.#reliable = reliable;
+    this.reliable = reliable;
     this.#others = others;
     this.#onFlood = onFlood;
   }
 
-  /** For a sender that waits, which is what bounds the lane. */
-  send(frame: Uint8Array, lane: LaneName = 'reliable'): Promise<void> {
-    return this.#lane(lane).send(frame, this.takesSmallParts);
+  /** A lane that the client has not opened is the reliable one. */
+  lane(name: LaneName): Lane {
+    return this.#others[name] ?? this.reliable;
   }
 
-  /** For a sender that does not wait. */
+  setFeatures(features: readonly string[]): void {
+    this.#takesSmallParts = features.includes('small-parts');
+    this.#takesChanges = features.includes('changes');
+  }
+
+  /** For a sender that has seen that the lane has room. */
+  write(entry: Entry, lane = this.reliable): void {
+    const isList = entry.event.type === 'presence';
+    if (isList && !this.#takesChanges) lane.write(entry.encode(encoders.singleChanges), entry);
+    else if (this.#takesSmallParts) lane.write(entry.encode(encoders.smallParts), entry);
+    else lane.write(entry.encode(encoders.wholeParts), entry);
+  }
+
+  writeUnreliably(entry: Entry): void {
+    const lane = this.lane('unreliable');
+    if (entry.size >= PART_SIZE || lane.backlog >= MAX_UNRELIABLE_BACKLOG) return;
+    const frame = entry.encode(encoders.frame);
+    // An unreliable channel would not keep the parts of a frame together.
+    if (lane === this.reliable) this.write(entry);
+    else if (frame.length < PART_SIZE) lane.write(frame, entry);
+  }
+
+  /** Goes out whether or not the lane has room. */
   answer(header: GatewayHeader): void {
     this.answeredAt = performance.now();
-    if (++this.#waitingAnswers > MAX_WAITING_ANSWERS) this.#onFlood();
-    else void this.send(encodeFrame(header)).then(() => this.#waitingAnswers--);
-  }
-
-  sendUnreliably(frame: Uint8Array): void {
-    const lane = this.#lane('unreliable');
-    const fits = frame.length < PART_SIZE && lane.bufferedAmount < MAX_UNRELIABLE_BACKLOG;
-    if (fits) void lane.send(frame, this.takesSmallParts && lane === this.#reliable);
+    if (this.reliable.waitingMessages >= MAX_WAITING_MESSAGES) this.#onFlood();
+    else this.#writeFrame(header);
   }
 
   close(farewell: GatewayHeader): void {
-    void this.send(encodeFrame(farewell));
-    this.#reliable.close();
+    this.#writeFrame(farewell);
+    this.reliable.close();
     for (const lane of Object.values(this.#others)) lane.close();
   }
 
-  #lane(name: LaneName): Lane {
-    return this.#others[name] ?? this.#reliable;
+  #writeFrame(header: GatewayHeader): void {
+    this.reliable.write(partsOf(encodeFrame(header), this.#takesSmallParts));
   }
 }

@@ -1,24 +1,23 @@
-import { MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/client/envelope';
+import { MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/envelope';
 import { SealaneError } from '@sealane/runtime';
 import type { Position } from '../../bus/index.ts';
-import { named, protocolError } from '../errors.ts';
-import { sleep } from '../sleep.ts';
+import { isBusFailure, named } from '../core/index.ts';
+import { protocolError } from './errors.ts';
 
 /** With the minute for which a client retries, this stays within the bus's memory of keys. */
 const MAX_WAIT = 15_000;
-const RETRY_DELAY = 250;
 
 export interface Publish {
   readonly id: number;
+  readonly room: string;
   readonly size: number;
-  /** Throws a refusal, or gives the step that stores the message, which may be repeated. */
-  admit(): () => Promise<Position>;
+  submit(mayRetry: () => boolean): Promise<Position>;
   /** The queue holds its bytes no longer. It may be called twice. */
   release(): void;
 }
 
 export interface PublishListener {
-  onStored(id: number, position: Position): void;
+  onStored(publish: Publish, position: Position): void;
   onRefused(id: number, error: SealaneError): void;
   /** The bus stays away, so the client should try again elsewhere. */
   onStuck(error: SealaneError): void;
@@ -66,13 +65,14 @@ export class PublishQueue {
   async #storeAll(): Promise<void> {
     this.#state = 'storing';
     while (this.#waiting.length > 0 && !this.#isClosed) {
-      const { id, size, admit, release, deadline } = this.#waiting[0];
-      const outcome = await this.#store(admit, deadline).catch(named);
+      const [publish] = this.#waiting;
+      const { id, size, submit, release, deadline } = publish;
+      const outcome = await this.#store(submit, deadline).catch(named);
       this.#waiting.shift();
       this.#bytes -= size;
       release();
       if (!(outcome instanceof Error)) {
-        this.#listener.onStored(id, outcome);
+        this.#listener.onStored(publish, outcome);
         continue;
       }
       this.#state = 'held';
@@ -83,24 +83,10 @@ export class PublishQueue {
     this.#state = 'idle';
   }
 
-  async #store(admit: Publish['admit'], deadline: number): Promise<Position> {
+  async #store(submit: Publish['submit'], deadline: number): Promise<Position> {
     if (performance.now() > deadline) {
       throw new SealaneError('ERR_BUS_BUSY', 'a publish waited too long: connect again');
     }
-    const store = admit();
-    for (;;) {
-      try {
-        return await store();
-      } catch (error) {
-        const failure = named(error);
-        if (!isBusFailure(failure) || failure.code === 'ERR_BUS_CLOSED') throw error;
-        await sleep(RETRY_DELAY);
-        if (this.#isClosed || performance.now() > deadline) throw error;
-      }
-    }
+    return submit(() => !this.#isClosed && performance.now() <= deadline);
   }
-}
-
-function isBusFailure({ code }: SealaneError): boolean {
-  return code.startsWith('ERR_BUS_');
 }

@@ -1,14 +1,16 @@
-import { LANES } from '@sealane/client/envelope';
+import type { Socket } from 'node:net';
+import { LANES } from '@sealane/envelope';
 import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
-import type { Caller } from '../../access/caller.ts';
 import { draining } from '../../roster.ts';
-import type { RoomsContext } from '../context.ts';
-import { named, protocolError } from '../errors.ts';
+import type { RoomsContext } from '../adapters.ts';
+import { type Caller, COST, named } from '../core/index.ts';
+import { Lane } from '../lane.ts';
+import { ChannelPipe, WebSocketPipe } from '../pipes.ts';
 import { tellRefusal } from '../stock/refusals.ts';
+import { protocolError } from './errors.ts';
 import { FrameReader } from './frame-reader.ts';
-import { ChannelLane, socketLane } from './lanes.ts';
 import { Session, type SessionOptions } from './session.ts';
 
 const NORMAL_CLOSURE = 1000;
@@ -41,12 +43,12 @@ export class Sessions {
       return channel.close();
     }
 
-    const lane = new ChannelLane(channel);
+    const lane = new Lane(new ChannelPipe(channel), this.#context.rooms, caller);
     const { otherLanes } = peer;
     if (name === 'reliable')
       peer.session = this.#start({ caller, log, reliable: lane, otherLanes });
     else otherLanes[name] = lane;
-    const reader = new FrameReader(this.#context, caller, name);
+    const reader = new FrameReader(this.#context.rooms, caller, name);
     try {
       for await (const message of channel) if (peer.session) reader.read(peer.session, message);
       this.#end(peer.session, disconnected());
@@ -54,31 +56,43 @@ export class Sessions {
       this.#end(peer.session, named(error));
     }
     reader.release();
+    void channel.closed.then(() => lane.handleClose());
   }
 
-  serveSocket(socket: WebSocket, caller: Caller, log: FastifyBaseLogger): Promise<void> {
+  serveSocket(
+    socket: WebSocket,
+    tcp: Socket,
+    caller: Caller,
+    log: FastifyBaseLogger,
+  ): Promise<void> {
     if (socket.readyState !== socket.OPEN) return Promise.resolve();
-    const reliable = socketLane(socket, () => {
+    const pipe = new WebSocketPipe(socket, tcp, () => {
       // Whoever ended the caller closes the socket, with a code that says why.
       if (!caller.ended.aborted) socket.close(NORMAL_CLOSURE);
     });
+    const reliable = new Lane(pipe, this.#context.rooms, caller);
     const session = this.#start({ caller, log, reliable, otherLanes: {} });
-    const reader = new FrameReader(this.#context, caller, 'reliable');
+    const reader = new FrameReader(this.#context.rooms, caller, 'reliable');
     socket.on('message', (data, isBinary) =>
       reader.read(session, isBinary ? (data as Buffer) : ''),
     );
     return new Promise((resolve) => {
       socket.once('close', () => {
         reader.release();
+        reliable.handleClose();
         resolve(this.#end(session, disconnected()));
       });
     });
   }
 
+  /** Lets the publishes under way finish, and tells the clients to connect elsewhere. */
   async drain(): Promise<void> {
     const reason = draining();
     this.#drainedBy = reason;
-    await Promise.all(Array.from(this.#open, (session) => session.drain(reason)));
+    const { scheduler } = this.#context.rooms;
+    const drain = (session: Session): Promise<void> =>
+      scheduler.reserve('', COST.membership).then(() => session.drain(reason));
+    await Promise.all(Array.from(this.#open, drain));
   }
 
   #start(options: SessionOptions): Session {

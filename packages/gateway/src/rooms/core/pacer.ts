@@ -1,14 +1,14 @@
 import type { Position } from '../../bus/index.ts';
-import { formatPosition, parsePosition } from '../position.ts';
+import { formatPosition, parsePosition } from './position.ts';
 
 /** A member is behind once this share of its bound is used. The rest absorbs differences in speed. */
 export const BEHIND_SHARE = 1 / 32;
-/** A member that has taken nothing for this long has stopped reading, and nobody waits for it. */
+/** A member that has read nothing for this long has stopped reading, and nobody waits for it. */
 export const STALL_TIME = 5000;
 
 /** How often a waiting sender looks whether the members that it waits for have stalled. */
 const STALL_CHECK_INTERVAL = 500;
-/** A node whose member is slow says at least this often that it is still reading. */
+/** A node whose member is slow says this often that it is still reading. */
 const REPORT_INTERVAL = 1000;
 
 export type Pace = 'keeping-up' | 'behind' | 'stalled';
@@ -16,6 +16,11 @@ export type Pace = 'keeping-up' | 'behind' | 'stalled';
 export interface Paced {
   readonly memberId: string;
   readonly pace: Pace;
+  readonly position: Position | undefined;
+  /** How much it has read of what senders elsewhere wrote. */
+  readonly foreignOffset: number;
+  readonly isBlocked: boolean;
+  idleTime(): number;
 }
 
 /**
@@ -27,36 +32,38 @@ export interface Paced {
  * They report twice in a stride, so whoever has read everything has reported as much.
  */
 export class Pacer {
-  readonly #members: Iterable<Paced>;
+  readonly #members: ReadonlyMap<string, Paced>;
   readonly #stride: number;
   readonly #report: (position: string) => void;
   readonly #waitingSenders = new Set<() => void>();
   #sent: { bytes: number; mark?: Position; markBefore?: Position } = { bytes: 0 };
-  #read: { bytes: number; furthest?: Position } = { bytes: 0 };
-  #reportedAt = Number.NEGATIVE_INFINITY;
+  #reportedOffset = 0;
+  #reporter: NodeJS.Timeout | undefined;
   #heard: { readonly furthest: Position; readonly at: number } | undefined;
 
-  constructor(members: Iterable<Paced>, bound: number, report: (position: string) => void) {
+  constructor(
+    members: ReadonlyMap<string, Paced>,
+    bound: number,
+    report: (position: string) => void,
+  ) {
     this.#members = members;
     this.#stride = (bound * BEHIND_SHARE) / 2;
     this.#report = report;
   }
 
-  noteSent(position: Position, cost: number): void {
-    this.#sent.bytes += cost;
+  noteSent(position: Position, weight: number): void {
+    this.#sent.bytes += weight;
     if (this.#sent.bytes < this.#stride) return;
     this.#sent = { bytes: 0, mark: position, markBefore: this.#sent.mark };
   }
 
-  /** A member here has taken a message that a stock channel elsewhere may have sent. */
-  noteRead(position: Position, cost: number, hasBacklog: boolean): void {
-    if (this.#read.furthest && !isBefore(this.#read.furthest, position)) return;
-    this.#read.furthest = position;
-    this.#read.bytes += cost;
-    const isOverdue = hasBacklog && performance.now() - this.#reportedAt >= REPORT_INTERVAL;
-    if (this.#read.bytes < this.#stride / 2 && !isOverdue) return;
-    this.#read.bytes = 0;
-    this.#reportedAt = performance.now();
+  /** A member here has moved on. */
+  noteRead({ position, foreignOffset, isBlocked }: Paced): void {
+    this.wakeSenders();
+    if (foreignOffset === 0 || !position) return;
+    if (isBlocked) this.#reporter ??= setInterval(() => this.#reportSlow(), REPORT_INTERVAL);
+    if (foreignOffset - this.#reportedOffset < this.#stride / 2) return;
+    this.#reportedOffset = foreignOffset;
     this.#report(formatPosition(position));
   }
 
@@ -65,7 +72,7 @@ export class Pacer {
     if (!furthest) return;
     // A slow node is not heard beside a faster one, but takes over when that falls silent.
     const known = this.#recentlyHeard();
-    if (known && !isBefore(known, furthest)) return;
+    if (known?.epoch === furthest.epoch && isBefore(furthest, known)) return;
     this.#heard = { furthest, at: performance.now() };
     this.wakeSenders();
   }
@@ -80,15 +87,35 @@ export class Pacer {
   }
 
   wakeSenders(): void {
+    if (this.#waitingSenders.size === 0) return;
     for (const wake of this.#waitingSenders) wake();
     this.#waitingSenders.clear();
+  }
+
+  close(): void {
+    clearInterval(this.#reporter);
+    this.#reporter = undefined;
+  }
+
+  /** One long message may take a member more than `STALL_TIME`, and it has not stalled for that. */
+  #reportSlow(): void {
+    let furthest: Position | undefined;
+    let isAnyBlocked = false;
+    for (const member of this.#members.values()) {
+      const { isBlocked, position } = member;
+      isAnyBlocked ||= isBlocked;
+      if (!isBlocked || !position || member.idleTime() >= REPORT_INTERVAL) continue;
+      if (!furthest || isBefore(furthest, position)) furthest = position;
+    }
+    if (furthest) this.#report(formatPosition(furthest));
+    if (!isAnyBlocked) this.close();
   }
 
   #mustWait(senderId: string): boolean {
     const elsewhere = this.#paceElsewhere();
     if (elsewhere === 'keeping-up') return false;
     let anyBehind = elsewhere === 'behind';
-    for (const { memberId, pace } of this.#members) {
+    for (const { memberId, pace } of this.#members.values()) {
       if (memberId === senderId) continue;
       if (pace === 'keeping-up') return false;
       anyBehind ||= pace === 'behind';

@@ -1,4 +1,4 @@
-// What the SDK and the gateway say to each other: see "The envelope" in docs/guide/rooms.md.
+// What the SDK and the gateway say to each other: see docs/internals/envelope.md.
 // A frame is a 32-bit length, a JSON header of that length, and a payload.
 
 /** The `protocol` of the data channels, and the subprotocol of the WebSocket. */
@@ -14,7 +14,7 @@ export const FIRST_REFUSAL_CODE = 4000;
  * What this release can do beyond the first. `welcome` and the client's first `ping` name them,
  * and nothing is sent to a side that has not.
  */
-export const FEATURES = ['small-parts'] as const;
+export const FEATURES = ['small-parts', 'changes'] as const;
 
 /** The labels of the data channels. A WebSocket carries all three. */
 export const LANES = ['reliable', 'unreliable', 'files'] as const;
@@ -146,6 +146,7 @@ const gatewayHeader = tagged({
   message: { room: text, sender: member, kind, position: optional(text) },
   gap: { room: text },
   presence: { room: text, member, present: flag },
+  changes: { room: text, changes: listOf(record({ member, present: flag })) },
   warning: { room: text, code: text, message: text },
   file: { room: text, sender: member, party: text, to: addressees, step },
 });

@@ -1,5 +1,5 @@
-import type { SealaneError } from '@sealane/runtime';
-import type { Member } from '../bus/bus.ts';
+import type { SealaneError } from '@sealane/wire';
+import type { Member } from '../../bus/index.ts';
 
 export type Transport = Member['transport'];
 

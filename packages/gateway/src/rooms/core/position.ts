@@ -1,4 +1,4 @@
-import type { Position } from '../bus/index.ts';
+import type { Position } from '../../bus/index.ts';
 
 const POSITION = /^([\w-]{1,128}):(\d{1,15})$/;
 

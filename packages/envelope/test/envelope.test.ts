@@ -9,7 +9,7 @@ import {
   Reassembler,
   SMALL_PART_SIZE,
   splitFrame,
-} from '../src/envelope.ts';
+} from '../src/index.ts';
 
 const PUBLISH = { type: 'publish', id: 1, room: 'lobby', kind: 'text', key: 'k' } as const;
 

@@ -1,8 +1,7 @@
-import { SealaneError } from '@sealane/runtime';
-import { forbidden } from '../access/errors.ts';
+import { SealaneError } from '@sealane/wire';
 
 export function notAllowedTo(action: string): SealaneError {
-  return forbidden(`not allowed to ${action} this room: check the rights`);
+  return new SealaneError('ERR_FORBIDDEN', `not allowed to ${action} this room: check the rights`);
 }
 
 export function tooLarge(size: number, limit: number): SealaneError {
@@ -13,14 +12,6 @@ export function tooLarge(size: number, limit: number): SealaneError {
 export function tooSlow(limit: string): SealaneError {
   const message = `this member fell too far behind its room (limits.${limit}): read faster`;
   return new SealaneError('ERR_TOO_SLOW', message);
-}
-
-export function left(): SealaneError {
-  return new SealaneError('ERR_CLOSED', 'the member has left the room');
-}
-
-export function protocolError(what: string): SealaneError {
-  return new SealaneError('ERR_PROTOCOL', `the client ${what}: use sealane/client`);
 }
 
 /** What may be said to a peer. The text of an unexpected error stays in the log. */

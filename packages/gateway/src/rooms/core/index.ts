@@ -1,0 +1,12 @@
+export { Backlog, type Holder, weightOf } from './budget.ts';
+export type { Caller, Transport } from './caller.ts';
+export { type Encoder, type Entry, FILE_KIND, OVERHEAD } from './entry.ts';
+export { named, notAllowedTo, tooLarge, tooSlow } from './errors.ts';
+export type { JoinOptions, Membership } from './membership.ts';
+export { BEHIND_SHARE } from './pacer.ts';
+export { formatPosition, parsePosition } from './position.ts';
+export { type Content, isBusFailure, Rooms, scopeKey } from './rooms.ts';
+export { COST } from './scheduler.ts';
+export type { Sink } from './sink.ts';
+export { sleep } from './sleep.ts';
+export { LEAST_COUNTED } from './transit.ts';
