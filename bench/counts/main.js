@@ -55,6 +55,9 @@ const callgrind = (folder) => [
   '--quiet',
   '--tool=callgrind',
   '--instr-atstart=no',
+  // V8 goes on optimising seldom-used functions long after the warm-up, and that is no message's cost.
+  '--toggle-collect=v8::internal::Compiler::CompileOptimized*',
+  '--collect-atstart=yes',
   '--dump-before=uv_os_getpriority',
   `--callgrind-out-file=${folder}/callgrind`,
   `--vgdb-prefix=${folder}/vgdb`,

@@ -27,7 +27,7 @@ function echo(size, burst, rounds) {
 
 const MEMBERS = 50;
 
-/** The work of `room-tick` in a smaller room. A window holds two of each member's pings. */
+/** The work of `room-tick` in a smaller room. A window holds one ping of each member. */
 function room(transport) {
   return {
     stack: 'sealane-gateway',
@@ -35,8 +35,8 @@ function room(transport) {
     unit: `delivery in a room of ${MEMBERS}`,
     perRound: MEMBERS,
     period: 33,
-    warmUp: 1200,
-    window: 120,
+    warmUp: 600,
+    window: 60,
     async prepare(address, ca) {
       const { connectMember } = await import('../worker/stacks/sealane-sdk.js');
       const members = new Members();
@@ -52,8 +52,8 @@ function room(transport) {
  * when it is done. `warmUp` and `window` are numbers of rounds.
  */
 export const WORKLOADS = {
-  small: echo(100, 64, { warmUp: 2000, window: 200 }),
-  bulk: echo(16 * 1024, 8, { warmUp: 1000, window: 100 }),
+  small: echo(100, 64, { warmUp: 1000, window: 100 }),
+  bulk: echo(16 * 1024, 8, { warmUp: 500, window: 50 }),
   room: room('own-webrtc'),
   'room-websocket': room('websocket'),
 };
