@@ -142,6 +142,7 @@ test('a frozen NATS is noticed, and what it stored late is not doubled', async (
   nats.pause();
   const sent = publishAll(bus, 'room', numbers(3));
   await becomes(false, bus);
+  expect(bus.trouble).toMatch(/JetStream does not answer.*disk was full/);
   nats.resume();
   await sent;
   expect(await missed(bus, 'room')).toEqual(numbers(3));
@@ -174,6 +175,10 @@ describe('a stream that is lost is a new epoch', () => {
     expect(after.epoch).not.toBe(before.epoch);
     await eventually(() => expect(live.seen()).toEqual(['before', '(gap)', '1', '2']));
     expect(await missed(a, 'room', before)).toEqual(['(gap)', '1', '2']);
+    // A node that has yet to hear of the new epoch would give this member its messages again.
+    const ahead = a.history('room', after, before)[Symbol.asyncIterator]();
+    await expect(ahead.next()).rejects.toMatchObject(unavailable);
+    return a;
   }
 
   test('with the disk', (context) =>
@@ -183,10 +188,30 @@ describe('a stream that is lost is a new epoch', () => {
       await nats.start();
     }));
 
-  test('by deletion, while the nodes stay connected', (context) =>
-    lose(context, async (nats) =>
+  test('by deletion, while the nodes stay connected', async (context) => {
+    const bus = await lose(context, async (nats) =>
       (await operate(context, nats)).streams.delete('sealane_messages'),
-    ));
+    );
+    expect([await missed(bus, 'room'), await missed(bus, 'new')]).toEqual([
+      ['(gap)', '1', '2'],
+      [],
+    ]);
+  });
+
+  test('when a sequence is given out twice', async (context) => {
+    const nats = await startNats(context);
+    const bus = await openNode(context, nats, { timing: { tick: 3_600_000 } });
+    const live = await follow(bus, 'room');
+    const { epoch } = await bus.publish('room', text('before'));
+    // The stream goes back in the same epoch, as under a new leader that has numbered differently.
+    const { streams } = await operate(context, nats);
+    const { config } = await streams.info('sealane_messages');
+    await streams.delete(config.name);
+    await streams.add(config);
+    expect((await bus.publish('room', text('after'))).epoch).not.toBe(epoch);
+    await eventually(() => expect(live.seen().slice(0, 2)).toEqual(['before', '(gap)']));
+    await eventually(() => expect(live.seen().at(-1)).toBe('after'));
+  });
 
   test('in part, as in a power cut', (context) =>
     lose(context, async (nats, a) => {

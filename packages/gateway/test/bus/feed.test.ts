@@ -19,14 +19,14 @@ async function startFeed() {
       const wanted = kept.filter((each) => each > after.sequence && each <= until.sequence);
       yield* wanted.map((sequence) => ({ position: at(sequence), payload }));
     },
-    toEvent: (found: any) => found,
+    toEvent: (found: any) => (found === 'gap' ? { type: found } : found),
   };
   const feed = new Feed(roomToken('room'), store, (event: any) =>
     told.push(event.position?.sequence ?? event.type),
   );
   await feed.catchUp(() => {});
-  const arrive = (sequence: number, previous: number) =>
-    feed.handle({ position: at(sequence), previous, payload });
+  const arrive = (sequence: number, previous: number, id?: string) =>
+    feed.handle({ position: at(sequence), previous, payload, id });
   return { feed, kept, told, arrive };
 }
 
@@ -47,6 +47,29 @@ test('a message that is gone before the ledger has it is a gap', async () => {
   arrive(5, 3);
   await settled();
   expect(told).toEqual(['gap', 5]);
+});
+
+test.each([
+  [
+    'skips the last message',
+    [
+      [4, 3, 'b'],
+      [7, 4, 'c'],
+    ],
+  ],
+  [
+    'has another in its place',
+    [
+      [5, 3, 'b'],
+      [7, 5, 'c'],
+    ],
+  ],
+] as const)('a new leader whose chain %s causes a gap', async (_, arrivals) => {
+  const { told, arrive } = await startFeed();
+  arrive(5, 1, 'a');
+  for (const [sequence, previous, id] of arrivals) arrive(sequence, previous, id);
+  await settled();
+  expect(told).toEqual([5, 'gap', 7]);
 });
 
 test('what arrives while the feed reads is bounded, and the rest is read later', async () => {

@@ -7,6 +7,7 @@ import type { Listener } from './connection/subscriptions.ts';
 import { Feed } from './messages/feed.ts';
 import { decodeMessage } from './messages/format.ts';
 import type { Store } from './messages/store.ts';
+import { ID_HEADER } from './messages/stream-reader.ts';
 import type { Presence } from './presence/presence.ts';
 import type { RoomToken, Subjects } from './subjects.ts';
 
@@ -153,6 +154,7 @@ export class FollowedRooms {
         position,
         previous: Number(headers?.get('Nats-Last-Sequence')),
         payload: data,
+        id: headers?.get(ID_HEADER) || undefined,
       });
     }
   }

@@ -104,7 +104,7 @@ interface Parts {
   readonly log: BusLog;
 }
 
-/** The bus of gateways that share their rooms. See docs/guide/nats.md. */
+/** The bus of gateways that share their rooms. See docs/internals/nats-bus.md. */
 class NatsBus implements Bus {
   readonly nodeId: string;
   readonly #subjects: Subjects;

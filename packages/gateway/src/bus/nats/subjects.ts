@@ -7,7 +7,7 @@ export function roomToken(room: string): RoomToken {
   return digest(room) as RoomToken;
 }
 
-/** Every name that a deployment uses in NATS. See docs/guide/nats.md. */
+/** Every name that a deployment uses in NATS. See docs/internals/nats-bus.md. */
 export class Subjects {
   readonly #namespace: string;
   readonly messageStream: string;

@@ -39,14 +39,11 @@ function explain(cause: unknown, nats: string): SealaneError {
     return new SealaneError('ERR_NATS_AUTHORIZATION', `${nats} refused this gateway: ${advice}`);
   }
   const { code = '', message = 'no answer' } = (cause ?? {}) as NodeJS.ErrnoException;
-  if (/maximum.*connections/i.test(message)) {
-    const text = `${nats} refused this gateway (${message}): raise max_connections`;
-    return new SealaneError('ERR_NATS_AUTHORIZATION', text);
-  }
   if (/TLS|SSL|CERT|SIGNATURE|'tls'/.test(`${code} ${message}`)) {
     const advice = 'check that it has TLS on, and the CA, certificate and key given for it';
     return new SealaneError('ERR_NATS_TLS', `no TLS with ${nats} (${message.trim()}): ${advice}`);
   }
-  const advice = 'check the address, that it runs, and whether it wants a client certificate';
+  const advice =
+    'check the address, that it runs, its max_connections, and whether it wants a client certificate';
   return new SealaneError('ERR_NATS_UNREACHABLE', `cannot reach ${nats} (${message}): ${advice}`);
 }

@@ -6,6 +6,8 @@ export interface Delivery {
   readonly sequence: number;
   /** Counts the consumer's deliveries from 1. */
   readonly count: number;
+  /** When the message was stored, in milliseconds. */
+  readonly time: number;
   readonly pending: number;
 }
 
@@ -16,6 +18,14 @@ export interface Delivery {
 export function parseDelivery({ reply }: Msg): Delivery | undefined {
   if (!reply?.startsWith('$JS.ACK.')) return undefined;
   const tokens = reply.split('.');
-  const [consumer, , sequence, count, , pending] = tokens.slice(tokens.length === 9 ? 3 : 5);
-  return { consumer, sequence: Number(sequence), count: Number(count), pending: Number(pending) };
+  const [consumer, , sequence, count, nanoseconds, pending] = tokens.slice(
+    tokens.length === 9 ? 3 : 5,
+  );
+  return {
+    consumer,
+    sequence: Number(sequence),
+    count: Number(count),
+    time: Number(nanoseconds) / 1e6,
+    pending: Number(pending),
+  };
 }

@@ -54,6 +54,7 @@ export class Link {
   readonly #replyPrefix: string;
   readonly #gatherings = new Map<string, (reply: Msg) => void>();
   #state: State;
+  #lastEpoch: string;
   #lastError: string | undefined;
   #connected = true;
   #check: object | undefined;
@@ -65,6 +66,7 @@ export class Link {
   constructor(parts: LinkParts) {
     this.#parts = parts;
     this.#state = { name: 'up', epoch: parts.epoch };
+    this.#lastEpoch = parts.epoch;
     this.#subscriptions = new Subscriptions(parts.connection, parts.log);
     this.#replyPrefix = `${parts.inbox}.${randomName()}.`;
     this.listen(`${this.#replyPrefix}*`, (reply) => {
@@ -256,7 +258,14 @@ export class Link {
 
   #goUp(epoch: string): void {
     if (this.epoch === epoch) return;
-    this.#parts.log.info({ epoch }, 'NATS is ready');
+    const { log } = this.#parts;
+    if (epoch === this.#lastEpoch) log.info({ epoch }, 'NATS is ready');
+    else
+      log.warn(
+        { epoch },
+        'NATS is ready, but has lost or renumbered messages: the history begins again',
+      );
+    this.#lastEpoch = epoch;
     this.#enter({ name: 'up', epoch });
     this.#parts.onRecovery();
   }

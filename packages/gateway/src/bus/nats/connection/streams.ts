@@ -20,6 +20,9 @@ import {
   type Wishes,
 } from './stream-settings.ts';
 
+/** More than any entry of the ledger takes. */
+const LEDGER_ENTRY_BYTES = 512;
+
 const NAME_IN_USE = 10058;
 const TEMPORARILY_UNAVAILABLE = 10008;
 
@@ -30,12 +33,6 @@ const TEMPORARILY_UNAVAILABLE = 10008;
 const BEHIND_ANSWERS = 20;
 const BEHIND_TIME = 20_000;
 
-export class BehindError extends Error {
-  constructor() {
-    super('a server that is behind has answered');
-  }
-}
-
 /** Makes and keeps a deployment's two streams, and knows their epoch. */
 export class Streams {
   readonly #api: JetStreamManager['streams'];
@@ -45,6 +42,7 @@ export class Streams {
   #messages: StreamInfo | undefined;
   #ledger: StreamInfo | undefined;
   #highestSeen: Position = { epoch: '', sequence: 0 };
+  #abandoned: string | undefined;
   #behind: { readonly since: number; answers: number } | undefined;
 
   constructor(manager: JetStreamManager, subjects: Subjects, wishes: Wishes) {
@@ -69,7 +67,7 @@ export class Streams {
   /** Whether the ledger may have dropped entries of one room to make space for another's. */
   get ledgerIsFull(): boolean {
     const { state, config } = this.#ledger ?? {};
-    return (state?.bytes ?? 0) > 0.99 * fromLimit(config?.max_bytes);
+    return (state?.bytes ?? 0) + LEDGER_ENTRY_BYTES > fromLimit(config?.max_bytes);
   }
 
   /**
@@ -112,8 +110,9 @@ export class Streams {
         ...(this.#ledger?.config ?? ledgerSettings(this.#wishes, config)),
         subjects: [subjects.ledger('*', '*')],
       }));
-    if (epoch === seen.epoch && state.last_seq < seen.sequence) return this.#handleBehind();
-    this.#behind = undefined;
+    if (epoch === seen.epoch && state.last_seq < seen.sequence) this.#handleBehind(epoch);
+    else this.#behind = undefined;
+    if (this.isAbandoned(epoch)) return this.#beginEpoch();
     this.saw({ epoch, sequence: state.last_seq });
     return epoch;
   }
@@ -123,13 +122,25 @@ export class Streams {
     if (position.epoch !== epoch || position.sequence > sequence) this.#highestSeen = position;
   }
 
+  /** The epoch's sequences no longer stand for one message each, so the next check ends it. */
+  abandon(epoch: string): void {
+    this.#abandoned = epoch;
+  }
+
+  isAbandoned(epoch: string): boolean {
+    return this.#abandoned === epoch;
+  }
+
   /** A stream that lost its last writes would give their numbers to other messages. */
-  async #handleBehind(): Promise<string> {
+  #handleBehind(epoch: string): void {
     this.#behind ??= { since: performance.now(), answers: 0 };
     const isSure =
       ++this.#behind.answers >= BEHIND_ANSWERS &&
       performance.now() - this.#behind.since >= BEHIND_TIME;
-    if (this.replicated && !isSure) throw new BehindError();
+    if (isSure || !this.replicated) this.abandon(epoch);
+  }
+
+  async #beginEpoch(): Promise<string> {
     const epoch = randomName();
     const subjects = this.#subjects;
     await this.#api.update(subjects.messageStream, { subjects: [subjects.store(epoch, '*')] });
@@ -185,5 +196,5 @@ export function codeOf(error: unknown): number | undefined {
 function isPassing(error: unknown): boolean {
   const code = codeOf(error);
   if (code === TEMPORARILY_UNAVAILABLE || code === JetStreamApiCodes.StreamNotFound) return true;
-  return error instanceof BehindError || (error instanceof Error && error.name === 'TimeoutError');
+  return error instanceof Error && error.name === 'TimeoutError';
 }

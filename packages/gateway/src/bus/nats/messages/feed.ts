@@ -8,6 +8,7 @@ export interface Arrival {
   /** The sequence of the room's message before it, or 0 if the stream had none. */
   readonly previous: number;
   readonly payload: Uint8Array;
+  readonly id: string | undefined;
 }
 
 /** What may wait while the feed reads from the store. The rest is read from there too. */
@@ -24,6 +25,8 @@ export class Feed {
   #cursor: Position | undefined;
   /** How far the stream had come when the feed last caught up. */
   #caughtUpTo: Position | undefined;
+  /** The last message that was told, unless a gap came after it. */
+  #last: Pick<Arrival, 'position' | 'id'> | undefined;
   #steps: Promise<unknown> = Promise.resolve();
   #stepCount = 0;
   #waitingBytes = 0;
@@ -43,8 +46,8 @@ export class Feed {
 
   handle(arrival: Arrival): void {
     const { payload } = arrival;
-    if (this.#stepCount === 0 && this.#followsOn(arrival)) {
-      this.#deliver(arrival);
+    if (this.#stepCount === 0 && this.#followsOn(arrival) && !this.#contradicts(arrival)) {
+      this.#tellFound(arrival);
     } else if (this.#waitingBytes > MAX_WAITING_BYTES) {
       this.#behind = true;
     } else {
@@ -73,7 +76,10 @@ export class Feed {
     return this.#enqueue(async () => {
       const head = await asked;
       this.#cursor ??= head;
-      if (!this.#hasPassed(head)) await this.#readTo(head);
+      // The epoch may have changed since the question, and the feed must not go back to the old one.
+      const isOutdated = head.epoch !== this.#cursor.epoch && !this.#store.isCurrent(head.epoch);
+      if (isOutdated) this.markBehind();
+      else if (!this.#hasPassed(head)) await this.#readTo(head);
       this.#caughtUpTo = progress;
       return done(this.#cursor);
     });
@@ -92,15 +98,16 @@ export class Feed {
 
   async #deliverInTurn(arrival: Arrival): Promise<void> {
     const { position, previous } = arrival;
+    if (this.#contradicts(arrival)) this.#tellFound('gap');
     if (!this.#cursor || this.#hasPassed(position)) return;
     if (!this.#followsOn(arrival) && !(await this.#endsSilence(arrival, this.#cursor))) {
       const sequence = previous > 0 ? previous : position.sequence - 1;
       const last = await this.#readTo({ epoch: position.epoch, sequence });
       // A message can be gone from the store before it is in the ledger.
       const isAccountedFor = last === 'gap' || last?.position.sequence === previous;
-      if (previous > 0 && !isAccountedFor) this.#tell({ type: 'gap' });
+      if (previous > 0 && !isAccountedFor) this.#tellFound('gap');
     }
-    this.#deliver(arrival);
+    this.#tellFound(arrival);
   }
 
   /** Spares most first messages of a room the reading of its ledger. */
@@ -115,16 +122,27 @@ export class Feed {
     let last: Found | undefined;
     for await (last of this.#store.read(this.#room, this.#cursor, until)) {
       if (this.#closed) break;
-      if (last !== 'gap') this.#cursor = last.position;
-      this.#tell(this.#store.toEvent(last));
+      this.#tellFound(last);
     }
     this.#cursor = until;
     return last;
   }
 
-  #deliver(arrival: Arrival): void {
-    this.#cursor = arrival.position;
-    this.#tell(this.#store.toEvent(arrival));
+  #tellFound(found: Found): void {
+    if (found !== 'gap') this.#cursor = found.position;
+    this.#last = found === 'gap' ? undefined : { position: found.position, id: found.id };
+    this.#tell(this.#store.toEvent(found));
+  }
+
+  /**
+   * Whether the arrival's chain has no place for the last message. A new leader whose numbers are
+   * lower has then stored messages at sequences that the feed had passed.
+   */
+  #contradicts({ position, previous, id }: Arrival): boolean {
+    if (this.#last?.position.epoch !== position.epoch) return false;
+    const { sequence } = this.#last.position;
+    if (position.sequence === sequence) return id !== this.#last.id;
+    return position.sequence > sequence && previous > 0 && previous < sequence;
   }
 
   #followsOn({ position, previous }: Arrival): boolean {

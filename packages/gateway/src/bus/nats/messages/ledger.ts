@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JetStreamApiCodes, type JetStreamManager } from '@nats-io/jetstream';
+import { headers } from '@nats-io/transport-node';
 import type { Position } from '../../bus.ts';
 import type { Link } from '../connection/link.ts';
 import { LEDGER_MARGIN } from '../connection/stream-settings.ts';
 import { codeOf, type Streams } from '../connection/streams.ts';
 import type { RoomToken, Subjects } from '../subjects.ts';
-import { type Entry, REREAD_DELAY, StreamReader } from './stream-reader.ts';
+import { RoomChain } from './room-chain.ts';
+import { type Entry, RECORDED_ID_HEADER, REREAD_DELAY, StreamReader } from './stream-reader.ts';
 
 /** How often a ledger that ends too early is read, before its word is taken. */
 const TRIES = 3;
@@ -33,9 +35,10 @@ export class Ledger {
     this.#reader = new StreamReader(link, manager, subjects.ledgerStream);
   }
 
-  async record(room: RoomToken, { epoch, sequence }: Position): Promise<void> {
+  async record(room: RoomToken, { epoch, sequence }: Position, id: string): Promise<void> {
     const subject = this.#subjects.ledger(epoch, room);
-    const options = { msgID: `${epoch}.${sequence}` };
+    const options = { msgID: `${epoch}.${sequence}`, headers: headers() };
+    options.headers.set(RECORDED_ID_HEADER, `${epoch}.${id}`);
     await this.#link.retry(() =>
       this.#manager.jetstream().publish(subject, `${sequence}`, options),
     );
@@ -82,25 +85,24 @@ export class Ledger {
     const subject = this.#subjects.ledger(epoch, room);
     const last = await this.#reader.last(subject);
     const entries = last ? (await this.#reader.page(subject, 1, last.sequence)).entries : [];
-    if (entries.some((entry) => entry.hasId && sequenceIn(entry) < sequence)) return true;
+    if (entries.some((entry) => entry.id && sequenceIn(entry) < sequence)) return true;
     // The entry that opened the room's ledger is gone, and nobody knows how many went with it.
-    if (entries[0]?.hasId && this.#streams.ledgerIsFull) return true;
+    if (entries[0]?.id && this.#streams.ledgerIsFull) return true;
     return this.#hadEarlierEpoch(room, epoch);
   }
 
-  /** The recorded messages in (after, until], in rising order. It may lack some. */
-  async chain(room: RoomToken, after: number, until: Position): Promise<number[]> {
-    const subject = this.#subjects.ledger(until.epoch, room);
+  /** The room's recorded messages from a little before the position. It may lack some. */
+  async chain(room: RoomToken, after: Position): Promise<RoomChain> {
+    const subject = this.#subjects.ledger(after.epoch, room);
     const last = await this.#reader.last(subject);
-    if (!last) return [];
+    if (!last) return new RoomChain();
     // Both streams grow by about one entry a message, which tells how far back to begin.
-    const from = Math.max(1, last.sequence - (sequenceIn(last) - after) - LEDGER_MARGIN);
-    const entries = await this.#read(subject, from, last.sequence);
-    return entries
-      .filter(({ hasId }) => hasId)
-      .map(sequenceIn)
-      .filter((sequence) => sequence > after && sequence <= until.sequence)
-      .sort((a, b) => a - b);
+    const distance = Math.max(0, sequenceIn(last) - after.sequence) + LEDGER_MARGIN;
+    const entries = await this.#read(subject, Math.max(1, last.sequence - distance), last.sequence);
+    const records = entries
+      .filter(({ id }) => id)
+      .map((entry) => ({ sequence: sequenceIn(entry), id: entry.recordedId, time: entry.time }));
+    return new RoomChain(records, this.#streams.keyLifetime);
   }
 
   async #hadEarlierEpoch(room: RoomToken, epoch: string): Promise<boolean> {
@@ -112,7 +114,7 @@ export class Ledger {
     for (let sequence = 0; ; ) {
       const entry = await this.#reader.after(subjects.ledger('*', room), sequence);
       if (!isEarlier(entry)) return false;
-      if (entry.hasId) return true;
+      if (entry.id) return true;
       sequence = entry.sequence;
     }
   }
@@ -134,8 +136,8 @@ export class Ledger {
   async #read(subject: string, start: number, until: number): Promise<Entry[]> {
     let read: Entry[] = [];
     for (let from: number | undefined = start; from !== undefined && from <= until; ) {
-      const { entries, oldest, lost, next } = await this.#reader.page(subject, from, until);
-      if (lost || oldest > (read.at(-1)?.sequence ?? 0)) read = [];
+      const { entries, oldest, missing, next } = await this.#reader.page(subject, from, until);
+      if (missing || oldest > (read.at(-1)?.sequence ?? 0)) read = [];
       read.push(...entries);
       from = next;
     }

@@ -39,7 +39,7 @@ export class Publisher {
     );
     this.#streams.saw(position);
     // The sender's next message is on its way meanwhile.
-    await this.#ledger.record(room, position);
+    await this.#ledger.record(room, position, id);
     return position;
   }
 

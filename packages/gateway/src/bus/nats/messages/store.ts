@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { JetStreamManager } from '@nats-io/jetstream';
 import type { BusLog, Position, RoomEvent } from '../../bus.ts';
-import { tooLargeForNats } from '../../errors.ts';
+import { busUnavailable, tooLargeForNats } from '../../errors.ts';
 import type { Link } from '../connection/link.ts';
 import type { Streams } from '../connection/streams.ts';
 import type { RoomToken, Subjects } from '../subjects.ts';
@@ -19,7 +19,9 @@ const MAX_OPENED_ROOMS = 20_000;
 const POSITION_TRIES = 5;
 
 /** A stored message as it came, or the lack of some. */
-export type Found = { readonly position: Position; readonly payload: Uint8Array } | 'gap';
+export type Found =
+  | { readonly position: Position; readonly payload: Uint8Array; readonly id: string | undefined }
+  | 'gap';
 
 export interface StoreParts {
   readonly link: Link;
@@ -55,16 +57,22 @@ export class Store {
     id: string,
     guard?: () => void,
   ): Promise<Position> {
-    const { link, manager, subjects } = this.#parts;
+    const { link, manager, subjects, streams } = this.#parts;
     // A ledger that is opened before the room's first message can later show that none is lost.
     if (!this.#opened.has(`${link.epoch}.${room}`)) await this.#open(room);
     return link.retry(async (epoch) => {
       guard?.();
+      if (streams.isAbandoned(epoch)) throw new Error('a new epoch is due');
       this.checkSize(payload);
       const options = { msgID: `${epoch}.${id}` };
-      const { seq } = await manager
+      const seen = streams.highestSeen;
+      const { seq, duplicate } = await manager
         .jetstream()
         .publish(subjects.store(epoch, room), payload, options);
+      if (!duplicate && epoch === seen.epoch && seq <= seen.sequence) {
+        streams.abandon(epoch);
+        throw new Error('NATS has given out a sequence twice');
+      }
       return { epoch, sequence: seq };
     });
   }
@@ -98,6 +106,10 @@ export class Store {
     return { epoch, sequence: Math.max(atLeast, next?.sequence ?? 0, last?.sequence ?? 0) };
   }
 
+  isCurrent(epoch: string): boolean {
+    return this.#parts.link.epoch === epoch;
+  }
+
   /** How far the stream is known to have come, in all rooms together. */
   get progress(): Position {
     return this.#parts.streams.highestSeen;
@@ -112,25 +124,33 @@ export class Store {
   async *read(room: RoomToken, after: Position | undefined, until: Position): AsyncIterable<Found> {
     const { link, subjects, ledger, streams } = this.#parts;
     const epoch = await link.retry(async (current) => current);
-    if (until.epoch !== epoch) return yield 'gap';
+    const subject = subjects.store(epoch, room);
+    if (until.epoch !== epoch) {
+      // The reader is already in the new epoch, whose first messages this node has yet to tell.
+      const first = after?.epoch === epoch && (await this.#reader.after(subject, 0));
+      if (first && first.sequence <= after.sequence) throw busUnavailable('the gateway is behind');
+      return yield 'gap';
+    }
     let cursor = after && (await this.#isOurs(after, until)) ? after : undefined;
     let endsInGap = after !== undefined && cursor === undefined;
     if (endsInGap) yield 'gap';
     if (cursor && cursor.sequence >= until.sequence) return;
 
-    const subject = subjects.store(epoch, room);
     const had = cursor?.sequence ?? 0;
-    const chain = streams.replicated ? await ledger.chain(room, had, until) : [];
+    const chain = streams.replicated
+      ? await ledger.chain(room, { epoch, sequence: had })
+      : undefined;
     for (let from: number | undefined = had + 1; from !== undefined; ) {
       const page = await this.#reader.page(subject, from, until.sequence, chain);
+      if (page.missing === 'renumbered') streams.abandon(epoch);
       if (!endsInGap && (await this.#missesSome(room, cursor, page, until))) {
         endsInGap = true;
         yield 'gap';
       }
-      for (const { sequence, data } of page.entries) {
+      for (const { sequence, data, id } of page.entries) {
         cursor = { epoch, sequence };
         endsInGap = false;
-        yield { position: cursor, payload: data };
+        yield { position: cursor, payload: data, id };
       }
       from = page.next;
     }
@@ -151,11 +171,12 @@ export class Store {
   async #missesSome(
     room: RoomToken,
     cursor: Position | undefined,
-    { oldest, lost }: Page,
+    { oldest, missing }: Page,
     until: Position,
   ): Promise<boolean> {
-    const { ledger } = this.#parts;
-    if (lost) return true;
+    const { ledger, log } = this.#parts;
+    if (missing === 'lost') log.warn({ after: cursor, until }, 'NATS has lost a stored message');
+    if (missing) return true;
     const resumesAt = Math.min(oldest, until.sequence + 1);
     if (!cursor) return ledger.hadEarlier(room, { epoch: until.epoch, sequence: resumesAt });
     // A room loses its oldest messages first, so while one from before is there, none is missing.

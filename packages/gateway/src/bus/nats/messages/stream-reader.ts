@@ -5,19 +5,18 @@ import {
   type JetStreamManager,
   type MsgRequest,
 } from '@nats-io/jetstream';
-import { nanos } from '@nats-io/transport-node';
+import { type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { randomName } from '../../names.ts';
 import { parseDelivery } from '../connection/delivery.ts';
 import type { Link } from '../connection/link.ts';
-import { BehindError } from '../connection/streams.ts';
 import { Turns } from '../connection/turns.ts';
+import { type Mark, RoomChain } from './room-chain.ts';
 
-export interface Entry {
+export interface Entry extends Mark {
   readonly subject: string;
-  readonly sequence: number;
   readonly data: Uint8Array;
-  /** Whether it was published with an id, by which JetStream knows a duplicate. */
-  readonly hasId: boolean;
+  /** For an entry of the ledger, the id of the message that it records. */
+  readonly recordedId: string | undefined;
 }
 
 export interface Page {
@@ -25,8 +24,11 @@ export interface Page {
   readonly entries: Entry[];
   /** The subject's oldest entry after the page was read, or Infinity if it has none. */
   readonly oldest: number;
-  /** Whether an entry ahead of these is known to be missing. */
-  readonly lost: boolean;
+  /**
+   * Why entries ahead of these are missing: they went while they were read, they are not where they
+   * should be, or the leader numbers them differently from the chain.
+   */
+  readonly missing: 'overtaken' | 'lost' | 'renumbered' | undefined;
   /** Where the next page starts, if there is one. */
   readonly next: number | undefined;
 }
@@ -58,7 +60,8 @@ const BYTES_AT_ONCE = 24 * 1024 * 1024;
 const TRIES = 15;
 export const REREAD_DELAY = 100;
 
-const ID_HEADER = 'Nats-Msg-Id';
+export const ID_HEADER = 'Nats-Msg-Id';
+export const RECORDED_ID_HEADER = 'Sealane-Msg-Id';
 
 /**
  * Reads the subjects of one stream, and keeps nothing on the server between pages.
@@ -100,7 +103,7 @@ export class StreamReader {
       const seen = this.#highestSeen();
       const filter = subject === undefined ? undefined : { subjects_filter: subject };
       const { state } = await this.#manager.streams.info(this.#stream, filter);
-      if (state.last_seq < seen) throw new BehindError();
+      if (state.last_seq < seen) throw new Error('a server that is behind has answered');
       const lacksSubject = subject !== undefined && !state.subjects?.[subject];
       return { first: state.first_seq, last: state.last_seq, lacksSubject };
     });
@@ -108,14 +111,9 @@ export class StreamReader {
 
   /**
    * The first entries in [from, until]. `until` is an entry of the subject, or a sequence at which
-   * it had none. `chain` has sequences that the subject is known to have had, in rising order.
+   * it had none.
    */
-  async page(
-    subject: string,
-    from: number,
-    until: number,
-    chain: readonly number[] = [],
-  ): Promise<Page> {
+  async page(subject: string, from: number, until: number, chain = new RoomChain()): Promise<Page> {
     for (let tries = 1; ; tries++) {
       const read = await this.#read(subject, from, until);
       // The server skips what it removes meanwhile. Only entries that are all still there are sure
@@ -123,24 +121,26 @@ export class StreamReader {
       const oldest = (await this.after(subject, 0))?.sequence ?? Number.POSITIVE_INFINITY;
       const start = Math.max(from, oldest);
       const kept = read.filter(({ sequence }) => sequence >= start && sequence <= until);
-      const overtaken = read.length > 0 && read[0].sequence < Math.min(oldest, until + 1);
-      const pageOf = (entries: Entry[], lost: boolean, next: number): Page => ({
+      const someWent = read.length > 0 && read[0].sequence < Math.min(oldest, until + 1);
+      const overtaken = someWent ? 'overtaken' : undefined;
+      const pageOf = (entries: Entry[], missing: Page['missing'], next: number): Page => ({
         entries,
         oldest,
-        lost,
+        missing,
         next: next <= until ? next : undefined,
       });
 
-      const entries = unbroken(kept, start, chain);
+      const entries = chain.agreeing(kept, start, oldest);
       const last = entries.at(-1);
       if (last) return pageOf(entries, overtaken, last.sequence + 1);
+      if (read[0] && chain.contradicts(read[0], oldest)) return pageOf([], 'renumbered', until + 1);
       if (Number.isFinite(oldest)) {
         if (overtaken || start > until) return pageOf([], overtaken, start);
       } else {
         const span = await this.span(subject);
         if (span.lacksSubject && span.last >= until) return pageOf([], overtaken, start);
       }
-      if (tries === TRIES) return pageOf([], true, kept[0]?.sequence ?? until + 1);
+      if (tries === TRIES) return pageOf([], 'lost', kept[0]?.sequence ?? until + 1);
       await sleep(REREAD_DELAY);
     }
   }
@@ -183,8 +183,8 @@ export class StreamReader {
   ): Promise<Entry | undefined> {
     const found = await this.#request(() => this.#manager.streams.getMessage(this.#stream, query));
     if (!found) return undefined;
-    const { subject, seq, data, header } = found;
-    return { subject, sequence: seq, data, hasId: header.has(ID_HEADER) };
+    const { subject, seq, data, time, header } = found;
+    return { subject, sequence: seq, data, time: time.getTime(), ...idsIn(header) };
   }
 
   /** The client's own fetch cannot bound both count and bytes, nor return at once when done. */
@@ -209,11 +209,10 @@ export class StreamReader {
       (reply) => {
         const delivery = parseDelivery(reply);
         if (delivery?.count !== entries.length + 1) return true;
-        const { sequence, pending } = delivery;
+        const { sequence, time, pending } = delivery;
         // A replica that has yet to reach `from` starts the consumer at its own end instead.
         if (sequence <= (entries.at(-1)?.sequence ?? from - 1)) return true;
-        const hasId = reply.headers?.has(ID_HEADER) ?? false;
-        entries.push({ subject, sequence, data: reply.data, hasId });
+        entries.push({ subject, sequence, data: reply.data, time, ...idsIn(reply.headers) });
         return pending === 0 || sequence >= until || entries.length === batch;
       },
       name,
@@ -225,9 +224,9 @@ export class StreamReader {
   }
 }
 
-/** The entries up to the first place where they skip a sequence of the chain. */
-function unbroken(entries: Entry[], start: number, chain: readonly number[]): Entry[] {
-  const read = new Set(entries.map(({ sequence }) => sequence));
-  const skipped = chain.find((sequence) => sequence >= start && !read.has(sequence));
-  return skipped === undefined ? entries : entries.filter(({ sequence }) => sequence < skipped);
+function idsIn(headers: MsgHdrs | undefined): Pick<Entry, 'id' | 'recordedId'> {
+  return {
+    id: headers?.get(ID_HEADER) || undefined,
+    recordedId: headers?.get(RECORDED_ID_HEADER) || undefined,
+  };
 }
