@@ -1,16 +1,18 @@
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
-import type { TestContext } from 'vitest';
+import { type TestContext, vi } from 'vitest';
 import type { BusLog, HistoryLimits, NatsOptions } from '../../packages/gateway/src/bus/bus.ts';
 import type { Timing } from '../../packages/gateway/src/bus/nats/connection/link.ts';
 import { openNatsBus } from '../../packages/gateway/src/bus/nats/nats-bus.ts';
 import { LIMITS, quietLog } from '../../packages/gateway/test/bus/support.ts';
+import type { NatsServer } from '../support/nats.ts';
 
 export interface NodeSettings {
   nats?: Partial<NatsOptions>;
   limits?: Partial<HistoryLimits>;
   timing?: Partial<Timing>;
   log?: BusLog;
+  defaulted?: (keyof HistoryLimits)[];
 }
 
 /** A bus that outwaits a loaded machine, and is closed with the test. */
@@ -24,6 +26,7 @@ export async function openNode(
     { ...LIMITS, ...settings.limits },
     settings.log ?? quietLog,
     { tick: 1000, request: 10_000, patience: 30_000, ...settings.timing },
+    { defaulted: settings.defaulted },
   );
   context.onTestFinished(() => bus.close());
   return bus;
@@ -38,4 +41,20 @@ export async function operate(context: TestContext, { url }: { url: string }) {
   });
   context.onTestFinished(() => connection.close());
   return { connection, streams: (await jetstreamManager(connection, { checkAPI: false })).streams };
+}
+
+/** What one server of a cluster says of its own replica. */
+export async function streamOn(server: NatsServer, stream: string, timeout?: number) {
+  const { account_details: accounts } = await server.monitor('jsz?streams=1', timeout);
+  return accounts[0].stream_detail.find(({ name }: any) => name === stream);
+}
+
+/** The server of a cluster that says that it leads the stream. */
+export function leaderOf(servers: NatsServer[], stream: string) {
+  const ask = async (server: NatsServer, index: number) => {
+    const { cluster } = await streamOn(server, stream, 2000);
+    if (cluster.leader !== `server${index}`) throw new Error(`server${index} does not lead`);
+    return server;
+  };
+  return vi.waitFor(() => Promise.any(servers.map(ask)), { timeout: 60_000, interval: 200 });
 }

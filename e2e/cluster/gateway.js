@@ -5,7 +5,7 @@ import { sealane } from 'sealane/fastify';
 
 const sdk = readFileSync(new URL(import.meta.resolve('sealane/client')));
 
-const app = Fastify();
+const app = Fastify({ logger: { level: 'warn', base: null, stream: process.stderr } });
 await app.register(sealane, JSON.parse(process.argv[2]));
 app.get('/', (_request, reply) =>
   reply.type('text/html').send('<!doctype html><title>Test</title>'),
@@ -13,3 +13,4 @@ app.get('/', (_request, reply) =>
 app.get('/client.js', (_request, reply) => reply.type('text/javascript').send(sdk));
 await app.listen({ host: '127.0.0.1', port: 0 });
 console.log(JSON.stringify({ port: app.server.address().port, sctpPort: app.sealane.sctpPort }));
+process.once('SIGTERM', () => app.close().finally(() => process.exit()));

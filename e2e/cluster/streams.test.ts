@@ -242,3 +242,32 @@ test("a room's first message costs one request, and later ones none", async (con
   for (const { seen } of rooms) await eventually(() => expect(seen()).toEqual(numbers(3)));
   expect((await requests()) - before).toBe(20);
 });
+
+test('joining and checking an idle room do not fetch its last message', async (context) => {
+  const nats = await startNats(context);
+  await (await openNode(context, nats)).publish('room', text('x'.repeat(1_000_000)));
+  const bus = await openNode(context, nats, { timing: { tick: 10 } });
+  const live = await follow(bus, 'room');
+  const traffic = async () => {
+    const { connections } = await nats.monitor('connz');
+    return connections.find(({ name }: any) => name === `sealane ${bus.nodeId}`);
+  };
+  // A tick sends three messages, and every tenth checks the room.
+  await eventually(async () => expect((await traffic()).in_msgs).toBeGreaterThan(200));
+  expect((await traffic()).out_bytes).toBeLessThan(1_000_000);
+  expect(live.seen()).toEqual([]);
+});
+
+test('a full ledger still tells a whole history from one that has lost its beginning', async (context) => {
+  const nats = await startNats(context);
+  const bus = await openNode(context, nats, { limits: { bytes: 20_000 }, timing: { tick: 10 } });
+  const { streams } = await operate(context, nats);
+  // The ledger now forgets sooner than the history does.
+  await streams.update('sealane_ledger', { max_bytes: 5000 });
+  await bus.publish('old', text('gone'));
+  await publishAll(bus, 'busy', numbers(200));
+  await bus.publish('old', text('kept'));
+  await bus.publish('new', text('first'));
+  await eventually(async () => expect(await missed(bus, 'old')).toEqual(['(gap)', 'kept']));
+  expect(await missed(bus, 'new')).toEqual(['first']);
+});

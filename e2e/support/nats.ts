@@ -11,6 +11,8 @@ import { freeTcpPorts } from './sockets.ts';
 export interface NatsSettings {
   /** Default true. */
   jetStream?: boolean;
+  /** Further lines for the `jetstream` block. */
+  jetStreamConfig?: string;
   /** Further lines for the server's configuration file. */
   config?: string;
 }
@@ -51,10 +53,12 @@ export async function startNatsCluster(context: TestContext, size: number) {
 export class NatsServer {
   readonly #folder = mkdtempSync(join(tmpdir(), 'sealane-nats-'));
   readonly store = join(this.#folder, 'store');
-  readonly #settings: NatsSettings;
+  #settings: NatsSettings;
   #process: ChildProcess | undefined;
   #monitorPort = -1;
   port = -1;
+  /** Its latest warnings and errors. */
+  log = '';
 
   constructor(settings: NatsSettings = {}) {
     this.#settings = settings;
@@ -65,10 +69,7 @@ export class NatsServer {
   }
 
   async start() {
-    const { jetStream = true, config = '' } = this.#settings;
-    const file = join(this.#folder, 'nats.conf');
-    const storage = jetStream ? `jetstream { store_dir: ${JSON.stringify(this.store)} }` : '';
-    writeFileSync(file, `${storage}\n${config}\n`);
+    const file = this.#writeConfig();
     const flags = ['-c', file, '-a', '127.0.0.1', '-p', `${this.port}`, '-m', '-1'];
     const child = spawn(natsProgram!, flags, { stdio: ['ignore', 'ignore', 'pipe'] });
     this.#process = child;
@@ -78,6 +79,8 @@ export class NatsServer {
       child.once('close', () => reject(new Error(`nats-server ended:\n${output}`)));
       createInterface({ input: child.stderr }).on('line', (line) => {
         output = `${output}${line}\n`.slice(-4000);
+        if (/\[(WRN|ERR)](?!.*rout(e|ing))/.test(line))
+          this.log = `${this.log}${line}\n`.slice(-20_000);
         const [, what, port] = /(client connections|http monitor) on \S+:(\d+)/.exec(line) ?? [];
         if (what === 'client connections') this.port = Number(port);
         if (what === 'http monitor') this.#monitorPort = Number(port);
@@ -87,12 +90,20 @@ export class NatsServer {
   }
 
   /** Ends the server with no chance to tidy up. */
-  async kill() {
-    const child = this.#process;
-    this.#process = undefined;
-    if (!child || child.exitCode !== null || child.signalCode !== null) return;
-    child.kill('SIGKILL');
-    await once(child, 'exit');
+  kill() {
+    return this.#end('SIGKILL');
+  }
+
+  /** Shuts the server down in good order. */
+  stop() {
+    return this.#end('SIGINT');
+  }
+
+  /** Has the running server take other lines for its configuration file. */
+  reconfigure(config: string) {
+    this.#settings = { ...this.#settings, config };
+    this.#writeConfig();
+    this.#process?.kill('SIGHUP');
   }
 
   async restart() {
@@ -110,12 +121,31 @@ export class NatsServer {
   }
 
   /** One of the server's own reports, such as `connz?subs=1`. */
-  async monitor(report: string): Promise<any> {
-    return (await fetch(`http://127.0.0.1:${this.#monitorPort}/${report}`)).json();
+  async monitor(report: string, timeout = 30_000): Promise<any> {
+    return (
+      await fetch(`http://127.0.0.1:${this.#monitorPort}/${report}`, {
+        signal: AbortSignal.timeout(timeout),
+      })
+    ).json();
   }
 
   async close() {
     await this.kill();
     rmSync(this.#folder, { recursive: true, force: true });
+  }
+
+  #writeConfig() {
+    const { jetStream = true, jetStreamConfig = '', config = '' } = this.#settings;
+    const file = join(this.#folder, 'nats.conf');
+    const storage = `jetstream { store_dir: ${JSON.stringify(this.store)}\n${jetStreamConfig} }`;
+    writeFileSync(file, `${jetStream ? storage : ''}\n${config}\n`);
+    return file;
+  }
+
+  async #end(signal: NodeJS.Signals) {
+    const child = this.#process;
+    if (!child || child.exitCode !== null || child.signalCode !== null) return;
+    child.kill(signal);
+    await once(child, 'exit');
   }
 }
