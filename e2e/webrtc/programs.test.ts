@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { OutstandingChecks } from '../../packages/webrtc/src/ice/consent.ts';
 import { interopTests } from './interop.ts';
 import { mediaTests } from './media.ts';
 import { aiortc, MAY_COMPILE, pion } from './programs.ts';
@@ -37,12 +38,13 @@ describe('pion', MAY_COMPILE, () => {
     },
   );
 
-  test('stays for longer than consent lasts, though it sends no ICE checks while data flows', async (context) => {
-    const { peer, first } = await join(context, await pion(context));
-    for (const end = performance.now() + 33_000; performance.now() < end; await sleep(100)) {
-      await expectEchoes(first, ['tick']);
-    }
-    expect(peer.state).toBe('connected');
+  // To wait out the 30 seconds of consent is left to the simulator.
+  test('renews its consent when asked, as it sends no ICE checks while data flows', async (context) => {
+    const answers = vi.spyOn(OutstandingChecks.prototype, 'delete');
+    context.onTestFinished(() => answers.mockRestore());
+    const { first } = await join(context, await pion(context));
+    for (; answers.mock.calls.length === 0; await sleep(100)) await expectEchoes(first, ['tick']);
+    await expectEchoes(first, ['still here']);
   });
 
   mediaTests(pion, BUNDLE_POLICIES);
