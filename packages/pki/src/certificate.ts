@@ -20,11 +20,14 @@ export class Certificate {
   readonly subject: string;
   readonly issuer: string;
   readonly x509: X509Certificate;
-  #fields: CertificateFields | undefined;
+  #fields: CertificateFields | SealaneError | undefined;
+  #isSelfIssued: boolean | undefined;
   #subjectKey: string | undefined;
   #issuerKey: string | undefined;
   /** The search for a path meets the same link many times. */
   readonly #signatureVerdicts = new WeakMap<Certificate, boolean>();
+  /** By extension id. One certificate can be in many paths, and parsing is slow. */
+  readonly #parsedExtensions = new Map<string, { value: unknown } | { error: SealaneError }>();
 
   /** Reads the certificate that `bytes` begin with, if they do. */
   static parse(bytes: Uint8Array): Certificate | undefined {
@@ -61,14 +64,17 @@ export class Certificate {
   get fields(): CertificateFields {
     try {
       this.#fields ??= parseFields(this.der);
-      return this.#fields;
     } catch (cause) {
-      throw this.#malformed('is malformed', cause);
+      this.#fields = this.#malformed('is malformed', cause);
     }
+    if (this.#fields instanceof SealaneError) throw this.#fields;
+    return this.#fields;
   }
 
   get isSelfIssued(): boolean {
-    return equalNames(comparableName(this.fields.subject), comparableName(this.fields.issuer));
+    const { subject, issuer } = this.fields;
+    this.#isSelfIssued ??= equalNames(comparableName(subject), comparableName(issuer));
+    return this.#isSelfIssued;
   }
 
   /** Version 1 has no extensions with which a root could say that it is one. */
@@ -89,11 +95,15 @@ export class Certificate {
 
   extension<Value>(id: string, type: new () => Value): Value | undefined {
     const { extensions } = this.fields;
+    let parsed = this.#parsedExtensions.get(id);
     try {
-      return findExtension(extensions, id, type);
+      parsed ??= { value: findExtension(extensions, id, type) };
     } catch (cause) {
-      throw this.#malformed(`has the malformed extension ${id}`, cause);
+      parsed = { error: this.#malformed(`has the malformed extension ${id}`, cause) };
     }
+    this.#parsedExtensions.set(id, parsed);
+    if ('error' in parsed) throw parsed.error;
+    return parsed.value as Value | undefined;
   }
 
   isCritical(extensionId: string): boolean {

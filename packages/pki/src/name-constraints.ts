@@ -1,5 +1,10 @@
 import { BlockList, isIP } from 'node:net';
-import { GeneralName, type GeneralSubtree, type Name } from '@peculiar/asn1-x509';
+import {
+  GeneralName,
+  type GeneralSubtree,
+  type Name,
+  type NameConstraints,
+} from '@peculiar/asn1-x509';
 import { SealaneError } from '@sealane/wire';
 import type { Certificate } from './certificate.ts';
 import {
@@ -30,6 +35,12 @@ const FORMS = [
 /** `partly` is for a wildcard, and for whatever cannot be judged: it fails both kinds of list. */
 type Containment = 'inside' | 'partly' | 'outside';
 
+type Verdicts = WeakMap<Certificate, WeakMap<Certificate, SealaneError | undefined>>;
+
+/** By certificate, and then by CA. The search for paths meets the same pair many times. */
+const verdictsAsLeaf: Verdicts = new WeakMap();
+const verdictsAsAuthority: Verdicts = new WeakMap();
+
 /** RFC 5280 §4.2.1.10: the names of `certificate` against the constraints of a CA above it. */
 export function checkNameConstraints(
   authority: Certificate,
@@ -38,19 +49,36 @@ export function checkNameConstraints(
 ): void {
   const constraints = authority.fields.nameConstraints;
   if (!constraints) return;
+  const verdicts = isLeaf ? verdictsAsLeaf : verdictsAsAuthority;
+  const byAuthority = verdicts.get(certificate) ?? new WeakMap();
+  verdicts.set(certificate, byAuthority);
+  if (!byAuthority.has(authority)) {
+    const problem = findViolation(constraints, certificate, isLeaf);
+    byAuthority.set(authority, problem ? violation(problem, authority) : undefined);
+  }
+  const error = byAuthority.get(authority);
+  if (error) throw error;
+}
+
+function findViolation(
+  constraints: NameConstraints,
+  certificate: Certificate,
+  isLeaf: boolean,
+): string | undefined {
   const permitted = Array.from(constraints.permittedSubtrees ?? []);
   const excluded = Array.from(constraints.excludedSubtrees ?? []);
   const names = constrainedNames(certificate, isLeaf);
   if (names.length * (permitted.length + excluded.length) > MAX_COMPARISONS) {
-    throw violation(`${certificate.label} has too many names to check against`, authority);
+    return `${certificate.label} has too many names to check against`;
   }
   for (const name of names) {
     const permits = compareAll(name, permitted);
     const isPermitted = permits.length === 0 || permits.includes('inside');
     if (!isPermitted || compareAll(name, excluded).some((result) => result !== 'outside')) {
-      throw violation(`${describe(name)} of ${certificate.label} is outside`, authority);
+      return `${describe(name)} of ${certificate.label} is outside`;
     }
   }
+  return undefined;
 }
 
 function constrainedNames({ fields }: Certificate, isLeaf: boolean): GeneralName[] {
