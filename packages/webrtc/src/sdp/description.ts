@@ -18,7 +18,12 @@ export interface Section {
   readonly mid: string | undefined;
   /** Of an audio or video section, the one that an answer names. */
   readonly codec?: Codec | undefined;
+  /** The id that it gives to the RTP header extension `MID_EXTENSION`. */
+  readonly midExtensionId?: number | undefined;
 }
+
+/** RFC 9143 §9.1: every bundled RTP section enables it, in the offer and in the answer. */
+export const MID_EXTENSION = 'urn:ietf:params:rtp-hdrext:sdes:mid';
 
 /** An RTP payload format (RFC 8866 §6.6, §6.15). An answer repeats it, so all of it is printable. */
 export interface Codec {

@@ -10,6 +10,7 @@ import {
   invalidSdp,
   isPort,
   LEGACY_PROTOCOL,
+  MID_EXTENSION,
   type RemoteDescription,
   type Section,
   type Setup,
@@ -71,7 +72,15 @@ function readSection(media: ParsedMedia): Section {
   const mid = media.mid === undefined ? undefined : String(media.mid);
   if (mid !== undefined && !TOKEN.test(mid)) throw invalidSdp('an a=mid is not a token');
   const codec = isEnabled(media) ? chooseCodec(media) : undefined;
-  return { type: String(media.type), protocol: String(media.protocol), format, mid, codec };
+  const midExtensionId = readMidExtensionId(media);
+  const [type, protocol] = [String(media.type), String(media.protocol)];
+  return { type, protocol, format, mid, codec, midExtensionId };
+}
+
+/** An RTP header has one byte for the id at most, and 0 is its padding. */
+function readMidExtensionId({ ext }: ParsedMedia): number | undefined {
+  const id = ext?.find((map) => map.uri === MID_EXTENSION && !map['encrypt-uri'])?.value;
+  return typeof id === 'number' && id >= 1 && id <= 255 ? id : undefined;
 }
 
 function findDataSection(media: readonly ParsedMedia[]): ParsedMedia {

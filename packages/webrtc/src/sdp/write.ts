@@ -9,6 +9,7 @@ import {
   isPort,
   LEGACY_PROTOCOL,
   type LocalDescription,
+  MID_EXTENSION,
   type RemoteDescription,
   type Section,
   type Setup,
@@ -54,6 +55,8 @@ export function writeAnswer(
   const ofTagged = {
     candidates: candidates.map(hostCandidate),
     endOfCandidates: 'end-of-candidates' as const,
+    // RFC 9143 §9.3.1.2: this speaks for the bundle's media, even where it is the data that is tagged.
+    ...(bundle.length > 1 ? { rtcpMux: 'rtcp-mux' as const } : {}),
   };
   // RFC 8842 §5.3: an answer has a tls-id only if the offer had one.
   const tlsId = offer.hasTlsId ? local.tlsId : undefined;
@@ -127,12 +130,14 @@ function inactiveMedia(
   tlsId: string | undefined,
 ): MediaDescription {
   const { payloadType, encoding, parameters } = codec;
+  const { midExtensionId } = section;
   return {
     ...plainMedia(section),
     payloads: String(payloadType),
     direction: 'inactive',
     rtcpMux: 'rtcp-mux',
     ...verbatim({
+      extmap: midExtensionId === undefined ? undefined : `${midExtensionId} ${MID_EXTENSION}`,
       rtpmap: encoding && `${payloadType} ${encoding}`,
       fmtp: parameters && `${payloadType} ${parameters}`,
       'tls-id': tlsId,
