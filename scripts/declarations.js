@@ -6,6 +6,8 @@ import { dirname, join, posix, relative, resolve, sep } from 'node:path';
 import { readJson, root } from './dependencies.js';
 
 const OWN_IMPORT = /(\bfrom |\bimport |\bimport\()(['"])((?:\.\.?|@sealane)\/[^'"]+)\2/g;
+/** Our packages must declare their codes, but an application may use any. */
+const ERROR_CODE = /\bSealaneErrorCode\b/g;
 
 /**
  * The declaration files that the entries reach, as [path, text] under `target`. Workspaces are not
@@ -35,7 +37,7 @@ export function emitDeclarations(entries, target) {
         sources.add(imported);
         return `${keyword}'${relativeSpecifier(source, imported)}'`;
       });
-      files.push([declarationOf(source, target), rewritten]);
+      files.push([declarationOf(source, target), rewritten.replace(ERROR_CODE, 'string')]);
     }
     return files;
   } finally {

@@ -2,11 +2,12 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from '@babel/parser';
 import { type Node, traverse } from '@babel/types';
-import { CODES_BY_STATUS } from '../../packages/gateway/src/http/errors.ts';
+import { SERVE_ERRORS } from '../../apps/cli/src/error-codes.ts';
+import { statusOf } from '../../packages/gateway/src/http/errors.ts';
 import { root } from '../dependencies.js';
+import { ERROR_TABLES } from './error-tables.ts';
 
-/** A prefix that stands for a family ends in an underscore. */
-const CODE = /^ERR_[A-Z\d_]*[A-Z\d]$/;
+const CODE = /^ERR_[A-Z\d_]+$/;
 
 /** A code that is only compared or listed is Node's, or one that nothing gives any longer. */
 const LOOKUPS: readonly Node['type'][] = ['BinaryExpression', 'SwitchCase', 'ArrayExpression'];
@@ -17,23 +18,35 @@ export function reportErrors(): string {
   const scripts = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter(
     (name) => name.endsWith('.js') && !name.startsWith('chat'),
   );
-  const list = (names: string[]): string => {
-    const codes = new Set(names.flatMap((name) => codesIn(join(dist, name))));
-    return fenced([...codes]);
-  };
+  const codesOf = (names: string[]): string[] => [
+    ...new Set(names.flatMap((name) => codesIn(join(dist, name)))),
+  ];
+  const inNode = codesOf(scripts.filter((name) => name !== 'client.js'));
+  const inSdk = codesOf(['client.js']);
+  checkTables(new Set([...inNode, ...inSdk]));
   return [
     '# Error codes\n',
     '## In Node, and from the gateway\n',
-    list(scripts.filter((name) => name !== 'client.js')),
+    fenced(inNode),
     "## From `sealane/client`, which also passes on the gateway's\n",
-    list(['client.js']),
+    fenced(inSdk),
     '## Their statuses over HTTP\n',
-    fenced(
-      Object.entries(CODES_BY_STATUS).flatMap(([status, codes]) =>
-        codes.map((code) => `${status} ${code}`),
-      ),
-    ),
+    fenced(inNode.filter(statusOf).map((code) => `${statusOf(code)} ${code}`)),
   ].join('\n');
+}
+
+/** Finds what the compiler cannot. */
+function checkTables(given: Set<string>): void {
+  for (const errors of Object.values<SealaneErrorTable>(ERROR_TABLES)) {
+    for (const [code, { status }] of Object.entries(errors)) {
+      if (!given.delete(code)) throw new Error(`${code} is declared, but nothing gives it`);
+      // The command line answers its own refusals.
+      if (errors !== SERVE_ERRORS && status !== statusOf(code)) {
+        throw new Error(`${code} has a status, but the gateway does not read its table`);
+      }
+    }
+  }
+  if (given.size > 0) throw new Error(`no table declares ${[...given].join(', ')}`);
 }
 
 function fenced(lines: string[]): string {

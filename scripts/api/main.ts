@@ -1,4 +1,5 @@
-// Rewrites the reports in api/. With --check it writes nothing, and fails if they differ.
+// Rewrites the reports in api/, and the pages of the manual that follow from declarations. With
+// --check it writes nothing, and fails if they differ.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,6 +7,7 @@ import { parseArgs } from 'node:util';
 import { root } from '../dependencies.js';
 import { reportCommandLine, reportConfiguration } from './command-line.ts';
 import { reportEntries } from './entries.ts';
+import { writeErrorPage } from './error-page.ts';
 import { reportErrors } from './errors.ts';
 import { reportMetrics } from './metrics.ts';
 import { reportRoutes } from './routes.ts';
@@ -20,6 +22,7 @@ const reports = new Map([
   ['errors.md', reportErrors()],
   ['http.md', await reportRoutes()],
   ['metrics.md', await reportMetrics()],
+  ['../docs/reference/errors.md', writeErrorPage()],
 ]);
 
 const present = readdirSync(folder).filter((name) => name !== 'README.md');

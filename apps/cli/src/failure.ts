@@ -31,8 +31,10 @@ export function reasonOf(error: unknown): string {
   return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);
 }
 
+type SystemCode = keyof typeof constants.errno | 'ENOTFOUND' | 'EAI_AGAIN';
+
 /** Whether the error, or one of its causes, has the code. */
-export function hasCode(error: unknown, code: string): boolean {
+export function hasCode(error: unknown, code: SealaneErrorCode | SystemCode): boolean {
   if (!(error instanceof Error)) return false;
   return (error as NodeJS.ErrnoException).code === code || hasCode(error.cause, code);
 }
@@ -54,7 +56,7 @@ export function explainBindFailure(
   const advice = `choose another with ${wanted.flag}`;
   if (hasCode(error, 'EADDRINUSE')) return new Error(`${port} is in use: ${advice}`);
   if (hasCode(error, 'EACCES')) return new Error(`${port} needs privileges: ${advice}`);
-  if (['EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'].some((code) => hasCode(error, code))) {
+  if ((['EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'] as const).some((code) => hasCode(error, code))) {
     const { host, hostFlag = '--host' } = wanted;
     return new Error(`${host} is not an address of this machine: check ${hostFlag}`);
   }

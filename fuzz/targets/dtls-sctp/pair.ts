@@ -51,7 +51,7 @@ export class End {
     if (verdict === 'reject') {
       this.session.rejectCertificate(
         handshakeId,
-        new SealaneError('ERR_CERTIFICATE', 'not trusted'),
+        new SealaneError('ERR_CERTIFICATE_REFUSED', 'not trusted'),
         now,
       );
       return;

@@ -55,7 +55,8 @@ export class End implements Host {
     if (this.#proof !== 'awaits-verdict') return;
     this.#proof = isAccepted ? 'accepted' : 'none';
     if (isAccepted) this.dtls.acceptCertificate(now);
-    else this.dtls.rejectCertificate(new SealaneError('ERR_CERTIFICATE', 'not trusted'), now);
+    else
+      this.dtls.rejectCertificate(new SealaneError('ERR_CERTIFICATE_REFUSED', 'not trusted'), now);
     this.#retryEarlyRecords(now);
   }
 

@@ -1,6 +1,13 @@
 import { MAX_POSITION_LENGTH } from '@sealane/envelope';
 import { Emitter } from './emitter.ts';
-import { closed, invalidArgument, SealaneError, unreachable } from './errors.ts';
+import {
+  closed,
+  FINAL_FOR_CLIENT,
+  invalidArgument,
+  SealaneError,
+  unreachable,
+  WEBRTC_ONLY,
+} from './errors.ts';
 import { PieceWindow } from './files/piece-window.ts';
 import { Outbox } from './outbox.ts';
 import { ClientRoom } from './room.ts';
@@ -30,12 +37,6 @@ const STABLE_TIME = 5000;
 const TICK_INTERVAL = 1000;
 /** However it is escaped, such a name fits in a header. The gateway has its own limit. */
 const MAX_ROOM_NAME_LENGTH = 4096;
-
-/** Trying again would change nothing. */
-const FINAL =
-  /^ERR_(TOKEN_(MISSING|INVALID|TOO_LARGE)|FORBIDDEN|ORIGIN_REFUSED|PEER_DELETED|PROTOCOL)$/;
-/** A WebSocket may do better. */
-const WEBRTC_ONLY = /^ERR_(WEBRTC_FAILED|SDP_INVALID)$/;
 
 /**
  * Connects to the gateway at `url`, and again whenever the connection is lost.
@@ -159,7 +160,7 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
     const { length } = transport === 'webrtc' ? token : escapeToken(token);
     const onClose = (error: SealaneError): void => {
       const mayFallBack = transport === 'webrtc' && !this.#settings.transport && WebSocket;
-      if (mayFallBack && WEBRTC_ONLY.test(error.code)) {
+      if (mayFallBack && WEBRTC_ONLY.includes(error.code)) {
         this.#open('websocket', error);
       } else if (error.code === 'ERR_UNREACHABLE' && length > SAFE_TOKEN_LENGTH) {
         void refusesLength(base, length).then((isRefused) =>
@@ -213,7 +214,10 @@ class ReconnectingClient extends Emitter<ClientEvents> implements Client {
     for (const room of this.#rooms.values()) room.handleDisconnection();
     this.#outbox.rewind();
     this.#pieces.reset();
-    if (FINAL.test(error.code) || (error.code === 'ERR_TOKEN_EXPIRED' && this.#tokens.isFixed)) {
+    if (
+      FINAL_FOR_CLIENT.includes(error.code) ||
+      (error.code === 'ERR_TOKEN_EXPIRED' && this.#tokens.isFixed)
+    ) {
       this.#end(error);
       return;
     }

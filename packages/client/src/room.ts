@@ -1,7 +1,7 @@
 import type { GatewayHeader, OfType } from '@sealane/envelope';
 import { fromPayload, toContent } from './content.ts';
 import { Emitter } from './emitter.ts';
-import { closed, errorFrom, SealaneError } from './errors.ts';
+import { closed, errorFrom, FINAL_FOR_ROOM, SealaneError } from './errors.ts';
 import type { PieceWindow } from './files/piece-window.ts';
 import { Transfers } from './files/transfers.ts';
 import { type Content, type Outbox, tooLarge } from './outbox.ts';
@@ -21,9 +21,6 @@ import type {
 const MAX_UNRELIABLE_SIZE = 32 * 1024;
 /** An unreliable message is dropped rather than wait behind more than this. */
 const MAX_UNRELIABLE_BACKLOG = 512 * 1024;
-
-/** Any other refusal of a join passes by itself, or ends the whole connection. */
-const FINAL = /^ERR_(FORBIDDEN|ROOM_NAME_INVALID|TOO_MANY_ROOMS)$/;
 
 type State =
   | { readonly name: 'offline' }
@@ -212,7 +209,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
   }
 
   #handleRemoval(error: SealaneError, connection: Connection): void {
-    if (FINAL.test(error.code)) {
+    if (FINAL_FOR_ROOM.includes(error.code)) {
       this.close(error);
     } else {
       this.handleDisconnection();

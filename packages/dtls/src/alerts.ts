@@ -55,7 +55,7 @@ const ADVICE: Partial<Record<AlertName, string>> = {
   certificate_expired: 'renew our certificate, or check the clocks',
 };
 
-const CERTIFICATE_ALERTS: ReadonlyMap<string, AlertName> = new Map([
+const CERTIFICATE_ALERTS: ReadonlyMap<SealaneErrorCode, AlertName> = new Map([
   ['ERR_CERTIFICATE_UNTRUSTED', 'unknown_ca'],
   ['ERR_CERTIFICATE_EXPIRED', 'certificate_expired'],
   ['ERR_CERTIFICATE_NOT_YET_VALID', 'certificate_expired'],
@@ -73,7 +73,7 @@ export function certificateAlert({ code }: SealaneError): AlertName {
 export class ProtocolError extends SealaneError {
   readonly alert: AlertName;
 
-  constructor(alert: AlertName, reason: string, code = 'ERR_DTLS_PROTOCOL') {
+  constructor(alert: AlertName, reason: string, code: SealaneErrorCode = 'ERR_DTLS_PROTOCOL') {
     super(code, `DTLS failed with ${alert}: ${reason}`);
     this.alert = alert;
   }

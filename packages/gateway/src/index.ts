@@ -1,5 +1,6 @@
 export { signToken, type TokenOptions } from './access/sign-token.ts';
 export type { NatsOptions } from './bus/bus.ts';
+export { NATS_ERRORS } from './bus/nats/error-codes.ts';
 export type {
   AuthOptions,
   BareMessageRule,

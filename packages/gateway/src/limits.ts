@@ -55,4 +55,4 @@ export const DEFAULT_LIMITS: Limits = {
 };
 
 /** Counts a refusal for the metrics. `code` is one of ours, and never a peer's text. */
-export type Refused = (code: string) => void;
+export type Refused = (code: SealaneErrorCode) => void;

@@ -70,6 +70,6 @@ function chain(ours: ListenerHooks, theirs: Partial<ListenerHooks> = {}): Listen
   };
 }
 
-function failedToListen(code: string, stack: string, cause: Error): SealaneError {
+function failedToListen(code: SealaneErrorCode, stack: string, cause: Error): SealaneError {
   return new SealaneError(code, `cannot listen for ${stack}: ${cause.message}`, { cause });
 }

@@ -49,7 +49,7 @@ export class Metrics {
 
   readonly refused: Refused = (code) => this.#refusals.inc({ code });
 
-  cutOff(code: string): void {
+  cutOff(code: SealaneErrorCode): void {
     this.#cutOffs.inc({ code });
   }
 

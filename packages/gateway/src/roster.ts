@@ -105,6 +105,6 @@ export class Roster {
   }
 }
 
-function tooMany(code: string, subject: string, limit: number): SealaneError {
+function tooMany(code: SealaneErrorCode, subject: string, limit: number): SealaneError {
   return new SealaneError(code, `${subject} has its limit of ${limit} peers: close one, or wait`);
 }

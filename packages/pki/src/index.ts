@@ -1,5 +1,6 @@
 export { readChain } from './chain-file.ts';
 export { type CredentialsInput, type LoadedCredentials, loadCredentials } from './credentials.ts';
+export { PKI_ERRORS } from './error-codes.ts';
 export type { CertificateIdentity } from './identity.ts';
 export type { PemOrDer } from './input.ts';
 export {

@@ -1,7 +1,11 @@
 import { SealaneError } from '@sealane/wire';
 
 /** Gives a foreign exception a code. Our own errors pass unchanged. */
-export function toSealaneError(cause: unknown, code: string, context: string): SealaneError {
+export function toSealaneError(
+  cause: unknown,
+  code: SealaneErrorCode,
+  context: string,
+): SealaneError {
   if (cause instanceof SealaneError) return cause;
   return new SealaneError(code, `${context}: ${messageOf(cause)}`, { cause });
 }

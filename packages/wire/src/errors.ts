@@ -3,9 +3,9 @@
  * `ERR_SCTP_ABORTED`; the message says what happened and, where it can, what to do.
  */
 export class SealaneError extends Error {
-  readonly code: string;
+  readonly code: SealaneErrorCode;
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: SealaneErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
     this.name = 'SealaneError';
     this.code = code;

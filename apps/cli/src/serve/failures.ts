@@ -1,3 +1,5 @@
+import { NATS_ERRORS } from '@sealane/gateway';
+import { PKI_ERRORS } from '@sealane/pki';
 import { SealaneError } from '@sealane/runtime';
 import { explainBindFailure, hasCode, UsageError } from '../failure.ts';
 import { portProtocol } from '../transport.ts';
@@ -10,7 +12,6 @@ import {
 import { longFlag, NAMES } from './configuration/names.ts';
 
 const CERTIFICATE_KEYS = /^sctp\.(\w+File|passphrase|pins)$/;
-const CERTIFICATE_CODES = /^ERR_(CERTIFICATE|KEY|CRL|PIN|TRUST|PEM)_/;
 
 /** Restates why a node did not start, in terms of the keys that mend it. */
 export function explainStartFailure(error: unknown, configuration: Configuration): unknown {
@@ -18,7 +19,7 @@ export function explainStartFailure(error: unknown, configuration: Configuration
   if (hasCode(error, 'ERR_SCTP_LISTENER')) return ofListener(error, configuration, 'sctp');
   if (!(error instanceof SealaneError)) return ofBinding(error, configuration, 'http');
   if (error.code === 'ERR_INVALID_OPTION') return ofOption(error, configuration);
-  if (!error.code.startsWith('ERR_NATS_')) return error;
+  if (!Object.hasOwn(NATS_ERRORS, error.code)) return error;
   return blame(error, configuration, givenKeys(configuration, 'nats'));
 }
 
@@ -43,7 +44,7 @@ function ofListener(
   const { cause } = error as Error;
   if (explained !== error || !(cause instanceof SealaneError)) return explained;
   const given = givenKeys(configuration, section);
-  const suspects = CERTIFICATE_CODES.test(cause.code)
+  const suspects = Object.hasOwn(PKI_ERRORS, cause.code)
     ? given.filter((key) => CERTIFICATE_KEYS.test(key))
     : given.filter((key) => cause.message.includes(key.slice(key.lastIndexOf('.') + 1)));
   return blame(error as Error, configuration, suspects);

@@ -1,5 +1,5 @@
 import { ESCAPED_TOKEN, FIRST_REFUSAL_CODE, PROTOCOL } from '@sealane/envelope';
-import { disconnected, SealaneError, unreachable } from '../errors.ts';
+import { disconnected, errorFrom, unreachable } from '../errors.ts';
 import { ignore } from '../support.ts';
 import type { Link, LinkListener, Target } from './link.ts';
 
@@ -46,7 +46,9 @@ export function openSocketLink(
   socket.onmessage = ({ data }) => listener.onPart('reliable', new Uint8Array(data));
   socket.onclose = ({ code, reason }) =>
     listener.onClose(
-      code < FIRST_REFUSAL_CODE ? lost() : new SealaneError(reason, `the gateway said ${reason}`),
+      code < FIRST_REFUSAL_CODE
+        ? lost()
+        : errorFrom({ code: reason, message: `the gateway said ${reason}` }),
     );
   return {
     transport: 'websocket',

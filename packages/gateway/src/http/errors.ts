@@ -1,45 +1,22 @@
 import { STATUS_CODES } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
+// biome-ignore lint/style/noRestrictedImports: this is a part of the runtime too
+import { RUNTIME_ERRORS } from '@sealane/runtime/declarations';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { GATEWAY_ERRORS } from '../error-codes.ts';
 import type { Refused } from '../limits.ts';
+import { BUS_ERRORS, ROOM_ERRORS } from '../rooms/core/index.ts';
 import { isFromEventSource, putOffEventSource } from './event-source.ts';
-
-export const CODES_BY_STATUS = {
-  400: ['ERR_BAD_REQUEST', 'ERR_SDP_INVALID', 'ERR_ROOM_NAME_INVALID', 'ERR_JSON_INVALID'],
-  401: ['ERR_TOKEN_MISSING', 'ERR_TOKEN_INVALID', 'ERR_TOKEN_EXPIRED'],
-  403: ['ERR_FORBIDDEN', 'ERR_ORIGIN_REFUSED'],
-  404: ['ERR_PEER_NOT_FOUND'],
-  413: ['ERR_BODY_TOO_LARGE', 'ERR_MESSAGE_TOO_LARGE'],
-  415: ['ERR_UNSUPPORTED_MEDIA_TYPE'],
-  426: ['ERR_UPGRADE_REQUIRED'],
-  429: [
-    'ERR_RATE_LIMITED',
-    'ERR_TOO_MANY_UPLOADS',
-    'ERR_TOO_MANY_PEERS_FOR_IDENTITY',
-    'ERR_TOO_MANY_PEERS_FROM_ADDRESS',
-  ],
-  503: [
-    'ERR_TOO_MANY_PEERS',
-    'ERR_TOO_MANY_PENDING_PEERS',
-    'ERR_DRAINING',
-    'ERR_LISTENER_CLOSED',
-    'ERR_AUTH_UNAVAILABLE',
-    'ERR_BUS_UNAVAILABLE',
-    'ERR_BUS_BUSY',
-    'ERR_BUS_CLOSED',
-    'ERR_NODE_FAILED',
-  ],
-};
 
 const MAX_LOGGED_REASON = 200;
 
-type Status = keyof typeof CODES_BY_STATUS;
-
-const STATUS_BY_CODE = new Map(
-  Object.entries(CODES_BY_STATUS).flatMap(([status, codes]) =>
-    codes.map((code) => [code, Number(status)] as const),
-  ),
-);
+const ERRORS: SealaneErrorTable = {
+  ...GATEWAY_ERRORS,
+  ...RUNTIME_ERRORS,
+  ...ROOM_ERRORS,
+  ...BUS_ERRORS,
+};
+const STATUSES = new Map(Object.entries(ERRORS).map(([code, { status }]) => [code, status]));
 
 const HEADERS_BY_STATUS: Readonly<Record<number, Record<string, string> | undefined>> = {
   401: { 'www-authenticate': 'Bearer' },
@@ -63,17 +40,21 @@ const REFUSAL_SCHEMA = {
 export const COMMON_REFUSALS = refusals(400, 401, 403, 429, 503);
 
 /** Response schemas for these statuses. */
-export function refusals(...statuses: Status[]): Record<number, object> {
+export function refusals(...statuses: number[]): Record<number, object> {
   return Object.fromEntries(
     statuses.map((status) => [
       status,
-      { ...REFUSAL_SCHEMA, description: CODES_BY_STATUS[status].join(', ') },
+      { ...REFUSAL_SCHEMA, description: codesOf(status).join(', ') },
     ]),
   );
 }
 
 export function statusOf(code: string): number | undefined {
-  return STATUS_BY_CODE.get(code);
+  return STATUSES.get(code);
+}
+
+function codesOf(status: number): string[] {
+  return [...STATUSES.keys()].filter((code) => statusOf(code) === status);
 }
 
 /** Answers the gateway's own refusals, and leaves other errors to the application's handler. */
@@ -81,7 +62,8 @@ export function answerErrors(
   refused: Refused,
 ): (error: FastifyError, request: FastifyRequest, reply: FastifyReply) => void {
   return (error, request, reply) => {
-    const { code, message } = fromFastify(error, request);
+    // Only a code of ours has a status.
+    const { code, message } = fromFastify(error, request) as SealaneError;
     const statusCode = statusOf(code);
     if (statusCode === undefined) throw error;
     refused(code);

@@ -1,6 +1,7 @@
 export { Backlog, type Holder, weightOf } from './budget.ts';
 export type { Caller, Transport } from './caller.ts';
 export { type Encoder, type Entry, FILE_KIND, OVERHEAD } from './entry.ts';
+export { BUS_ERRORS, ROOM_ERRORS } from './error-codes.ts';
 export { named, notAllowedTo, tooLarge, tooSlow } from './errors.ts';
 export type { JoinOptions, Membership } from './membership.ts';
 export { BEHIND_SHARE } from './pacer.ts';

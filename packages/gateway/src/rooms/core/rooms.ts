@@ -2,6 +2,7 @@ import { SealaneError } from '@sealane/wire';
 import type { Bus, Member, Position, RoomMessage } from '../../bus/index.ts';
 import { Budget } from './budget.ts';
 import type { Caller } from './caller.ts';
+import { BUS_ERRORS } from './error-codes.ts';
 import { named, notAllowedTo, tooLarge } from './errors.ts';
 import { type JoinOptions, Membership, newMember } from './membership.ts';
 import type { Node, RoomLimits } from './node.ts';
@@ -157,7 +158,7 @@ export function scopeKey(caller: Caller, key: string): string {
 }
 
 export function isBusFailure({ code }: SealaneError): boolean {
-  return code.startsWith('ERR_BUS_');
+  return Object.hasOwn(BUS_ERRORS, code);
 }
 
 function checkJson(text: string): void {
