@@ -16,7 +16,7 @@ const TARGETS: Record<string, string[]> = {
   dtls: ['dtls/src'],
   'dtls-sctp': ['dtls-sctp/src'],
   stun: ['webrtc/src'],
-  dcep: ['channels/src'],
+  dcep: ['session/src'],
   envelope: [
     'envelope/src',
     'gateway/src/rooms/sdk',

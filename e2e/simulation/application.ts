@@ -1,12 +1,13 @@
-import { SealaneError } from '@sealane/wire';
+import type { Outbox } from '@sealane/session';
+import { type QueuedMessage, SealaneError, type SendStream, type Waiter } from '@sealane/wire';
 import { BareTraffic } from './bare-traffic.ts';
 import { ChannelTraffic } from './channel-traffic.ts';
 import type { Role } from './configuration.ts';
 import type { Dice } from './dice.ts';
 import { check, type Flow } from './model.ts';
-import { drawPayload, HaltingSource, type SizeName } from './payloads.ts';
+import { drawPayload, HaltingSource, type SizeName, stream } from './payloads.ts';
 import { Reader } from './reader.ts';
-import type { Session, SessionEvent } from './stacks.ts';
+import type { Session, SessionEvent, Transport } from './stacks.ts';
 import type { Outlet, Traffic } from './traffic.ts';
 import type { World } from './world.ts';
 
@@ -16,6 +17,7 @@ const RFC6083_LIMIT = 16_384;
 export class Application {
   readonly role: Role;
   readonly session: Session;
+  readonly transport: Transport;
   readonly traffic: Traffic;
   readonly reader: Reader;
   state: 'connecting' | 'connected' | 'closed' | 'failed' = 'connecting';
@@ -24,13 +26,16 @@ export class Application {
   readonly #world: World;
   readonly #dice: Dice;
   readonly #sources: HaltingSource[] = [];
+  readonly #streams = new Set<SendStream>();
+  #writersWaiting = 0;
 
   constructor(world: World, role: Role, session: Session, dice: Dice) {
     this.role = role;
     this.session = session;
+    this.transport = session.transport as Transport;
     this.#world = world;
     this.#dice = dice;
-    this.reader = new Reader(world, role, (cost) => session.release(cost));
+    this.reader = new Reader(world, role, dice.fork());
     const Kind = world.configuration.carries === 'channels' ? ChannelTraffic : BareTraffic;
     this.traffic = new Kind(world, role, session, this.reader, dice);
   }
@@ -74,6 +79,7 @@ export class Application {
     const { journal, model, network } = this.#world;
     journal.note(this.role, 'action: shut down');
     model.excuse('shutdown');
+    this.reader.noteClose(this.session);
     this.session.shutdown(network.now);
   }
 
@@ -87,7 +93,10 @@ export class Application {
   handleEvent(event: SessionEvent): void {
     const { journal } = this.#world;
     check(!this.hasEnded, `${this.role} got ${event.type} after closed`);
-    if (event.type !== 'data') journal.note(this.role, `event: ${event.type}`, detailOf(event));
+    this.#excuseDeadlock();
+    if (event.type === 'ready') event.wake();
+    else if (!('channel' in event))
+      journal.note(this.role, `event: ${event.type}`, detailOf(event));
     this.traffic.handleEvent(event);
     this.#handleOwnEvent(event);
   }
@@ -100,6 +109,18 @@ export class Application {
       this.#sources.every((source) => source.isDone),
       `${role} has a source that is not done`,
     );
+    check(this.#writersWaiting === 0, `${role} has a writer that was never woken`);
+    for (const { buffered, isEmpty } of this.#streams) {
+      check(buffered === 0 && isEmpty, `${role} has a stream that counts ${buffered} bytes`);
+    }
+  }
+
+  /** The side that ends itself for a deadlock knows of it before any event says so. */
+  #excuseDeadlock(): void {
+    const { configuration, model } = this.#world;
+    if (this.session.closeReason?.code !== 'ERR_REASSEMBLY_LIMIT') return;
+    check(configuration[this.role].isCramped, `${this.role} saw a deadlock though it had room`);
+    model.excuse('deadlock');
   }
 
   #handleOwnEvent(event: SessionEvent): void {
@@ -107,14 +128,14 @@ export class Application {
     switch (event.type) {
       case 'connected':
         check(this.state === 'connecting', `${this.role} connected twice`);
-        check(this.session.security?.version === configuration.version, 'another DTLS version');
-        check((this.session.mode ?? 'webrtc') === configuration.mode, 'another mode');
+        check(this.transport.security?.version === configuration.version, 'another DTLS version');
+        check(this.transport.mode === configuration.mode, 'another mode');
         this.state = 'connected';
         break;
       case 'verify-certificate':
         network.after(this.#dice.pick([0, 1, 1, 40, 2000]), () => {
           const verdict = { identity: 'the peer', validUntil: Infinity };
-          this.session.acceptCertificate(event.handshakeId, verdict, network.now);
+          this.transport.acceptCertificate(event.handshakeId, verdict, network.now);
         });
         break;
       case 'send-failed': {
@@ -154,15 +175,12 @@ export class Application {
       if (this.state === 'connected') this.#sendTooMuch(outlet, lent);
       return;
     }
-    const form =
-      bytes.length > 0 ? this.#dice.weighted({ whole: 16, halting: 3, 'given up': 1 }) : 'whole';
-    const payload = form === 'whole' ? lent : this.#halting(lent, form === 'given up', outlet);
-    outlet.send(payload, { flow, number });
-    if (payload instanceof HaltingSource) this.#sources.push(payload);
+    const form = this.#dice.weighted(formsFor(outlet, lent));
+    this.#write(outlet, lent, form, { flow, number });
     this.isDry = false;
 
     const limit = Object.keys(reliability).find((key) => reliability[key] !== undefined);
-    const arrives = form === 'given up' ? 'never' : limit ? 'perhaps' : 'always';
+    const arrives = /given up|cancelled/.test(form) ? 'never' : limit ? 'perhaps' : 'always';
     flow.sent({ number, tag, bytes, ordered, arrives });
     const manner = `${ordered ? 'ordered' : 'unordered'}, ${limit ?? 'reliable'}`;
     for (const trait of [manner, size, form]) journal.count(`send: ${trait}`);
@@ -174,7 +192,7 @@ export class Application {
 
   #sendTooMuch(outlet: Outlet, bytes: Uint8Array): void {
     try {
-      outlet.send(bytes, undefined);
+      outlet.outbox().write(bytes, this.#world.network.now);
     } catch (error) {
       if (error.code !== 'ERR_MESSAGE_TOO_LARGE') throw error;
       this.#world.journal.note(this.role, 'send: too large for RFC 6083');
@@ -183,12 +201,63 @@ export class Application {
     throw new Error(`RFC 6083 took a message of ${bytes.length} bytes`);
   }
 
-  #halting(bytes: Uint8Array, givesUp: boolean, { streamId }: Outlet): HaltingSource {
+  #write(outlet: Outlet, bytes: Uint8Array, form: Form, context: unknown): void {
+    const { now } = this.#world.network;
+    const outbox = outlet.outbox();
+    this.#streams.add(outbox.stream);
+    if (form === 'streamed' || form === 'streamed and cancelled') {
+      const terms = { givesUp: form !== 'streamed', context };
+      const message = stream(outbox, bytes, terms, this.#world, this.#dice.fork());
+      if (message.isOpen) message.notifyWhenWritable(this.#newWriter());
+      return;
+    }
+    let message: QueuedMessage;
+    if (form === 'halting' || form === 'given up') {
+      const source = this.#halting(bytes, form, outbox);
+      message = outbox.stream.writeFrom(outlet.ppid, source, now, context);
+      this.#sources.push(source);
+    } else if (form === 'copied') {
+      message = outbox.write(bytes, now, context);
+    } else {
+      message = outbox.writeShared(bytes, outlet.isText, now, context);
+    }
+    if (form === 'cancelled') outbox.cancel(message);
+    if (!outbox.stream.isWritable) outbox.stream.notifyWhenWritable(message, this.#newWriter());
+  }
+
+  #newWriter(): Waiter {
+    let isWaiting = true;
+    this.#writersWaiting++;
+    const wake = () => {
+      check(isWaiting, 'a writer was woken twice');
+      isWaiting = false;
+      this.#writersWaiting--;
+    };
+    return { type: 'ready', wake };
+  }
+
+  #halting(bytes: Uint8Array, form: Form, { stream }: Outbox): HaltingSource {
     const dice = this.#dice.fork();
-    return new HaltingSource(bytes, givesUp, dice, () => {
-      this.#world.network.after(dice.pick([0, 5, 300]), () => this.session.resume(streamId));
+    return new HaltingSource(bytes, form === 'given up', dice, () => {
+      this.#world.network.after(dice.pick([0, 5, 300]), () => stream.resume());
     });
   }
+}
+
+type Form = keyof ReturnType<typeof formsFor>;
+
+/** How a message is handed over. Text is always shared, and a source is never empty. */
+function formsFor({ isText }: Outlet, { length }: Uint8Array) {
+  const [ifBinary, ifAny] = [Number(!isText), Number(length > 0)];
+  return {
+    shared: 16,
+    copied: 16 * ifBinary,
+    cancelled: 1,
+    halting: 4 * ifAny,
+    'given up': ifAny,
+    streamed: 4 * ifBinary,
+    'streamed and cancelled': ifBinary,
+  };
 }
 
 function detailOf(event: SessionEvent): string {

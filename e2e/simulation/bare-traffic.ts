@@ -1,6 +1,7 @@
+import type { MessagePart } from '@sealane/session';
 import type { Role } from './configuration.ts';
 import type { Dice } from './dice.ts';
-import { check } from './model.ts';
+import { check, type Flow } from './model.ts';
 import type { Reader } from './reader.ts';
 import type { Session, SessionEvent } from './stacks.ts';
 import { type Outlet, PRIORITIES, RELIABILITIES, type Traffic } from './traffic.ts';
@@ -23,6 +24,8 @@ export class BareTraffic implements Traffic {
     this.#session = session;
     this.#reader = reader;
     this.#dice = dice;
+    const place = (message: MessagePart) => [this.#incomingFlow(message.streamId), tagOf(message)];
+    reader.follow({ inbox: session.bare.inbox, place });
   }
 
   open(): void {
@@ -33,14 +36,14 @@ export class BareTraffic implements Traffic {
   close(): void {
     const streamId = this.#dice.pick(this.#streams);
     if (streamId === 0 || this.#resetting.has(streamId)) return;
-    this.#session.resetStream(streamId, this.#world.network.now);
+    this.#session.transport.resetStream(streamId, this.#world.network.now);
     this.#world.journal.note(this.#role, 'action: reset stream', `${streamId}`);
     this.#resetting.add(streamId);
     this.#countReset('ours', streamId);
   }
 
   outlets(ppid: number): Outlet[] {
-    const { model, network } = this.#world;
+    const { model } = this.#world;
     const unordered = this.#dice.chance(0.3);
     const reliability = this.#dice.pick(RELIABILITIES);
     const options = { ppid, unordered, priority: this.#dice.pick(PRIORITIES), ...reliability };
@@ -48,24 +51,21 @@ export class BareTraffic implements Traffic {
       .filter((streamId) => !this.#resetting.has(streamId))
       .map((streamId) => ({
         flow: model.from(this.#role, this.#flowName('ours', streamId)),
-        streamId,
         tag: tagOf(options),
+        ppid,
+        isText: false,
         ordered: !unordered,
         reliability,
-        send: (payload, context) =>
-          this.#session.send({ ...options, streamId, context }, payload, network.now),
+        outbox: () => this.#session.bare.outbox({ ...options, streamId }, ppid),
       }));
   }
 
   handleEvent(event: SessionEvent): void {
-    const flowOf = (id: number) => this.#world.model.to(this.#role, this.#flowName('theirs', id));
-    if (event.type === 'data') {
-      this.#reader.take(flowOf(event.streamId), tagOf(event), event);
-    } else if (event.type === 'message-abandoned') {
-      this.#reader.abandon(event.messageId);
-    } else if (event.type === 'incoming-reset') {
-      for (const streamId of event.streamIds) {
-        flowOf(streamId).end();
+    if (event.type === 'streams-reset') {
+      // One inbox serves all streams, so only now can it be told what came before the reset.
+      this.#reader.catchUp();
+      for (const streamId of event.streams) {
+        this.#incomingFlow(streamId).end();
         this.#countReset('theirs', streamId);
       }
     } else if (event.type === 'outgoing-reset') {
@@ -81,6 +81,10 @@ export class BareTraffic implements Traffic {
       this.#resetting.size === 0,
       `${this.#role}'s reset of ${[...this.#resetting]} never ended`,
     );
+  }
+
+  #incomingFlow(streamId: number): Flow {
+    return this.#world.model.to(this.#role, this.#flowName('theirs', streamId));
   }
 
   #countReset(whose: 'ours' | 'theirs', streamId: number): void {

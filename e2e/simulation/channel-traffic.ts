@@ -1,10 +1,4 @@
-import {
-  type ChannelEvent,
-  ChannelMultiplexer,
-  type ChannelOptions,
-  type DataChannel,
-} from '@sealane/channels';
-import type { TransportEvent } from '@sealane/wire';
+import { type ChannelEvent, type ChannelOptions, type DataChannel, kindOf } from '@sealane/session';
 import type { Role } from './configuration.ts';
 import type { Dice } from './dice.ts';
 import { check } from './model.ts';
@@ -18,9 +12,11 @@ export class ChannelTraffic implements Traffic {
   readonly #role: Role;
   readonly #reader: Reader;
   readonly #dice: Dice;
-  readonly #multiplexer: ChannelMultiplexer;
+  readonly #session: Session;
   readonly #live = new Set<DataChannel>();
   readonly #closed: DataChannel[] = [];
+  /** Closed by the procedure, and not with the session. */
+  readonly #reset = new Set<DataChannel>();
   #opened = 0;
 
   constructor(world: World, role: Role, session: Session, reader: Reader, dice: Dice) {
@@ -28,18 +24,13 @@ export class ChannelTraffic implements Traffic {
     this.#role = role;
     this.#reader = reader;
     this.#dice = dice;
-    const isWebRtc = 'dtlsRole' in session;
-    this.#multiplexer = new ChannelMultiplexer(session, {
-      parity: (isWebRtc ? session.dtlsRole : role) === 'client' ? 'even' : 'odd',
-      firstStreamId: isWebRtc ? 0 : 1,
-    });
+    this.#session = session;
     // Both sides know of this one beforehand.
-    const options = { label: 'negotiated', negotiatedId: 3 };
-    this.#live.add(this.#multiplexer.open(options, world.network.now));
+    this.#adopt(session.openChannel({ label: 'negotiated', negotiatedId: 3 }));
   }
 
   open(): void {
-    const { configuration, network, journal } = this.#world;
+    const { configuration, journal } = this.#world;
     const { maxRetransmissions, lifetime } = this.#dice.pick(RELIABILITIES);
     const properties = {
       ordered: this.#dice.chance(0.65),
@@ -50,8 +41,8 @@ export class ChannelTraffic implements Traffic {
     };
     const label = `${this.#role}-${this.#opened++} ${describe(properties)}`;
     try {
-      const channel = this.#multiplexer.open({ label, ...properties }, network.now);
-      this.#live.add(channel);
+      const channel = this.#session.openChannel({ label, ...properties });
+      this.#adopt(channel);
       journal.note(this.#role, 'action: open', `${label} on stream ${channel.id}`);
     } catch (error) {
       if (error.code !== 'ERR_TOO_MANY_CHANNELS' || configuration.streams > 16) throw error;
@@ -62,31 +53,29 @@ export class ChannelTraffic implements Traffic {
     const channel = this.#dice.pick(this.#usable());
     if (!channel) return;
     this.#world.journal.note(this.#role, 'action: close', nameOf(channel));
-    channel.close(this.#world.network.now);
+    this.#reader.noteClose(channel);
+    channel.close();
   }
 
   outlets(): Outlet[] {
-    const { model, network } = this.#world;
+    const { model } = this.#world;
     const kind = this.#dice.pick(['text', 'binary']);
     return this.#usable().map((channel) => ({
       flow: model.from(this.#role, nameOf(channel)),
-      streamId: channel.id,
       tag: kind,
+      ppid: kind === 'text' ? 51 : 53,
+      isText: kind === 'text',
       ordered: channel.ordered,
       reliability: {
         maxRetransmissions: channel.maxRetransmits,
         lifetime: channel.maxPacketLifeTime,
       },
-      send: (payload, context) => channel.send(kind, payload, network.now, context),
+      outbox: () => channel.outbox(),
     }));
   }
 
   handleEvent(event: SessionEvent): void {
-    const multiplexer = this.#multiplexer;
-    multiplexer.handleEvent(event as TransportEvent, this.#world.network.now);
-    for (let next = multiplexer.pollEvent(); next; next = multiplexer.pollEvent()) {
-      this.#handleChannelEvent(next, event.type === 'closed');
-    }
+    if ('channel' in event) this.#handleChannelEvent(event);
   }
 
   checkAtRest(): void {
@@ -98,29 +87,44 @@ export class ChannelTraffic implements Traffic {
     }
     const taken = new Set([...this.#live].map(({ id }) => id));
     for (const { id } of this.#closed) {
-      check(taken.has(id) || !this.#multiplexer.usesStream(id), `stream ${id} was never freed`);
+      check(taken.has(id) || !this.#session.isChannelStream(id), `stream ${id} was never freed`);
     }
   }
 
-  #handleChannelEvent(event: ChannelEvent, isTransportClosed: boolean): void {
-    const { model, journal } = this.#world;
-    const { channel } = event;
+  #adopt(channel: DataChannel): void {
+    const flow = this.#world.model.to(this.#role, nameOf(channel));
+    this.#live.add(channel);
+    this.#reader.follow({
+      inbox: channel.inbox,
+      place: ({ ppid }) => [flow, kindOf(ppid)!],
+      handleEnd: () => {
+        if (this.#session.state !== 'closed' || this.#reset.has(channel)) flow.end();
+      },
+    });
+  }
+
+  #handleChannelEvent({ type, channel }: ChannelEvent): void {
+    const { configuration, model, journal } = this.#world;
+    const { isCramped } = configuration[this.#role];
     const flow = model.to(this.#role, nameOf(channel));
-    if (event.type === 'incoming') {
+    if (type === 'channel-incoming') {
       check(channel.label.endsWith(describe(channel)), `${flow.name} came with other properties`);
-      this.#live.add(channel);
+      this.#adopt(channel);
     }
     check(this.#live.has(channel), `${flow.name} had an event after its close`);
-    if (event.type === 'data') {
-      this.#reader.take(flow, event.kind, event);
-    } else if (event.type === 'message-abandoned') {
-      this.#reader.abandon(event.messageId);
-    } else if (!isTransportClosed) {
-      journal.note(this.#role, `event: channel ${event.type}`, nameOf(channel));
-      if (event.type === 'closed' && event.error) model.checkError(flow.name, event.error);
-      else if (event.type === 'closed' || event.type === 'closing') flow.end();
+    if (this.#session.state !== 'closed') {
+      journal.note(this.#role, `event: ${type}`, nameOf(channel));
+      if (type === 'channel-closing' && !this.#reader.isPaused) flow.end();
+      if (type === 'channel-closed' || type === 'channel-closing') this.#reset.add(channel);
+      if (type === 'channel-closed' && channel.error) {
+        // With too little room to make way for the close, our own unread data can hold it up.
+        const isHeldUp = channel.error.code === 'ERR_CHANNEL_CLOSE_TIMEOUT' && isCramped;
+        if (!isHeldUp) model.checkError(flow.name, channel.error);
+        flow.cutShort();
+      }
     }
-    if (event.type !== 'closed') return;
+    if (type !== 'channel-closed') return;
+    this.#reader.noteClosed(channel);
     this.#live.delete(channel);
     this.#closed.push(channel);
   }

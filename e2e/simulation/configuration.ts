@@ -46,6 +46,8 @@ function drawSide(dice: Dice, isWebRtc: boolean) {
     probesPath: dice.chance(0.5),
     /** Packets are handed over together, this many milliseconds after the first. */
     batching: dice.pick([0, 0, 1, 15]),
+    /** Its reassembly limit is below the largest messages, so it may deadlock, or drop at a close. */
+    isCramped: dice.chance(0.1),
   };
   if (isWebRtc) return { ...common, snap: dice.chance(0.7), zeroChecksum: dice.chance(0.8) };
   const rekey = dice.pick([{}, {}, {}, { bytes: 100_000 }, { interval: 20_000 }]);

@@ -27,9 +27,12 @@ export class Flow {
   readonly #entries: Entry[] = [];
   #lastOrdered = -1;
   #hasEnded = false;
+  #isExcused: () => boolean;
 
-  constructor(name: string) {
+  /** `isExcused` says whether its receiver has been told that it dropped messages. */
+  constructor(name: string, isExcused = () => false) {
     this.name = name;
+    this.#isExcused = isExcused;
   }
 
   get hasEnded(): boolean {
@@ -66,6 +69,11 @@ export class Flow {
     entry.failure = wasSent ? 'sent' : 'unsent';
   }
 
+  /** The receiver has been told, by an error, that it drops what still comes. */
+  cutShort(): void {
+    this.#isExcused = () => true;
+  }
+
   /** The receiver has been told that all is here. */
   end(): void {
     this.#hasEnded = true;
@@ -74,14 +82,15 @@ export class Flow {
 
   checkComplete(): void {
     const missing = this.#missing(() => true);
-    if (missing) throw new Error(`${this.#nameOf(missing)} is reliable and has not come`);
+    if (missing && !this.#isExcused())
+      throw new Error(`${this.#nameOf(missing)} is reliable and has not come`);
   }
 
   /** Once the sender has nothing outstanding. A message without a failure was acknowledged. */
   checkReports(isReceiverSound: boolean): void {
     for (const entry of this.#entries) {
       const { hasArrived, failure } = entry;
-      const isSilentLoss = isReceiverSound && !hasArrived && !failure;
+      const isSilentLoss = isReceiverSound && !this.#isExcused() && !hasArrived && !failure;
       if (!(isSilentLoss || (hasArrived && failure === 'unsent')) || this.#hasTwin(entry)) continue;
       const what = hasArrived
         ? 'came, but was reported as never sent'
@@ -108,7 +117,7 @@ export class Flow {
   }
 }
 
-const SILENCE = /^ERR_((SCTP|DTLS|CONNECT|DTLS_SCTP_REKEY)_TIMEOUT|CONSENT_EXPIRED)$/;
+const SILENCE = /^ERR_((SCTP|DTLS|CONNECT|DTLS_SCTP_REKEY|CHANNEL_CLOSE)_TIMEOUT|CONSENT_EXPIRED)$/;
 /** The other side has gone, and says so. */
 const DEPARTURE = /^ERR_(PEER_CLOSED|SCTP_ABORTED)$/;
 
@@ -118,6 +127,8 @@ const EXCUSES = {
   shutdown: [],
   outage: [SILENCE, DEPARTURE],
   abort: [SILENCE, DEPARTURE, /^ERR_(ABORTED|SCTP_PEER_REFUSED)$/],
+  /** Unfinished messages outgrew the reassembly limit of a side that has a small one. */
+  deadlock: [SILENCE, DEPARTURE, /^ERR_(REASSEMBLY_LIMIT|SCTP_PEER_REFUSED)$/],
   /** A side that shuts down before it has connected may have no way to say so. */
   withdrawal: [SILENCE, DEPARTURE],
   /** Until it has keys, DTLS cannot tell damage from an attack. */
@@ -127,6 +138,7 @@ const EXCUSES = {
 export class Model {
   readonly #flows = { client: new Map<string, Flow>(), server: new Map<string, Flow>() };
   readonly #excuses = new Set<keyof typeof EXCUSES>();
+  readonly #discarders = new Set<Role>();
   #messages = 0;
 
   /** Whether a command may be refused because the connection is over, or soon will be. */
@@ -140,7 +152,8 @@ export class Model {
 
   from(sender: Role, name: string): Flow {
     const flows = this.#flows[sender];
-    if (!flows.has(name)) flows.set(name, new Flow(`${sender}'s ${name}`));
+    const isExcused = () => this.#discarders.has(otherRole(sender));
+    if (!flows.has(name)) flows.set(name, new Flow(`${sender}'s ${name}`, isExcused));
     return flows.get(name)!;
   }
 
@@ -150,6 +163,10 @@ export class Model {
 
   allFrom(sender: Role): Iterable<Flow> {
     return this.#flows[sender].values();
+  }
+
+  noteDiscards(receiver: Role): void {
+    this.#discarders.add(receiver);
   }
 
   excuse(cause: keyof typeof EXCUSES): void {

@@ -1,4 +1,5 @@
 import { EndpointHost } from '@sealane/simulator';
+import type { Endpoint } from '@sealane/wire';
 import { Application } from './application.ts';
 import { batchingHost } from './batching-host.ts';
 import { ROLES, type Role } from './configuration.ts';
@@ -6,10 +7,12 @@ import type { Dice } from './dice.ts';
 import { describeSctp } from './packets.ts';
 import {
   addressOf,
+  createSession,
   createStack,
   type Session,
   type SessionEvent,
   type Stack,
+  type Transport,
   WINDOW_BUDGET,
 } from './stacks.ts';
 import type { World } from './world.ts';
@@ -22,6 +25,7 @@ export class Pair {
   readonly #stack: Stack;
   readonly #hosts = new Map<Role, EndpointHost<SessionEvent, Session>>();
   readonly #applications = new Map<Role, Application>();
+  readonly #sessions = new Map<Transport, Session>();
   #world: World;
 
   constructor(world: World, dice: Dice) {
@@ -31,7 +35,7 @@ export class Pair {
     this.#stack = createStack(configuration, this.budget, dice.fork());
     for (const role of ROLES) {
       const host = new EndpointHost<SessionEvent, Session>(
-        this.#stack.endpoints[role],
+        this.#endpointOf(role),
         (event, session) => {
           const application = this.#applications.get(role) ?? this.#start(role, session);
           // A late copy of a COOKIE ECHO makes a second association, which has only to go away.
@@ -65,8 +69,31 @@ export class Pair {
     this.#world = world;
     this.#applications.clear();
     const { client, server } = this.#stack.connect(world.network.now);
-    this.#start('client', client);
-    if (server) this.#start('server', server);
+    this.#start('client', this.#sessionOn(client, 'client'));
+    if (server) this.#start('server', this.#sessionOn(server, 'server'));
+  }
+
+  /** As in the runtime, packets go to the endpoint, and it is the sessions that are polled. */
+  #endpointOf(role: Role): Endpoint<Session> {
+    const endpoint = this.#stack.endpoints[role];
+    return {
+      handlePacket: (packet, now, route) => {
+        const transport = endpoint.handlePacket(packet, now, route);
+        return transport && this.#sessionOn(transport, role);
+      },
+      pollTransmit: (buffer, now, offset) => endpoint.pollTransmit(buffer, now, offset),
+      get transmitRoute() {
+        return endpoint.transmitRoute;
+      },
+      remove: (session) => endpoint.remove(session.transport as Transport),
+    };
+  }
+
+  #sessionOn(transport: Transport, role: Role): Session {
+    const session =
+      this.#sessions.get(transport) ?? createSession(transport, this.#world.configuration, role);
+    this.#sessions.set(transport, session);
+    return session;
   }
 
   #start(role: Role, session: Session): Application {
@@ -74,8 +101,8 @@ export class Pair {
     const application = new Application(this.#world, role, session, this.#dice.fork());
     this.#applications.set(role, application);
     this.#hosts.get(role)!.sessions.add(session);
-    if (journal.isTracing && 'setTap' in session) {
-      session.setTap((direction, packet) => {
+    if (journal.isTracing && 'setTap' in application.transport) {
+      application.transport.setTap((direction, packet) => {
         if (direction === 'out') journal.tell(role, `  seals ${describeSctp(packet)}`);
       });
     }

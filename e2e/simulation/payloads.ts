@@ -1,8 +1,10 @@
 // The bytes of messages, and sources that give them haltingly.
+import type { Outbox } from '@sealane/session';
 import { SeededRandom } from '@sealane/simulator';
 import type { MessagePiece, MessageSource } from '@sealane/wire';
 import type { Dice } from './dice.ts';
 import { check } from './model.ts';
+import type { World } from './world.ts';
 
 /** Every message is a run of this. The stacks get a copy, so the model's bytes cannot change. */
 const NOISE = Buffer.from(new SeededRandom(0).bytes(400_000));
@@ -78,4 +80,27 @@ export class HaltingSource implements MessageSource {
   discard(): void {
     this.#rest = undefined;
   }
+}
+
+/** Appends to a streamed message in runs of any length, with pauses, and perhaps cancels it. */
+export function stream(
+  outbox: Outbox,
+  bytes: Uint8Array,
+  { givesUp, context }: { givesUp: boolean; context: unknown },
+  { network }: World,
+  dice: Dice,
+) {
+  const message = outbox.begin(network.now, context);
+  let rest = bytes;
+  const supply = () => {
+    if (!message.isOpen) return;
+    if (message.isFull) return message.notifyWhenWanted({ type: 'ready', wake: supply });
+    if (rest.length === 0) return givesUp ? outbox.cancel(message.queued) : message.end();
+    const length = dice.integer(1, 2 * rest.length);
+    message.append(rest.subarray(0, length));
+    rest = rest.subarray(length);
+    network.after(dice.pick([0, 0, 5, 300]), supply);
+  };
+  supply();
+  return message;
 }

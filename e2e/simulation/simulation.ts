@@ -82,6 +82,7 @@ class Run {
     }
     if (ending === 'at rest' || ending === 'outage') this.#settleAndShutDown();
     this.#until('close', () => !this.#pair.hasSessions, PATIENCE_WITH_THE_DEAD);
+    this.#until('read on', () => !this.#pair.applications.some(({ reader }) => reader.isPaused));
     this.#checkEnding();
     this.#connectAgain();
   }
@@ -115,7 +116,7 @@ class Run {
     const drain = () => {
       for (const application of pair.applications) {
         application.isDry = false;
-        application.attempt(() => application.session.notifyWhenDry());
+        application.attempt(() => application.transport.notifyWhenDry());
       }
       const isIdle = ({ isDry, reader }: Application) => isDry && !reader.isPaused;
       this.#until('drain', () => isOver() || pair.applications.every(isIdle));
@@ -139,13 +140,13 @@ class Run {
   #checkAtRest(): void {
     const { configuration, model } = this.#world;
     for (const application of this.#pair.applications) {
-      const { role, session } = application;
+      const { role, transport } = application;
       for (const flow of model.allFrom(role)) {
         flow.checkComplete();
         flow.checkReports(true);
       }
       application.checkAtRest();
-      const { receiveWindow, peerReceiveWindow } = session.stats().sctp;
+      const { receiveWindow, peerReceiveWindow } = transport.stats().sctp;
       const { receiveWindow: full, windowGrows } = configuration[role];
       const isFull = windowGrows ? receiveWindow >= full : receiveWindow === full;
       check(isFull, `${role}'s window is ${receiveWindow} of ${full}`);
@@ -189,7 +190,7 @@ class Run {
   }
 }
 
-function isBusy({ session }: Application): boolean {
-  if (session.stats().sctp.paths.some(({ bytesInFlight }) => bytesInFlight > 0)) return true;
-  return 'rekey' in session && (session.rekeyRequested || session.stats().connections > 1);
+function isBusy({ transport }: Application): boolean {
+  if (transport.stats().sctp.paths.some(({ bytesInFlight }) => bytesInFlight > 0)) return true;
+  return 'rekey' in transport && (transport.rekeyRequested || transport.stats().connections > 1);
 }

@@ -1,5 +1,6 @@
 // The real endpoints, set up as a configuration says.
 import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
+import { Session as AnySession, type SessionEvent as AnySessionEvent } from '@sealane/session';
 import { type Address, routeBetween } from '@sealane/simulator';
 import { WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
 import type { Endpoint } from '@sealane/wire';
@@ -8,13 +9,14 @@ import { platform } from '../../packages/runtime/src/platform.ts';
 import { type Configuration, type Role, SAFE_PACKET_SIZE } from './configuration.ts';
 import type { Dice } from './dice.ts';
 
-export type Session = DtlsSctpSession | WebRtcSession;
-export type SessionEvent = DtlsSctpEvent;
+export type Transport = DtlsSctpSession | WebRtcSession;
+export type Session = AnySession<DtlsSctpEvent>;
+export type SessionEvent = AnySessionEvent<DtlsSctpEvent>;
 
 export interface Stack {
-  readonly endpoints: Record<Role, Endpoint<Session>>;
-  /** A server of DTLS over SCTP has no session until packets make one. */
-  connect(now: number): { client: Session; server?: Session };
+  readonly endpoints: Record<Role, Endpoint<Transport>>;
+  /** A server of DTLS over SCTP has no transport until packets make one. */
+  connect(now: number): { client: Transport; server?: Transport };
 }
 
 /** What the windows of both sides together may grow by. */
@@ -40,6 +42,24 @@ export function createStack(
   return configuration.mode === 'webrtc'
     ? webRtcStack(configuration, optionsOf)
     : dtlsSctpStack(configuration, optionsOf);
+}
+
+export function createSession(
+  transport: Transport,
+  configuration: Configuration,
+  role: Role,
+): Session {
+  const isWebRtc = transport.mode === 'webrtc';
+  const channels = {
+    parity: (isWebRtc ? transport.dtlsRole : role) === 'client' ? 'even' : 'odd',
+    firstStreamId: isWebRtc ? 0 : 1,
+  } as const;
+  return new AnySession<DtlsSctpEvent>(transport, {
+    channels: configuration.carries === 'channels' ? channels : undefined,
+    maxMessageSize: 2 ** 24,
+    reassemblyLimit: configuration[role].isCramped ? 20_000 : 2 ** 26,
+    allowHalfOpen: configuration[role].allowHalfOpen,
+  });
 }
 
 type OptionsOf = (role: Role) => ReturnType<typeof sharedOptions>;

@@ -1,15 +1,16 @@
-import type { MessageSource } from '@sealane/wire';
+import type { Outbox } from '@sealane/session';
 import type { Flow } from './model.ts';
 import type { SessionEvent } from './stacks.ts';
 
 /** Where the next message goes, and how. */
 export interface Outlet {
   readonly flow: Flow;
-  readonly streamId: number;
   readonly tag: string;
+  readonly ppid: number;
+  readonly isText: boolean;
   readonly ordered: boolean;
   readonly reliability: Reliability;
-  send(payload: Uint8Array | MessageSource, context: unknown): void;
+  outbox(): Outbox;
 }
 
 export interface Reliability {

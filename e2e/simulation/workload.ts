@@ -72,7 +72,7 @@ export class Workload {
   react(application: Application, event: SessionEvent): void {
     const reactions = this.#reactions;
     if (reactions.left === 0 || this.#world.network.now >= reactions.until) return;
-    if (!this.#dice.chance(event.type === 'data' ? 0.03 : 0.3)) return;
+    if (!this.#dice.chance(event.type === 'ready' ? 0.03 : 0.3)) return;
     reactions.left--;
     application.attempt(() => this.#actions[this.#dice.weighted(this.#weights)](application));
   }
@@ -94,15 +94,15 @@ export class Workload {
     reader.pause(duration);
   }
 
-  #rekey({ session, role }: Application): void {
+  #rekey({ transport, role }: Application): void {
     const { journal, network } = this.#world;
-    if (!('rekey' in session)) return;
-    if (session.security?.version === '1.3' && this.#dice.chance(0.25)) {
+    if (!('rekey' in transport)) return;
+    if (transport.security?.version === '1.3' && this.#dice.chance(0.25)) {
       journal.note(role, 'action: KeyUpdate');
-      session.updateKeys(this.#dice.chance(0.5), network.now);
+      transport.updateKeys(this.#dice.chance(0.5), network.now);
     } else {
-      journal.note(role, session.mode === 'rfc6083' ? 'action: renegotiate' : 'action: rekey');
-      session.rekey(network.now);
+      journal.note(role, transport.mode === 'rfc6083' ? 'action: renegotiate' : 'action: rekey');
+      transport.rekey(network.now);
     }
   }
 
@@ -122,8 +122,8 @@ export class Workload {
   /** Only if both sides have confirmed the other one, for they may use no other. */
   #cutNetwork(): void {
     const network = this.#dice.pick([0, 0, 1]);
-    const hasSpare = ({ session, role }: Application) =>
-      session.stats().sctp.paths.some(({ route, state }) => {
+    const hasSpare = ({ transport, role }: Application) =>
+      transport.stats().sctp.paths.some(({ route, state }) => {
         const isSpare =
           route?.localHost === addressOf(role, 1 - network).host &&
           route.remoteHost === addressOf(otherRole(role), 1 - network).host;
@@ -136,12 +136,12 @@ export class Workload {
 
   #changeAddresses(application: Application): void {
     const { role } = application;
-    const session = application.session as DtlsSctpSession;
+    const transport = application.transport as DtlsSctpSession;
     const network = this.#dice.integer(0, 1);
     const choice = this.#dice.pick(['choose a path', 'set-primary', 'third']);
     if (choice === 'choose a path') {
       this.#world.journal.note(role, 'action: choose a path', `${network}`);
-      session.setPrimaryPath(addressOf(otherRole(role), network).host);
+      transport.setPrimaryPath(addressOf(otherRole(role), network).host);
       return;
     }
     const third = this.#withThirdAddress.has(application) ? 'delete' : 'add';
@@ -150,6 +150,6 @@ export class Workload {
     if (action === 'add') this.#withThirdAddress.add(application);
     if (action === 'delete') this.#withThirdAddress.delete(application);
     this.#world.journal.note(role, `action: ASCONF ${action}`, host);
-    session.changeAddress(action, host);
+    transport.changeAddress(action, host);
   }
 }

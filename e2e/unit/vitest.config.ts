@@ -9,7 +9,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 /** Most tests of these packages use sockets or programs, so their unit tests are named one by one. */
 const HOSTS = 'native|pki|runtime|gateway';
 const UNITS_OF_HOSTS = [
-  'packages/runtime/test/parts/{admission,driver,inbox,outbox}.test.ts',
+  'packages/runtime/test/parts/{admission,driver,receiving,sending}.test.ts',
   'packages/gateway/test/router.test.ts',
   'packages/gateway/test/bus/{feed,format,outbox}.test.ts',
   'packages/gateway/test/rooms/{bounds,delivery,files,rejoining,returning,rights,sdk,stock}.test.ts',

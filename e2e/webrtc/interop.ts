@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { backend, type Channel } from '@sealane/runtime';
 import { expect, test } from 'vitest';
-import { CHANNEL_TYPES } from '../../packages/channels/test/scenarios.ts';
+import { CHANNEL_TYPES } from '../../packages/session/test/scenarios.ts';
 import { startForwarder } from './forwarder.ts';
 import { call, expectEchoes, join, type StartRemote, signal, untilChannelIs } from './remote.ts';
 

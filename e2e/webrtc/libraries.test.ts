@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { CHANNEL_TYPES } from '../../packages/channels/test/scenarios.ts';
+import { CHANNEL_TYPES } from '../../packages/session/test/scenarios.ts';
 import { interopTests } from './interop.ts';
 import { expectEchoes, join, nodeDataChannel, signal, werift } from './remote.ts';
 

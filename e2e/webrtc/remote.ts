@@ -7,7 +7,7 @@ import { RTCPeerConnection as DataChannelConnection } from 'node-datachannel/pol
 import type { Browser } from 'puppeteer-core';
 import { expect, type TestContext } from 'vitest';
 import { Connection, RTCPeerConnection as WeriftConnection } from 'werift';
-import { digest } from '../../packages/channels/test/rig.ts';
+import { digest } from '../../packages/session/test/rig.ts';
 import { EchoPeer } from './echo-peer.ts';
 
 type Methods = Omit<EchoPeer, 'connection' | 'channels' | 'adopt'>;

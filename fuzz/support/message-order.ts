@@ -7,14 +7,10 @@ interface OrderedEvent {
   readonly last?: boolean;
 }
 
-/** What an application may rely on in the events of a transport or a channel. */
+/** What an application may rely on in the events of a transport. */
 export class MessageOrder {
   #isClosed = false;
   readonly #unfinished = new Set<number | undefined>();
-
-  isUnderWay(messageId: number): boolean {
-    return this.#unfinished.has(messageId);
-  }
 
   check({ type, messageId, first, last }: OrderedEvent): void {
     ok(!this.#isClosed, `${type} came after closed`);

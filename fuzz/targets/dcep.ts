@@ -1,21 +1,28 @@
-// DCEP's messages, and the life of channels on a transport whose peer does as it pleases.
-import { deepStrictEqual, equal } from 'node:assert';
+// DCEP's messages, and the life of a session's channels on a transport whose peer does as it pleases.
+import { deepStrictEqual, equal, ok } from 'node:assert';
 import {
-  ChannelMultiplexer,
   type ChannelOptions,
   type DataChannel,
+  type IncomingMessage,
   PPID_DCEP,
-} from '@sealane/channels';
+  Session,
+} from '@sealane/session';
 import {
-  type MessageOptions,
-  type MessageTransport,
+  NEVER,
   SealaneError,
+  type SendStream,
+  type StreamOptions,
+  type StreamTransport,
   type TransportEvent,
 } from '@sealane/wire';
-import { ACK_MESSAGE, readOpen, tryReadOpen, writeOpen } from '../../packages/channels/src/dcep.ts';
-import { resolveProperties } from '../../packages/channels/src/properties.ts';
+import {
+  ACK_MESSAGE,
+  readOpen,
+  tryReadOpen,
+  writeOpen,
+} from '../../packages/session/src/channels/dcep.ts';
+import { resolveProperties } from '../../packages/session/src/channels/properties.ts';
 import type { Target } from '../engine/target.ts';
-import { MessageOrder } from '../support/message-order.ts';
 import { attempt, type Choices, Repertoire, readScript } from '../support/script.ts';
 
 const STREAMS = [0, 1, 2, 3, 4, 5, 9, 65_534];
@@ -28,27 +35,56 @@ interface Unfinished {
   readonly messageId: number;
 }
 
-/** A transport that keeps its contract, under a multiplexer and an application that reads all. */
-class Rig implements MessageTransport {
+const READER = { type: 'ready', wake(): void {} } as const;
+const NO_PACKET = new Uint8Array(0);
+
+/** A transport that keeps its contract, under a session and an application that reads all. */
+class Rig implements StreamTransport<TransportEvent> {
+  readonly mode = 'webrtc';
   streamCount = 65_535;
   heldBytes = 0;
   state: 'connecting' | 'connected' | 'shutting-down' | 'closed' = 'connecting';
-  readonly multiplexer: ChannelMultiplexer;
-  readonly channels = new Map<DataChannel, MessageOrder>();
+  readonly session: Session;
+  /** With whether each has had its last event. */
+  readonly channels = new Map<DataChannel, boolean>();
   readonly resetting = new Set<number>();
   readonly unfinished: Unfinished[] = [];
+  readonly #events: TransportEvent[] = [];
+  readonly #readsInParts: boolean;
+  readonly #begun = new Set<IncomingMessage>();
   #messageCount = 0;
+  #now = 0;
 
   constructor(setup: Choices) {
-    this.multiplexer = new ChannelMultiplexer(this, {
+    const channels = {
       parity: setup.pick(['even', 'odd']),
       firstStreamId: setup.pick([0, 1]),
       maxChannels: setup.pick([undefined, 1, 3]),
+    };
+    this.session = new Session(this, {
+      channels,
+      maxMessageSize: 150_000,
+      reassemblyLimit: 250_000,
     });
+    this.#readsInParts = setup.flag();
   }
 
-  send({ streamId }: MessageOptions): void {
+  send({ streamId }: StreamOptions): void {
     this.#checkUsable(streamId);
+  }
+
+  /** It takes each message at once, so it has no use for most of a stream. */
+  openStream(options: StreamOptions): SendStream {
+    const write = (): void => this.send(options);
+    const idle = (): void => {};
+    const stream = {
+      write,
+      writeShared: write,
+      writeFrom: write,
+      configure: idle,
+      cancelAll: idle,
+    };
+    return { ...stream, isEmpty: true } as unknown as SendStream;
   }
 
   resetStream(streamId: number): void {
@@ -62,7 +98,25 @@ class Rig implements MessageTransport {
 
   resume(): void {}
   shutdown(): void {}
-  abort(): void {}
+  handlePacket(): void {}
+  handleTimeout(): void {}
+
+  abort(error: SealaneError): void {
+    this.state = 'closed';
+    this.#events.push({ type: 'closed', error });
+  }
+
+  pollEvent(): TransportEvent | undefined {
+    return this.#events.shift();
+  }
+
+  pollTransmit(): number {
+    return 0;
+  }
+
+  nextDeadline(): number {
+    return NEVER;
+  }
 
   connect(streamCount = this.streamCount): void {
     if (this.state !== 'connecting') return;
@@ -76,7 +130,7 @@ class Rig implements MessageTransport {
     if (this.state === 'closed') return;
     if (event.type === 'closed') this.state = 'closed';
     if (event.type === 'data') this.heldBytes += event.cost;
-    this.multiplexer.handleEvent(event, 0);
+    this.#events.push(event);
     this.readEvents();
   }
 
@@ -94,21 +148,26 @@ class Rig implements MessageTransport {
     return this.unfinished.splice(choices.below(this.unfinished.length || 1), 1)[0];
   }
 
-  watch(channel: DataChannel): MessageOrder {
-    const order = this.channels.get(channel) ?? new MessageOrder();
-    this.channels.set(channel, order);
-    return order;
+  /** Runs the session's next timer, if it has one. */
+  wait(): void {
+    const deadline = this.session.nextDeadline();
+    if (deadline === NEVER) return;
+    this.#now = Math.max(this.#now, deadline);
+    this.session.handleTimeout(this.#now);
   }
 
   readEvents(): void {
-    for (let event = this.multiplexer.pollEvent(); event; event = this.multiplexer.pollEvent()) {
-      // A message that the channel dropped part by part may be abandoned all the same.
-      const order = this.watch(event.channel);
-      if (event.type !== 'message-abandoned' || order.isUnderWay(event.messageId))
-        order.check(event);
-      if (event.type === 'data') this.release(event.cost);
-    }
-    while (this.multiplexer.pollRefusal());
+    const { session, channels } = this;
+    do {
+      for (let event = session.pollEvent(); event; event = session.pollEvent()) {
+        if (!('channel' in event)) continue;
+        ok(!channels.get(event.channel), `${event.type} came after channel-closed`);
+        channels.set(event.channel, event.type === 'channel-closed');
+      }
+      for (const channel of channels.keys()) while (this.#read(channel));
+      for (const message of this.#begun) while (this.#readPart(message));
+    } while (this.#events.length > 0);
+    session.pollTransmit(NO_PACKET, this.#now);
   }
 
   checkEnd(): void {
@@ -116,6 +175,29 @@ class Rig implements MessageTransport {
     equal(this.heldBytes, 0, 'receive window was kept, or released twice');
     for (const { state } of this.channels.keys())
       equal(state, 'closed', 'a channel outlived its transport');
+  }
+
+  /** Returns whether there may be more. */
+  #read({ inbox }: DataChannel): boolean {
+    try {
+      const next = this.#readsInParts ? inbox.readStream(READER) : inbox.read(READER);
+      if (typeof next === 'string') return false;
+      if ('header' in next) this.#begun.add(next);
+      else ok(next.first && next.last, 'a message was read in part');
+      return true;
+    } catch (error) {
+      if (!(error instanceof SealaneError)) throw error;
+      return error.code === 'ERR_MESSAGE_TOO_LARGE';
+    }
+  }
+
+  #readPart(message: IncomingMessage): boolean {
+    let next: Uint8Array | 'wait' | 'end' = 'end';
+    attempt(() => {
+      next = message.read(READER);
+    });
+    if (next === 'end') this.#begun.delete(message);
+    return typeof next !== 'string';
   }
 
   #checkUsable(streamId: number): void {
@@ -183,15 +265,17 @@ const repertoire = new Repertoire({
     rig.emit({ type: 'closed', error: new SealaneError('ERR_SCTP_ABORTED', '') }),
   open(rig: Rig, choices) {
     const negotiatedId = choices.flag() ? choices.pick(STREAMS) : undefined;
-    attempt(() => rig.watch(rig.multiplexer.open({ ...channelOptions(choices), negotiatedId }, 0)));
+    const options = { ...channelOptions(choices), negotiatedId };
+    attempt(() => rig.channels.set(rig.session.openChannel(options), false));
   },
   send(rig: Rig, choices) {
     const channel = choices.pick([...rig.channels.keys()]);
-    attempt(() => channel?.send(choices.pick(['text', 'binary']), choices.rest(), 0));
+    const isText = choices.flag();
+    attempt(() => channel?.outbox().writeShared(choices.rest(), isText, 0));
   },
-  close: (rig: Rig, choices) => choices.pick([...rig.channels.keys()])?.close(0),
-  refuseUnclaimed: (rig: Rig) => rig.multiplexer.refuseUnclaimed(0),
-  endStalledCloses: (rig: Rig) => rig.multiplexer.endStalledCloses(),
+  close: (rig: Rig, choices) => choices.pick([...rig.channels.keys()])?.close(),
+  shutDown: (rig: Rig) => rig.session.shutdown(0),
+  wait: (rig: Rig) => rig.wait(),
 });
 
 const LARGE_PART = new Uint8Array(100_000);

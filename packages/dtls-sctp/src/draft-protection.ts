@@ -1,5 +1,5 @@
 import type { Association, SctpEvent } from '@sealane/sctp';
-import { type MessageOptions, SealaneError } from '@sealane/wire';
+import { SealaneError } from '@sealane/wire';
 import type { Connection } from './connections/connection.ts';
 import { HelloGate } from './connections/hello-gate.ts';
 import { KeyRing } from './connections/key-ring.ts';
@@ -85,7 +85,7 @@ export class DraftProtection implements Protection {
     };
   }
 
-  checkMessage({ ppid }: MessageOptions): void {
+  checkMessage(ppid: number): void {
     if (ppid !== this.#controlPpid) return;
     const message = `PPID ${ppid} is that of DTLS/SCTP's control messages: use another`;
     throw new SealaneError('ERR_INVALID_ARGUMENT', message);

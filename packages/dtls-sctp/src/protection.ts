@@ -1,5 +1,5 @@
 import type { Association, SctpEvent } from '@sealane/sctp';
-import type { MessageOptions, MessageSource, SealaneError } from '@sealane/wire';
+import type { MessageSource, SealaneError } from '@sealane/wire';
 import type { Connection } from './connections/connection.ts';
 import type { ConnectionFactory } from './connections/connection-factory.ts';
 import type { Emit } from './events.ts';
@@ -36,7 +36,7 @@ export interface Protection {
   readonly heldBytes: number;
   stats(): { rekeys: number; connections: number; recordsOpened: number };
   /** Throws if the mode cannot carry the message. That ends nothing. */
-  checkMessage(options: MessageOptions, payload: Uint8Array | MessageSource): void;
+  checkMessage(ppid: number, payload: Uint8Array | MessageSource): void;
   /** Sees every event of the association but `closed`. */
   handleEvent(event: SctpEvent, now: number): void;
   handleVerdict(handshakeId: number, verdict: VerifiedPeer | SealaneError, now: number): void;

@@ -1,15 +1,16 @@
 import { type DtlsSecurity, MAX_PLAINTEXT_LENGTH } from '@sealane/dtls';
 import type { Association, SctpEvent, SctpStats, StreamRequest } from '@sealane/sctp';
 import {
-  BytesSource,
-  type Machine,
   type MessageOptions,
   type MessageSource,
-  type MessageTransport,
   NEVER,
   Queue,
   type Route,
   SealaneError,
+  type SendStream,
+  type StreamObserver,
+  type StreamOptions,
+  type StreamTransport,
 } from '@sealane/wire';
 import { ConnectionFactory } from './connections/connection-factory.ts';
 import { DEFAULT_CONTROL_PPID } from './control-message.ts';
@@ -46,7 +47,7 @@ type State =
  * One protected association. Commands only note what is wanted; `advance` then takes SCTP's events
  * and lets the procedures of the mode take their next step.
  */
-export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport {
+export class DtlsSctpSession implements StreamTransport<DtlsSctpEvent> {
   /** In the association. In the draft, a rekey's DTLS client is whichever side starts it. */
   readonly role: 'client' | 'server';
   readonly #association: Association;
@@ -65,10 +66,13 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     now: number,
   ) {
     // Before the check, a user message could get a TSN that a forgery under the empty key has taken.
-    const sealer = new MessageSealer(association, () =>
-      this.#state.kind === 'running' && association.areTsnsChecked
-        ? this.#protection.sealing
-        : undefined,
+    const sealer = new MessageSealer(
+      association,
+      (ppid, payload) => this.#checkMessage(ppid, payload),
+      () =>
+        this.#state.kind === 'running' && association.areTsnsChecked
+          ? this.#protection.sealing
+          : undefined,
     );
     const lane = new ProtocolLane(
       association,
@@ -100,7 +104,7 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
     return this.#protection.mode;
   }
 
-  get maxMessageSize(): number {
+  get peerMaxMessageSize(): number {
     return this.mode === 'rfc6083' ? MAX_PLAINTEXT_LENGTH : Number.POSITIVE_INFINITY;
   }
 
@@ -186,13 +190,11 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
 
   /** Takes empty messages too. */
   send(options: MessageOptions, payload: Uint8Array | MessageSource, now: number): void {
-    if (this.#state.kind === 'failing') throw this.#state.failure.error;
-    if (this.#state.kind === 'closed' || !this.#protection.acceptsMessages) {
-      throw new SealaneError('ERR_CLOSED', 'the association is shutting down or closed');
-    }
-    this.#protection.checkMessage(options, payload);
-    const source = payload instanceof Uint8Array ? new BytesSource(payload) : payload;
-    this.#parts.sealer.send(options, source, now);
+    this.#association.send(options, payload, now, this.#parts.sealer);
+  }
+
+  openStream(options: StreamOptions, observer: StreamObserver): SendStream {
+    return this.#association.openStream(options, observer, this.#parts.sealer);
   }
 
   resume(streamId: number): void {
@@ -285,6 +287,14 @@ export class DtlsSctpSession implements Machine<DtlsSctpEvent>, MessageTransport
       }
     }
     if (this.#state.kind === 'failing') this.#advanceFailure(this.#state.failure, now);
+  }
+
+  #checkMessage(ppid: number, payload: Uint8Array | MessageSource): void {
+    if (this.#state.kind === 'failing') throw this.#state.failure.error;
+    if (this.#state.kind === 'closed' || !this.#protection.acceptsMessages) {
+      throw new SealaneError('ERR_CLOSED', 'the association is shutting down or closed');
+    }
+    this.#protection.checkMessage(ppid, payload);
   }
 
   #takeAssociationEvents(now: number): void {

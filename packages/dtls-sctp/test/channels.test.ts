@@ -1,7 +1,7 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import { EndpointHost, routeBetween } from '@sealane/simulator';
 import { describe } from 'vitest';
-import { CLIENT, channelScenarios, SERVER, type Stack } from '../../channels/test/scenarios.ts';
+import { CLIENT, channelScenarios, SERVER, type Stack } from '../../session/test/scenarios.ts';
 import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '../src/index.ts';
 import { credentialsOf, SCTP_PORT, VERSIONS, type Version } from './support/pair.ts';
 

@@ -1,5 +1,5 @@
 // For our own packages above the runtime. None of this is published.
-export { ChannelOverflow, EXEMPT } from '@sealane/channels';
+export { ChannelOverflow, EXEMPT } from '@sealane/session';
 export { decodeTextFile } from '@sealane/wire';
 export { messageOf } from './errors.ts';
 export { canonicalAddress, formatAddress, networkOf } from './net/addresses.ts';

@@ -7,6 +7,9 @@ import {
   Queue,
   type Route,
   SealaneError,
+  type SendStream,
+  type StreamObserver,
+  type StreamOptions,
 } from '@sealane/wire';
 import { KeyRing } from './auth/key-ring.ts';
 import { Counters } from './counters.ts';
@@ -18,9 +21,17 @@ import type { Identity } from './procedures/announcement.ts';
 import { CookieJar } from './procedures/cookie.ts';
 import { Responder } from './procedures/responder.ts';
 import { Delivery } from './receive/delivery.ts';
-import { checkMessage, OutgoingMessage } from './send/outgoing-message.ts';
+import { OutgoingMessage } from './send/outgoing-message.ts';
+import { resolvePolicy, type Sealer } from './send/policy.ts';
 import { SendQueue } from './send/send-queue.ts';
-import { checkAddress, MAX_UINT16, resolveSettings, type Settings } from './settings.ts';
+import { StreamWriter } from './send/stream-writer.ts';
+import {
+  checkAddress,
+  MAX_UINT16,
+  MAX_UINT32,
+  resolveSettings,
+  type Settings,
+} from './settings.ts';
 import { collectStats } from './stats.ts';
 import type {
   AddressAction,
@@ -164,13 +175,43 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
     this.#lifecycle.connectWith(localInit, peerInit, now);
   }
 
-  send(options: SctpMessageOptions, payload: Uint8Array | MessageSource, now: number): void {
+  send(options: SctpMessageOptions, payload: Uint8Array | MessageSource, now: number): void;
+  /** @internal */
+  send(
+    options: SctpMessageOptions,
+    payload: Uint8Array | MessageSource,
+    now: number,
+    sealer: Sealer,
+  ): void;
+  send(
+    options: SctpMessageOptions,
+    payload: Uint8Array | MessageSource,
+    now: number,
+    sealer?: Sealer,
+  ): void {
+    const policy = resolvePolicy(options, sealer);
+    const ppid = checkInteger('ppid', options.ppid, 0, MAX_UINT32);
+    this.enqueue(new OutgoingMessage(policy, ppid, payload, now, options.context), payload);
+  }
+
+  /** @internal */
+  openStream(options: StreamOptions, observer: StreamObserver, sealer?: Sealer): SendStream {
+    return new StreamWriter(this, this.#parts.queue, resolvePolicy(options, sealer), observer);
+  }
+
+  /** @internal Every message comes in here, from `send` or from a stream. */
+  enqueue(message: OutgoingMessage, payload: Uint8Array | MessageSource): void {
+    const { sealer } = message.policy;
+    sealer?.check(message.ppid, payload);
     if (!this.#lifecycle.acceptsMessages) {
       throw new SealaneError('ERR_SCTP_CLOSED', 'the association is closed or closing');
     }
-    this.#checkStream(options.streamId);
-    checkMessage(options, payload);
-    this.#parts.queue.push(new OutgoingMessage(options, payload, now));
+    this.#checkStream(message.streamId);
+    if (message.size === 0 && !message.source && !sealer) {
+      throw new SealaneError('ERR_SCTP_EMPTY_MESSAGE', 'SCTP cannot carry an empty message');
+    }
+    this.#parts.queue.push(message);
+    sealer?.noteQueued();
   }
 
   resume(streamId: number): void {

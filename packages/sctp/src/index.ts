@@ -5,4 +5,5 @@ export { type DecodedChunk, type DecodedPacket, decodePacket } from './packet/de
 export { checkSnapInit, createSnapInit } from './procedures/snap.ts';
 export { LISTED_STREAM_BYTES } from './receive/bookkeeping.ts';
 export { MAX_PINNING } from './receive/slabs.ts';
+export type { Plaintext, Sealer } from './send/policy.ts';
 export type * from './types.ts';

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInThisContext } from 'node:vm';
-import { ChannelMultiplexer } from '@sealane/channels';
 import { describe, expect, it } from 'vitest';
+import { ChannelPeer } from '../../session/test/rig.ts';
 import { ChunkType } from '../src/packet/chunk.ts';
 import { encodeReConfig, ReConfigResult } from '../src/packet/re-config.ts';
 import { forge, initChunk, names, Puppet, sackChunk } from './support/forge.ts';
@@ -81,29 +81,27 @@ it('a channel on a reused stream waits for the lost answer to our reset, and los
   const pair = new Pair({ both: { streams: 2 } });
   const [a, b] = [pair.a, pair.b].map((side, index) => {
     const parity = index === 0 ? 'even' : 'odd';
-    const channels = new ChannelMultiplexer(side.association, { parity, firstStreamId: 0 });
+    const peer = new ChannelPeer(pair.network);
     const story = [];
-    side.onEvent = (event) => {
-      channels.handleEvent(event, pair.now);
-      for (let next = channels.pollEvent(); next; next = channels.pollEvent()) {
-        story.push(next.type === 'data' ? Buffer.from(next.bytes).toString() : next.type);
-      }
-    };
-    // The multiplexer releases what it consumes.
+    peer.attach(side.association, { parity, firstStreamId: 0 });
+    peer.onEvent = ({ type }) => story.push(type.replace('channel-', ''));
+    peer.onMessage = (message) => story.push(message);
+    side.onEvent = (event) => peer.handleEvent(event);
+    // The session releases what it consumes.
     side.paused = true;
-    return { channels, story };
+    return { peer, story };
   });
   pair.connect();
-  const first = a.channels.open({ label: 'first' }, pair.now);
+  const first = a.peer.open({ label: 'first' });
   pair.network.runFor(500);
   pair.dropNext(
     ({ from, chunks }) =>
       from === 'a' && chunks.some(({ parameters }) => parameters?.[0].kind === 'response'),
   );
-  first.close(pair.now);
+  first.close();
   pair.network.runUntil(() => first.state === 'closed');
-  const second = a.channels.open({ label: 'second' }, pair.now);
-  second.send('text', Buffer.from('early'), pair.now);
+  const second = a.peer.open({ label: 'second' });
+  a.peer.send(second, 'early');
   pair.network.runFor(5000);
 
   expect([second.id, second.state]).toEqual([first.id, 'open']);

@@ -1,14 +1,16 @@
 import type { DtlsRole, DtlsSecurity, DtlsStats } from '@sealane/dtls';
 import type { SctpStats } from '@sealane/sctp';
 import {
-  type Machine,
   type MessageOptions,
   type MessageSource,
-  type MessageTransport,
   NEVER,
   type PacketTap,
   type Route,
   SealaneError,
+  type SendStream,
+  type StreamObserver,
+  type StreamOptions,
+  type StreamTransport,
 } from '@sealane/wire';
 import { Connection } from './connection.ts';
 import type { WebRtcEvent } from './events.ts';
@@ -54,7 +56,8 @@ interface Negotiated {
  * One peer, from the offer or the answer on. An endpoint creates it. An offer's session can do
  * nothing but close until `acceptAnswer`, since the answer decides its roles and ports.
  */
-export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
+export class WebRtcSession implements StreamTransport<WebRtcEvent> {
+  readonly mode = 'webrtc';
   readonly #context: SessionContext;
   readonly #connectDeadline: number;
   #state: State;
@@ -189,6 +192,10 @@ export class WebRtcSession implements Machine<WebRtcEvent>, MessageTransport {
 
   send(options: MessageOptions, payload: Uint8Array | MessageSource, now: number): void {
     this.#stack().association.send(options, payload, now);
+  }
+
+  openStream(options: StreamOptions, observer: StreamObserver): SendStream {
+    return this.#stack().association.openStream(options, observer);
   }
 
   resume(streamId: number): void {

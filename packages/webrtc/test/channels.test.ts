@@ -1,5 +1,5 @@
 import { describe, test } from 'vitest';
-import { channelScenarios, expectDeliveryUnderLoss } from '../../channels/test/scenarios.ts';
+import { channelScenarios, expectDeliveryUnderLoss } from '../../session/test/scenarios.ts';
 import { webRtcStack } from './stack.ts';
 
 const SEEDS = 20;

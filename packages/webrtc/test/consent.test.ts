@@ -3,7 +3,7 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import type { Datagram } from '@sealane/simulator';
 import { afterEach, expect, test, vi } from 'vitest';
-import { CLIENT, connectPair, SERVER } from '../../channels/test/rig.ts';
+import { CLIENT, connectPair, SERVER } from '../../session/test/rig.ts';
 import { Consent } from '../src/ice/consent.ts';
 import { Attribute } from '../src/stun/format.ts';
 import { readStunMessage } from '../src/stun/reader.ts';

@@ -3,7 +3,7 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import { type Address, Network } from '@sealane/simulator';
 import { describe, expect, test } from 'vitest';
-import { ChannelPeer, CLIENT, connectPair, SERVER, startPair } from '../../channels/test/rig.ts';
+import { ChannelPeer, CLIENT, connectPair, SERVER, startPair } from '../../session/test/rig.ts';
 import { readStunMessage } from '../src/stun/reader.ts';
 import { StunWriter } from '../src/stun/writer.ts';
 import { attributeOf, capturedOffer } from './captures.ts';

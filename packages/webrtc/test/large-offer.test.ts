@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
-import { SERVER } from '../../channels/test/rig.ts';
+import { SERVER } from '../../session/test/rig.ts';
 import { capturedOffer } from './captures.ts';
 import { createEndpoint } from './stack.ts';
 

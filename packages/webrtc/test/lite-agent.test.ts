@@ -4,7 +4,7 @@ import { nodeCrypto } from '@sealane/crypto/node';
 import { type Address, routeBetween } from '@sealane/simulator';
 import { describe, expect, test } from 'vitest';
 import { classes, Message, methods, parseMessage } from 'werift';
-import { CLIENT, SERVER } from '../../channels/test/rig.ts';
+import { CLIENT, SERVER } from '../../session/test/rig.ts';
 import type { WebRtcOptions } from '../src/index.ts';
 import { StunWriter } from '../src/stun/writer.ts';
 import { attributeOf, capturedCheck, capturedOffer } from './captures.ts';

@@ -2,7 +2,7 @@
 
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CLIENT, connectPair, SERVER } from '../../channels/test/rig.ts';
+import { CLIENT, connectPair, SERVER } from '../../session/test/rig.ts';
 import { readDescription } from '../src/sdp/read.ts';
 import { attributeOf, capturedOffer } from './captures.ts';
 import { createEndpoint, sessionOf, webRtcStack } from './stack.ts';

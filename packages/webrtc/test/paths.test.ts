@@ -1,7 +1,7 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import type { Address, Datagram, Network } from '@sealane/simulator';
 import { describe, expect, test } from 'vitest';
-import { CLIENT, connectPair, SERVER, startPair } from '../../channels/test/rig.ts';
+import { CLIENT, connectPair, SERVER, startPair } from '../../session/test/rig.ts';
 import { Attribute } from '../src/stun/format.ts';
 import { readStunMessage } from '../src/stun/reader.ts';
 import { StunWriter } from '../src/stun/writer.ts';

@@ -2,8 +2,8 @@ import { X509Certificate } from 'node:crypto';
 import { Network } from '@sealane/simulator';
 import { SealaneError } from '@sealane/wire';
 import { describe, expect, test } from 'vitest';
-import { ChannelPeer, CLIENT, connectPair, SERVER, startPair } from '../../channels/test/rig.ts';
 import { fixtureDer } from '../../crypto/test/credentials.ts';
+import { ChannelPeer, CLIENT, connectPair, SERVER, startPair } from '../../session/test/rig.ts';
 import { createEndpoint, isStun, Site, sessionOf, signal, webRtcStack } from './stack.ts';
 
 const certificate = (name: 'client' | 'server' | 'other') =>
@@ -152,7 +152,11 @@ describe('closing', () => {
 
     expect(server.received(server.incoming[0])).toEqual(['goodbye']);
     expect(server.closed?.error?.code).toBe('ERR_PEER_CLOSED');
-    expect(server.events.at(-1)).toMatchObject({ type: 'closed', error: server.closed?.error });
+    expect(server.events.at(-1)).toMatchObject({
+      type: 'channel-closed',
+      // A browser has no other way to close, so to a channel it is no error.
+      channel: { error: undefined },
+    });
   });
 });
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SERVER, startPair } from '../../channels/test/rig.ts';
+import { SERVER, startPair } from '../../session/test/rig.ts';
 import { createEndpoint, type StackOptions, webRtcStack } from './stack.ts';
 
 const DRAFT_EXAMPLE = 'AQAAHols3R0AUAAA/////+B5ZR3AAAAEgAgABoLA';

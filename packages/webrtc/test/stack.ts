@@ -1,8 +1,8 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import { type Address, EndpointHost, type Network, routeBetween } from '@sealane/simulator';
 import type { TransportEvent } from '@sealane/wire';
-import { type ChannelPeer, CLIENT, SERVER, type Stack } from '../../channels/test/rig.ts';
 import { type FixtureName, testCredentials } from '../../crypto/test/credentials.ts';
+import { type ChannelPeer, CLIENT, SERVER, type Stack } from '../../session/test/rig.ts';
 import { WebRtcEndpoint, type WebRtcOptions, type WebRtcSession } from '../src/index.ts';
 
 type Options = Partial<WebRtcOptions>;

@@ -1,7 +1,6 @@
 export * from './arguments.ts';
 export * from './buffer-pool.ts';
 export * from './bytes.ts';
-export * from './bytes-source.ts';
 export * from './contract.ts';
 export * from './errors.ts';
 export * from './lazy-set.ts';
@@ -9,5 +8,6 @@ export * from './messages.ts';
 export * from './queue.ts';
 export * from './reader.ts';
 export * from './serial.ts';
+export * from './streams.ts';
 export * from './text-file.ts';
 export * from './writer.ts';

@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
   ByteReader,
-  BytesSource,
   ByteWriter,
   DecodeError,
   equalBytes,
@@ -86,10 +85,4 @@ test('a queue behaves as an array does', () => {
     }),
     { seed },
   );
-});
-
-test('a source of bytes gives them in pieces, and marks the last', () => {
-  const source = new BytesSource(Uint8Array.of(1, 2, 3, 4));
-  expect(source.pull(2)).toEqual({ bytes: Uint8Array.of(1, 2), last: false });
-  expect(source.pull(2)).toEqual({ bytes: Uint8Array.of(3, 4), last: true });
 });

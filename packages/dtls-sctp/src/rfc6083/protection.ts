@@ -1,6 +1,6 @@
 import { MAX_PLAINTEXT_LENGTH } from '@sealane/dtls';
 import type { SctpEvent } from '@sealane/sctp';
-import type { MessageOptions, MessageSource, SealaneError } from '@sealane/wire';
+import type { MessageSource, SealaneError } from '@sealane/wire';
 import type { Connection } from '../connections/connection.ts';
 import { decryptionFailed } from '../errors.ts';
 import type { VerifiedPeer } from '../options.ts';
@@ -55,7 +55,7 @@ export class Rfc6083Protection implements Protection {
     return { rekeys: this.#renegotiations.completed, connections: 1, recordsOpened };
   }
 
-  checkMessage(_options: MessageOptions, payload: Uint8Array | MessageSource): void {
+  checkMessage(_ppid: number, payload: Uint8Array | MessageSource): void {
     if (payload instanceof Uint8Array && payload.length > MAX_PLAINTEXT_LENGTH) {
       throw messageTooLarge(`a message of ${payload.length} bytes`);
     }

@@ -1,5 +1,5 @@
-import type { Association } from '@sealane/sctp';
-import { type MessageOptions, type MessageSource, recycleBytes } from '@sealane/wire';
+import type { Association, Plaintext, Sealer } from '@sealane/sctp';
+import { type MessagePiece, recycleBytes } from '@sealane/wire';
 import type { Connection, SealedRecord } from '../connections/connection.ts';
 import { MAX_RECORD_SPAN } from './record-ledger.ts';
 import { WholeMessage } from './whole-message.ts';
@@ -17,21 +17,28 @@ const WAKING_SHARE = 0.75;
  * Cuts user messages into records (draft §4.1), each at the moment that SCTP's scheduler asks for
  * it. A rekey thus applies in mid-message, and an abandoned message spends no record numbers.
  */
-export class MessageSealer {
+export class MessageSealer implements Sealer {
   recordsSealed = 0;
   /** The stream of the latest message that SCTP gave up before its end. */
   lastDiscardedOn: number | undefined;
   /** RFC 6083: the stream of a message that was dropped for its size, until that is reported. */
   tooLargeOn: number | undefined;
+  readonly check: Sealer['check'];
   readonly #association: Association;
   readonly #sealingConnection: () => Connection | undefined;
   readonly #parkedStreams = new Set<number>();
-  readonly #streamsInMidMessage = new Set<number>();
+  /** By stream: the message of which a record that was not the last has been sealed. */
+  readonly #begun = new Map<number, Plaintext>();
   #unsealedMessages = 0;
   #unsettledBytes = 0;
 
   /** `sealingConnection` gives the connection for the next record, or none while it must wait. */
-  constructor(association: Association, sealingConnection: () => Connection | undefined) {
+  constructor(
+    association: Association,
+    check: Sealer['check'],
+    sealingConnection: () => Connection | undefined,
+  ) {
+    this.check = check;
     this.#association = association;
     this.#sealingConnection = sealingConnection;
   }
@@ -52,15 +59,14 @@ export class MessageSealer {
 
   /** Without I-DATA, nothing passes a message that has begun. */
   get blocksAssociation(): boolean {
-    return this.#streamsInMidMessage.size > 0 && !this.#association.interleaving;
+    return this.#begun.size > 0 && !this.#association.interleaving;
   }
 
   isInMidMessage(streamId: number): boolean {
-    return this.#streamsInMidMessage.has(streamId);
+    return this.#begun.has(streamId);
   }
 
-  send(options: MessageOptions, plaintext: MessageSource, now: number): void {
-    this.#association.send(options, new SealedMessage(this, options.streamId, plaintext), now);
+  noteQueued(): void {
     this.#unsealedMessages++;
   }
 
@@ -70,43 +76,52 @@ export class MessageSealer {
     this.#parkedStreams.clear();
   }
 
-  sealNext(message: SealedMessage, now: number): SealedRecord | 'wait' | 'abandon' {
+  seal(message: Plaintext, now: number): SealedRecord | 'wait' | 'abandon' {
     const connection = this.#connectionWithRoom(1);
     if (!connection) {
       this.#parkedStreams.add(message.streamId);
       return 'wait';
     }
-    if (connection.mode === 'rfc6083') this.#keepWhole(message);
-    const piece = message.plaintext.pull(connection.dtls.maxPlaintext, now);
+    const { maxPlaintext } = connection.dtls;
+    const piece =
+      connection.mode === 'rfc6083'
+        ? this.#takeWhole(message, maxPlaintext, now)
+        : message.take(maxPlaintext, now);
     if (typeof piece === 'string') return piece;
 
     const record = connection.seal(piece);
     this.recordsSealed++;
     this.#unsettledBytes += record.bytes.length;
-    if (piece.last) {
-      this.finish(message);
-    } else if (!message.begun) {
-      message.begun = true;
-      this.#streamsInMidMessage.add(message.streamId);
-    }
+    if (piece.last) this.#finish(message);
+    else this.#begun.set(message.streamId, message);
     return record;
   }
 
-  settle(record: SealedRecord, delivered: boolean): void {
+  settle(record: SealedRecord, delivered: boolean): MessagePiece {
     this.#unsettledBytes -= record.bytes.length;
     record.ledger.settle(record.entry, delivered);
     if (delivered) recycleBytes(record.bytes);
+    return record.plaintext;
   }
 
-  finish(message: SealedMessage): void {
+  discard(message: Plaintext): void {
+    this.lastDiscardedOn = message.streamId;
+    this.#finish(message);
+  }
+
+  #finish(message: Plaintext): void {
     this.#unsealedMessages--;
-    if (message.begun) this.#streamsInMidMessage.delete(message.streamId);
+    if (this.#begun.get(message.streamId) === message) this.#begun.delete(message.streamId);
   }
 
-  /** Not at `send`: a client may learn its mode only later. */
-  #keepWhole(message: SealedMessage): void {
-    if (message.plaintext instanceof WholeMessage) return;
-    message.plaintext = new WholeMessage(message.plaintext, message);
+  /** RFC 6083 §4.1: a message is one record. A client may learn its mode only after the write. */
+  #takeWhole(message: Plaintext, limit: number, now: number): MessagePiece | 'wait' | 'abandon' {
+    const { source } = message;
+    if (source && !(source instanceof WholeMessage)) message.source = new WholeMessage(source);
+    const piece = message.take(limit, now);
+    if (typeof piece === 'string' || piece.last) return piece;
+    this.tooLargeOn = message.streamId;
+    return 'abandon';
   }
 
   #connectionWithRoom(share: number): Connection | undefined {
@@ -114,39 +129,5 @@ export class MessageSealer {
     const connection = this.#sealingConnection();
     if (!connection || connection.recordsLeft <= 0) return undefined;
     return connection.ledger.span < MAX_RECORD_SPAN * share ? connection : undefined;
-  }
-}
-
-/** A user message as SCTP sees it: a source of records. */
-class SealedMessage implements MessageSource<SealedRecord> {
-  readonly streamId: number;
-  plaintext: MessageSource;
-  /** A record that was not the last has been sealed. */
-  begun = false;
-  readonly #sealer: MessageSealer;
-
-  constructor(sealer: MessageSealer, streamId: number, plaintext: MessageSource) {
-    this.#sealer = sealer;
-    this.streamId = streamId;
-    this.plaintext = plaintext;
-  }
-
-  pull(_limit: number, now: number): SealedRecord | 'wait' | 'abandon' {
-    return this.#sealer.sealNext(this, now);
-  }
-
-  settle(record: SealedRecord, delivered: boolean): void {
-    this.#sealer.settle(record, delivered);
-    this.plaintext.settle?.(record.plaintext, delivered);
-  }
-
-  handleTooLarge(): void {
-    this.#sealer.tooLargeOn = this.streamId;
-  }
-
-  discard(): void {
-    this.#sealer.lastDiscardedOn = this.streamId;
-    this.#sealer.finish(this);
-    this.plaintext.discard?.();
   }
 }

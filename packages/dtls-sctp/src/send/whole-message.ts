@@ -1,19 +1,13 @@
-import { concatBytes, type MessagePiece, type MessageSource } from '@sealane/wire';
+import { concatBytes, EMPTY_BYTES, type MessagePiece, type MessageSource } from '@sealane/wire';
 
-interface Owner {
-  handleTooLarge(): void;
-}
-
-/** RFC 6083 §4.1: a message is one record, so all of its pieces are gathered into one. */
+/** Gathers all of a source's pieces into one. If they are over the limit, it gives one that is not the last. */
 export class WholeMessage implements MessageSource {
   readonly #source: MessageSource;
-  readonly #owner: Owner;
   readonly #pieces: MessagePiece[] = [];
   #length = 0;
 
-  constructor(source: MessageSource, owner: Owner) {
+  constructor(source: MessageSource) {
     this.#source = source;
-    this.#owner = owner;
   }
 
   pull(limit: number, now: number): MessagePiece | 'wait' | 'abandon' {
@@ -23,9 +17,7 @@ export class WholeMessage implements MessageSource {
       if (typeof piece === 'string') return piece;
       pieces.push(piece);
       this.#length += piece.bytes.length;
-      if (this.#length <= limit) continue;
-      this.#owner.handleTooLarge();
-      return 'abandon';
+      if (this.#length > limit) return { bytes: EMPTY_BYTES, last: false };
     }
     if (pieces.length === 1) return pieces[0];
     return { bytes: concatBytes(pieces.map(({ bytes }) => bytes)), last: true };

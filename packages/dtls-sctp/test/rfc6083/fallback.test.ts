@@ -22,7 +22,7 @@ describe('between two Sealane ends', () => {
   ] as const)('§6.5: %s and %s do not fall back, and have no limit', ([ours, theirs]) => {
     const { client, server, both, network } = connectPair(policies(ours, theirs));
     for (const { session } of both) {
-      expect(session).toMatchObject({ mode: 'dtls-sctp', maxMessageSize: Infinity });
+      expect(session).toMatchObject({ mode: 'dtls-sctp', peerMaxMessageSize: Infinity });
       expect(session.security?.version).toBe('1.3');
     }
     client.send(pattern(50_000));
@@ -35,7 +35,7 @@ describe('between two Sealane ends', () => {
     ['allow', 'only'],
   ] as const)('%s and %s speak RFC 6083, as one of them was told to', ([ours, theirs]) => {
     for (const { session } of connectPair(policies(ours, theirs)).both) {
-      expect(session).toMatchObject({ mode: 'rfc6083', maxMessageSize: 16_384 });
+      expect(session).toMatchObject({ mode: 'rfc6083', peerMaxMessageSize: 16_384 });
     }
   });
 
@@ -70,7 +70,7 @@ describe.for(ROLES)('as a %s', (role) => {
     const { ours, peer, network } = connectOldPeer(role);
     expect(ours.session).toMatchObject({
       mode: 'rfc6083',
-      maxMessageSize: 16_384,
+      peerMaxMessageSize: 16_384,
       isPeerAnonymous: false,
       streamCount: 10,
       security: { version: '1.2' },

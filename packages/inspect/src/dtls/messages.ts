@@ -1,8 +1,8 @@
-import { isChannelPpid, PPID_DCEP, readOpen } from '@sealane/channels';
 import { measureRecord } from '@sealane/dtls';
 import { isUnifiedHeader } from '@sealane/dtls/codecs';
 import { RecordFramer } from '@sealane/dtls-sctp/codecs';
 import { type DataChunk, tsnAfter } from '@sealane/sctp/codecs';
+import { isChannelPpid, PPID_DCEP, readOpen } from '@sealane/session';
 import { copyBytes, DecodeError, SealaneError } from '@sealane/wire';
 import type { Side } from '../sctp/side.ts';
 import type { Timeline } from '../timeline.ts';

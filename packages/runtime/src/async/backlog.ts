@@ -1,5 +1,5 @@
 import { Queue, type SealaneError } from '@sealane/wire';
-import { DONE, Readers } from './readers.ts';
+import { DONE, NOT_YET, Readers } from './readers.ts';
 
 /** Peers or channels that wait for the application to accept them. */
 export class Backlog<Item> {
@@ -31,13 +31,13 @@ export class Backlog<Item> {
     return this.#readers.iterate(() => this.#take(), signal);
   }
 
-  #take(): IteratorResult<Item, undefined> | undefined {
+  #take(): IteratorResult<Item, undefined> | typeof NOT_YET {
     const entry = this.#entries.shift();
     if (entry) {
       this.#room += entry.weight;
       return { done: false, value: entry.item };
     }
     if (this.#end?.error) throw this.#end.error;
-    return this.#end && DONE;
+    return this.#end ? DONE : NOT_YET;
   }
 }

@@ -1,58 +1,61 @@
+import type { Waiter } from '@sealane/wire';
 import { ignore, onAbort } from './promises.ts';
 
-/** Takes the next item, gives DONE, throws, or returns undefined if there is nothing yet. */
-export type Take<Item> = () => IteratorResult<Item, undefined> | undefined;
+export const NOT_YET = Symbol('not yet');
+
+/** Takes the next value or throws. If there is none yet, it sees that the waiter is woken. */
+export type Take<Value> = (waiter: Waiter) => Value | typeof NOT_YET;
 
 export const DONE: IteratorReturnResult<undefined> = Object.freeze({
   done: true,
   value: undefined,
 });
 
-interface Waiter<Item = unknown> {
-  readonly take: Take<Item>;
-  /** Tells apart the waiters of one iterator. */
+interface Reader<Value = unknown> {
+  readonly take: Take<Value>;
+  /** Tells apart the readers of one iterator. */
   readonly owner: object | undefined;
-  resolve(result: IteratorResult<Item, undefined>): void;
+  resolve(value: Value): void;
   reject(reason: unknown): void;
   stopListening(): void;
 }
 
 /**
- * Those who wait to read from one source, served in turn. An item is taken only at the moment that
+ * Those who wait to read from one source, served in turn. A value is taken only at the moment that
  * it is handed over, so a reader that aborts or leaves loses nothing.
  */
-export class Readers {
-  readonly #waiters: Waiter[] = [];
-  readonly #onChange: () => void;
+export class Readers implements Waiter {
+  readonly type = 'ready';
+  readonly #readers: Reader[] = [];
+  readonly #source: { stopWaiting(): void } | undefined;
 
-  /** `onChange` follows whatever may have taken an item or changed `areWaiting`. */
-  constructor(onChange: () => void = ignore) {
-    this.#onChange = onChange;
+  /** The source is told when the last reader has left without its value. */
+  constructor(source?: { stopWaiting(): void }) {
+    this.#source = source;
   }
 
-  get areWaiting(): boolean {
-    return this.#waiters.length > 0;
-  }
-
-  read<Item>(
-    take: Take<Item>,
-    signal: AbortSignal | undefined,
-    owner?: object,
-  ): Promise<IteratorResult<Item, undefined>> {
+  read<Value>(take: Take<Value>, signal: AbortSignal | undefined, owner?: object): Promise<Value> {
     if (signal?.aborted) return Promise.reject(signal.reason);
-    const result = (this.areWaiting ? undefined : takeNow(take)) ?? this.#wait(take, signal, owner);
-    this.#onChange();
-    return result;
+    try {
+      const value = this.#readers.length === 0 ? take(this) : NOT_YET;
+      return value === NOT_YET ? this.#wait(take, signal, owner) : Promise.resolve(value);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
-  iterate<Item>(take: Take<Item>, signal: AbortSignal | undefined): AsyncIterableIterator<Item> {
+  iterate<Item>(
+    take: Take<IteratorResult<Item, undefined>>,
+    signal: AbortSignal | undefined,
+  ): AsyncIterableIterator<Item> {
     const iterator: AsyncIterableIterator<Item> = {
       next: () => this.read(take, signal, iterator),
       return: () => {
-        for (const waiter of this.#waiters.filter(({ owner }) => owner === iterator)) {
-          waiter.resolve(DONE);
-          this.#dismiss(waiter);
+        for (const reader of this.#readers.filter(({ owner }) => owner === iterator)) {
+          reader.resolve(DONE);
+          this.#remove(reader);
         }
+        this.#afterLeaving();
         return Promise.resolve(DONE);
       },
       [Symbol.asyncIterator]: () => iterator,
@@ -60,51 +63,48 @@ export class Readers {
     return iterator;
   }
 
-  /** Call this whenever the source has more to give, or has ended. */
+  /** The source may have more to give, or have ended. */
   wake(): void {
-    while (this.areWaiting && trySettling(this.#waiters[0])) this.#waiters.shift()?.stopListening();
-    this.#onChange();
+    const readers = this.#readers;
+    while (readers.length > 0 && this.#serve(readers[0])) readers.shift()?.stopListening();
   }
 
-  #wait<Item>(
-    take: Take<Item>,
+  #serve(reader: Reader): boolean {
+    try {
+      const value = reader.take(this);
+      if (value === NOT_YET) return false;
+      reader.resolve(value);
+    } catch (error) {
+      reader.reject(error);
+    }
+    return true;
+  }
+
+  #wait<Value>(
+    take: Take<Value>,
     signal: AbortSignal | undefined,
     owner: object | undefined,
-  ): Promise<IteratorResult<Item, undefined>> {
+  ): Promise<Value> {
     return new Promise((resolve, reject) => {
-      const waiter: Waiter<Item> = { take, owner, resolve, reject, stopListening: ignore };
-      this.#waiters.push(waiter);
-      waiter.stopListening = onAbort(signal, (reason) => {
+      const reader: Reader<Value> = { take, owner, resolve, reject, stopListening: ignore };
+      this.#readers.push(reader);
+      if (!signal) return;
+      reader.stopListening = onAbort(signal, (reason) => {
         reject(reason);
-        this.#dismiss(waiter);
+        this.#remove(reader);
+        this.#afterLeaving();
       });
     });
   }
 
-  #dismiss(waiter: Waiter): void {
-    waiter.stopListening();
-    const index = this.#waiters.indexOf(waiter);
-    if (index >= 0) this.#waiters.splice(index, 1);
-    this.wake();
+  #remove(reader: Reader): void {
+    reader.stopListening();
+    const index = this.#readers.indexOf(reader);
+    if (index >= 0) this.#readers.splice(index, 1);
   }
-}
 
-function takeNow<Item>(take: Take<Item>): Promise<IteratorResult<Item, undefined>> | undefined {
-  try {
-    const result = take();
-    return result && Promise.resolve(result);
-  } catch (error) {
-    return Promise.reject(error);
+  #afterLeaving(): void {
+    if (this.#readers.length === 0) this.#source?.stopWaiting();
+    else this.wake();
   }
-}
-
-function trySettling(waiter: Waiter): boolean {
-  try {
-    const result = waiter.take();
-    if (result === undefined) return false;
-    waiter.resolve(result);
-  } catch (error) {
-    waiter.reject(error);
-  }
-  return true;
 }

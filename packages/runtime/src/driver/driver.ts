@@ -5,8 +5,8 @@ import type { DatagramReceiver, DatagramSocket } from '../net/socket.ts';
 import { type FlushOutcome, FlushScheduler } from './flush-scheduler.ts';
 import { packetSender } from './packet-sender.ts';
 import {
+  type DrivenSession,
   type RunnerHost,
-  type Session,
   type SessionControl,
   type SessionEvent,
   type SessionOwner,
@@ -16,62 +16,65 @@ import { TimerQueue } from './timer-queue.ts';
 
 const MAX_STATELESS_ANSWERS = 16;
 
-export interface DriverHooks<Driven> {
-  /** A packet has made a session. Unless this calls `add`, the session is not driven. */
-  onSession?(session: Driven): void;
-  /** A session has taken a packet, and its events are still to be handled. */
-  onReceived?(session: Driven, length: number): void;
+export interface DriverHooks<Transport> {
+  /** A packet has made a transport. Unless this calls `add`, it is not driven. */
+  onTransport?(transport: Transport): void;
+  /** A transport has taken a packet, and its events are still to be handled. */
+  onReceived?(transport: Transport, length: number): void;
   onUnreachable?(): void;
   /** The endpoint threw at a packet that is no session's. */
   onFault?(error: SealaneError): void;
 }
 
-/** Joins a sans-I/O endpoint and its sessions to a socket and the clock. */
-export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
-  implements DatagramReceiver, RunnerHost<Event>
+/** Joins a sans-I/O endpoint, and the sessions on its transports, to a socket and the clock. */
+export class Driver<Transport extends { readonly route: Route | undefined }>
+  implements DatagramReceiver, RunnerHost
 {
   readonly socket: DatagramSocket;
   readonly timers = new TimerQueue();
-  readonly #endpoint: Endpoint<Driven>;
-  readonly #hooks: DriverHooks<Driven>;
-  readonly #runners = new Map<Driven, SessionRunner<Event>>();
+  readonly #endpoint: Endpoint<Transport>;
+  readonly #hooks: DriverHooks<Transport>;
+  readonly #runners = new Map<Transport, SessionRunner>();
   readonly #scheduler = new FlushScheduler(() => this.#flush());
-  #queued: SessionRunner<Event>[] = [];
+  #queued: SessionRunner[] = [];
   /** A datagram has come since the last flush. */
   #hasRead = false;
 
-  constructor(endpoint: Endpoint<Driven>, socket: DatagramSocket, hooks: DriverHooks<Driven> = {}) {
+  constructor(
+    endpoint: Endpoint<Transport>,
+    socket: DatagramSocket,
+    hooks: DriverHooks<Transport> = {},
+  ) {
     this.socket = socket;
     this.#endpoint = endpoint;
     this.#hooks = hooks;
     socket.receive(this);
   }
 
-  /** Drives the session until it closes, and returns its owner. */
-  add<Owner extends SessionOwner<Event>>(
-    session: Driven,
-    createOwner: (control: SessionControl) => Owner,
-  ): Owner {
-    const runner = new SessionRunner(session, this);
-    const owner = createOwner(runner);
-    runner.owner = owner;
-    this.#runners.set(session, runner);
+  /** Drives the session on one of the endpoint's transports until it closes. */
+  add<Event extends SessionEvent>(
+    transport: Transport,
+    session: DrivenSession<Event>,
+    owner: SessionOwner<Event>,
+  ): SessionControl {
+    const runner = new SessionRunner(transport, session, owner, this);
+    this.#runners.set(transport, runner);
     runner.wake();
-    return owner;
+    return runner;
   }
 
   handleDatagram(packet: Uint8Array, route: Route): void {
     const now = currentTime();
     this.#hasRead = true;
     try {
-      const session = this.#endpoint.handlePacket(packet, now, route);
+      const transport = this.#endpoint.handlePacket(packet, now, route);
       if (packetSender.collect(this.#endpoint, this.socket, MAX_STATELESS_ANSWERS, now) > 0) {
         packetSender.flush();
       }
-      if (!session) return;
-      if (!this.#runners.has(session)) this.#hooks.onSession?.(session);
-      this.#hooks.onReceived?.(session, packet.length);
-      this.#runners.get(session)?.afterInput(now);
+      if (!transport) return;
+      if (!this.#runners.has(transport)) this.#hooks.onTransport?.(transport);
+      this.#hooks.onReceived?.(transport, packet.length);
+      this.#runners.get(transport)?.afterInput(now);
     } catch (cause) {
       this.#blame(route, cause, now);
     }
@@ -81,14 +84,14 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
     this.#hooks.onUnreachable?.();
   }
 
-  enqueue(runner: SessionRunner<Event>): void {
+  enqueue(runner: SessionRunner): void {
     this.#queued.push(runner);
     this.#scheduler.request();
   }
 
-  remove(session: Driven): void {
-    this.#runners.delete(session);
-    this.#endpoint.remove(session);
+  remove(transport: Transport): void {
+    this.#runners.delete(transport);
+    this.#endpoint.remove(transport);
   }
 
   #flush(): FlushOutcome {
@@ -104,7 +107,7 @@ export class Driver<Event extends SessionEvent, Driven extends Session<Event>>
 
   /** An endpoint that throws cannot say which session had the packet, but its address can. */
   #blame(route: Route, cause: unknown, now: number): void {
-    const suspects = [...this.#runners].filter(([session]) => session.route?.key === route.key);
+    const suspects = [...this.#runners].filter(([transport]) => transport.route?.key === route.key);
     for (const [, runner] of suspects) runner.crash(cause, now);
     if (suspects.length > 0) return;
     this.#hooks.onFault?.(

@@ -1,4 +1,4 @@
-import { type Machine, NEVER, type Route, SealaneError } from '@sealane/wire';
+import { type Machine, NEVER, SealaneError } from '@sealane/wire';
 import { currentTime } from '../clock.ts';
 import { toSealaneError } from '../errors.ts';
 import type { DatagramSocket } from '../net/socket.ts';
@@ -17,15 +17,14 @@ export interface SessionEvent {
   readonly error?: SealaneError | undefined;
 }
 
-export interface Session<Event> extends Machine<Event> {
-  readonly route: Route | undefined;
+export interface DrivenSession<Event> extends Machine<Event> {
   abort(error: SealaneError, now: number): void;
 }
 
 /** The asynchronous side of a session. */
 export interface SessionOwner<Event> {
   /** Gets every event but `closed`. A throw ends the session. */
-  handleEvent(event: Event, now: number): void;
+  handleEvent(event: Event): void;
   /** Called after each of its turns to transmit, which follow all input. */
   handleTurn?(): void;
   /** Called once, when the last packets have gone to the socket. */
@@ -40,25 +39,34 @@ export interface SessionControl {
   run(command: (now: number) => void): void;
 }
 
-export interface RunnerHost<Event extends SessionEvent> {
+export interface RunnerHost {
   readonly socket: DatagramSocket;
   readonly timers: TimerQueue;
-  enqueue(runner: SessionRunner<Event>): void;
-  remove(session: Session<Event>): void;
+  enqueue(runner: SessionRunner): void;
+  remove(transport: object): void;
 }
 
 /** Keeps the sans-I/O contract for one session, and contains whatever it or its owner throws. */
-export class SessionRunner<Event extends SessionEvent> implements Alarm, SessionControl {
+export class SessionRunner implements Alarm, SessionControl {
   alarmTime = NEVER;
   heapIndex = -1;
-  owner: SessionOwner<Event> | undefined;
-  readonly #session: Session<Event>;
-  readonly #host: RunnerHost<Event>;
+  /** What the endpoint knows the session by. */
+  readonly #transport: object;
+  readonly #session: DrivenSession<SessionEvent>;
+  readonly #owner: SessionOwner<SessionEvent>;
+  readonly #host: RunnerHost;
   #state: 'idle' | 'queued' | 'closed' = 'idle';
   #isHandlingEvents = false;
 
-  constructor(session: Session<Event>, host: RunnerHost<Event>) {
+  constructor(
+    transport: object,
+    session: DrivenSession<SessionEvent>,
+    owner: SessionOwner<SessionEvent>,
+    host: RunnerHost,
+  ) {
+    this.#transport = transport;
     this.#session = session;
+    this.#owner = owner;
     this.#host = host;
   }
 
@@ -110,7 +118,7 @@ export class SessionRunner<Event extends SessionEvent> implements Alarm, Session
       this.#state = 'idle';
       this.#host.timers.set(this, this.#session.nextDeadline());
       if (allowance === 0) this.wake();
-      this.owner?.handleTurn?.();
+      this.#owner.handleTurn?.();
     } catch (cause) {
       this.crash(cause, now);
     }
@@ -149,7 +157,7 @@ export class SessionRunner<Event extends SessionEvent> implements Alarm, Session
           this.#transmit(PACKETS_PER_TURN, now);
           this.#close(event.error);
         } else {
-          this.owner?.handleEvent(event, now);
+          this.#owner.handleEvent(event);
         }
       }
     } finally {
@@ -162,7 +170,7 @@ export class SessionRunner<Event extends SessionEvent> implements Alarm, Session
     this.#state = 'closed';
     packetSender.flush();
     this.#host.timers.cancel(this);
-    this.#host.remove(this.#session);
-    this.owner?.handleClose(error);
+    this.#host.remove(this.#transport);
+    this.#owner.handleClose(error);
   }
 }

@@ -1,5 +1,5 @@
-import { isChannelPpid } from '@sealane/channels';
 import type { DtlsSctpOptions as EndpointOptions } from '@sealane/dtls-sctp';
+import { isChannelPpid } from '@sealane/session';
 import { SealaneError } from '@sealane/wire';
 import type { DtlsSctpOptions, ListenOptions } from '../api/options.ts';
 import { type DatagramSocket, SAFE_PATH_MTU } from '../net/socket.ts';

@@ -1,5 +1,5 @@
 import { isIPv6 } from 'node:net';
-import { DtlsSctpEndpoint, type DtlsSctpEvent, type DtlsSctpSession } from '@sealane/dtls-sctp';
+import { DtlsSctpEndpoint, type DtlsSctpSession } from '@sealane/dtls-sctp';
 import { type Route, SealaneError } from '@sealane/wire';
 import type { ConnectOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
@@ -11,6 +11,7 @@ import { canonicalAddress, formatAddress, withoutBrackets } from '../net/address
 import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
+import { RuntimePeer, type Transport } from '../peer/peer.ts';
 import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import type { Carrier } from './carrier.ts';
@@ -21,7 +22,6 @@ import {
   sourceAddressesFor,
   sourceAddressFor,
 } from './multihoming.ts';
-import { DtlsSctpPeer } from './peer.ts';
 import { Security } from './security.ts';
 
 interface Target {
@@ -116,18 +116,14 @@ async function connectTo(
     const { endpoint, session } = await handOver(socket, () => beginSession(socket, route, target));
     hasAnswered = () => session.stats().sctp.packetsReceived > 0;
 
-    const driver = new Driver<DtlsSctpEvent, DtlsSctpSession>(
-      endpoint,
-      configuration.tapped(socket),
-      {
-        onUnreachable: () => {
-          if (!hasAnswered()) controller.abort(unreachableError(where));
-        },
+    const driver = new Driver<Transport>(endpoint, configuration.tapped(socket), {
+      onUnreachable: () => {
+        if (!hasAnswered()) controller.abort(unreachableError(where));
       },
-    );
+    });
     const observer = new ClientConnection(socket);
-    const options = { configuration, security, observer, socket, servername };
-    const peer = driver.add(session, (control) => new DtlsSctpPeer(session, control, options));
+    const options = { configuration, security, servername };
+    const peer = new RuntimePeer(session, driver, configuration.settings, observer, options);
     return observer.established(peer, controller.signal);
   });
 }

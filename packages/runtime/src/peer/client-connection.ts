@@ -1,12 +1,12 @@
+import { closedError } from '@sealane/session';
 import type { SealaneError } from '@sealane/wire';
 import type { Peer } from '../api/peer.ts';
 import { defer, onAbort } from '../async/promises.ts';
 import type { DatagramSocket } from '../net/socket.ts';
-import type { PeerObserver } from './base-peer.ts';
-import { closedError } from './link.ts';
+import type { PeerObserver } from './peer.ts';
 
 /** Watches a peer that has a socket to itself, and closes the socket after it. */
-export class ClientConnection implements PeerObserver<Peer> {
+export class ClientConnection implements PeerObserver {
   readonly #socket: DatagramSocket;
   readonly #connected = defer<void>();
 

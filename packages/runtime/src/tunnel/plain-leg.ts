@@ -1,54 +1,45 @@
 import type { Association, SctpEvent } from '@sealane/sctp';
+import { closedError, Session, type SessionEvent } from '@sealane/session';
 import { SealaneError } from '@sealane/wire';
-import type { CloseResult, MessageHeader, MessageStream } from '../api/peer.ts';
-import { type Deferred, defer, ignore } from '../async/promises.ts';
+import type { CloseResult, Message, MessageHeader, MessageStream } from '../api/peer.ts';
+import { type Deferred, defer } from '../async/promises.ts';
 import { currentTime } from '../clock.ts';
+import type { Driver } from '../driver/driver.ts';
 import type { SessionControl, SessionOwner } from '../driver/session-runner.ts';
-import { closedError } from '../peer/link.ts';
-import { Inbox } from '../receiving/inbox.ts';
-import { ReceiveWindow } from '../receiving/receive-window.ts';
-import { Outbox } from '../sending/outbox.ts';
+import { BARE_PRESENTATION } from '../peer/bare-messages.ts';
+import { InboxReader } from '../peer/receiving.ts';
+import { send } from '../peer/sending.ts';
 import type { Leg, MessageTerms } from './leg.ts';
 
 /** An association without DTLS. */
-export class PlainLeg implements Leg, SessionOwner<SctpEvent> {
+export class PlainLeg implements Leg, SessionOwner<SessionEvent<SctpEvent>> {
   readonly #association: Association;
+  readonly #session: Session<SctpEvent>;
   readonly #control: SessionControl;
-  readonly #inbox: Inbox<MessageHeader, undefined>;
-  /** One serves every stream, since only the latest message can be waiting for its parts. */
-  readonly #outbox: Outbox;
+  readonly #reader: InboxReader<Message, MessageHeader>;
   readonly #connected = defer<void>();
   readonly #closed = defer<CloseResult>();
-  #state: Leg['state'] = 'connecting';
-  #latestStream = 0;
+  #isClosing = false;
   #dry: Deferred<void> | undefined;
 
-  constructor(association: Association, control: SessionControl) {
+  constructor(association: Association, driver: Driver<Association>) {
     this.#association = association;
-    this.#control = control;
-    const window = new ReceiveWindow({
+    this.#session = new Session(association, {
+      maxMessageSize: Number.POSITIVE_INFINITY,
       // Without I-DATA no message stands in another's way, so all that is unread holds the window.
-      limit: 0,
-      release: (cost) => {
-        association.release(cost);
-        control.wake();
-      },
-      onDeadlock: ignore,
+      reassemblyLimit: 0,
+      allowHalfOpen: true,
     });
-    this.#inbox = new Inbox(window, Number.POSITIVE_INFINITY, () => undefined);
-    this.#outbox = new Outbox({
-      wake: () => control.wake(),
-      resume: () => {
-        association.resume(this.#latestStream);
-        control.wake();
-      },
-      noteLostMessage: ignore,
-      noteUnsubmitted: ignore,
+    this.#control = this.#session.driver = driver.add(association, this.#session, this);
+    this.#reader = new InboxReader(this.#session.bare.inbox, {
+      ...BARE_PRESENTATION,
+      header: (message) => ({ ...BARE_PRESENTATION.header(message), encrypted: false }),
     });
   }
 
   get state(): Leg['state'] {
-    return this.#state;
+    const { state } = this.#session;
+    return state === 'connected' && this.#isClosing ? 'closing' : state;
   }
 
   get remote(): Leg['remote'] {
@@ -66,38 +57,25 @@ export class PlainLeg implements Leg, SessionOwner<SctpEvent> {
   }
 
   messageStreams(): AsyncIterable<MessageStream> {
-    return this.#inbox.streams(undefined);
+    return this.#reader.streams(undefined);
   }
 
   async send(parts: AsyncIterable<Uint8Array>, terms: MessageTerms): Promise<void> {
-    const options = { streamId: terms.stream, ppid: terms.ppid, unordered: !terms.ordered };
-    this.#latestStream = terms.stream;
-    await this.#outbox.send(
-      parts,
-      {
-        isReliable: true,
-        maxMessageSize: Number.POSITIVE_INFINITY,
-        // So that one which proves empty is refused before SCTP has begun it.
-        marksEmptyMessages: true,
-        submit: (message) => {
-          if (message.size === 0) throw emptyMessageError();
-          this.#association.send(options, message, currentTime());
-        },
-      },
-      undefined,
-    );
+    const options = { streamId: terms.stream, unordered: !terms.ordered };
+    await send(this.#session.bare.outbox(options, terms.ppid), parts, undefined, currentTime());
   }
 
   async flush(): Promise<void> {
-    if (this.#state === 'closed') return;
+    if (this.state === 'closed') return;
     this.#dry ??= defer();
     const { promise } = this.#dry;
     this.#control.run(() => this.#association.notifyWhenDry());
     await Promise.race([promise, this.closed]);
   }
 
+  /** The session's own shutdown would stop waiting for a slow reader, and the relay may be one. */
   close(): Promise<CloseResult> {
-    if (this.#state === 'connected') this.#state = 'closing';
+    this.#isClosing = true;
     this.#control.run((now) => this.#association.shutdown(now));
     return this.closed;
   }
@@ -108,27 +86,17 @@ export class PlainLeg implements Leg, SessionOwner<SctpEvent> {
     });
   }
 
-  handleEvent(event: SctpEvent): void {
+  handleEvent(event: SessionEvent<SctpEvent>): void {
     switch (event.type) {
+      case 'ready':
+        event.wake();
+        break;
       case 'connected':
-        this.#state = 'connected';
         this.#connected.resolve();
-        break;
-      case 'data': {
-        const { streamId: stream, ppid, unordered } = event;
-        this.#inbox.add(event, { stream, ppid, ordered: !unordered, encrypted: false });
-        break;
-      }
-      case 'message-abandoned':
-        this.#inbox.abandon(event.messageId);
         break;
       case 'sender-dry':
         this.#dry?.resolve();
         this.#dry = undefined;
-        break;
-      case 'peer-shutdown':
-        this.#state = 'closing';
-        this.#inbox.end(undefined);
         break;
       case 'restarted':
         // The other leg's peer has state that this one has forgotten, so both must begin again.
@@ -137,15 +105,8 @@ export class PlainLeg implements Leg, SessionOwner<SctpEvent> {
   }
 
   handleClose(error: SealaneError | undefined): void {
-    const refusal = error ?? closedError('closed');
-    this.#state = 'closed';
-    this.#connected.reject(refusal);
-    this.#outbox.fail(refusal);
-    this.#inbox.end(error);
+    for (const event of this.#session.abandon(error)) if (event.type === 'ready') event.wake();
+    this.#connected.reject(error ?? closedError('closed'));
     this.#closed.resolve(error ? { delivered: false, error } : { delivered: true });
   }
-}
-
-function emptyMessageError(): SealaneError {
-  return new SealaneError('ERR_SCTP_EMPTY_MESSAGE', 'plain SCTP cannot carry an empty message');
 }

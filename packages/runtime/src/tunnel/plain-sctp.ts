@@ -1,4 +1,4 @@
-import { type Association, SctpEndpoint, type SctpEvent } from '@sealane/sctp';
+import { type Association, SctpEndpoint } from '@sealane/sctp';
 import { type Route, SealaneError } from '@sealane/wire';
 import type { ListenOptions } from '../api/options.ts';
 import { withDeadline } from '../async/deadline.ts';
@@ -36,10 +36,8 @@ export class PlainSctp {
   async listen(maxPeers: number, accept: (leg: Leg) => void): Promise<Entrance> {
     const socket = await this.#carrier.sockets.listen(this.#options.host, this.#options.port);
     const endpoint = this.#createEndpoint(this.#carrier.listenerPort(socket.port), maxPeers);
-    const driver: Driver<SctpEvent, Association> = new Driver(endpoint, socket, {
-      onSession: (association) => {
-        accept(driver.add(association, (control) => new PlainLeg(association, control)));
-      },
+    const driver: Driver<Association> = new Driver(endpoint, socket, {
+      onTransport: (association) => accept(new PlainLeg(association, driver)),
     });
     return socket;
   }
@@ -74,13 +72,13 @@ export class PlainSctp {
     const endpoint = this.#createEndpoint(carrier.clientPort(socket.port));
     const route = socket.routeTo(address, port) as Route;
     const association = endpoint.connect(route, carrier.listenerPort(port), currentTime());
-    const driver = new Driver<SctpEvent, Association>(endpoint, socket, {
+    const driver = new Driver<Association>(endpoint, socket, {
       onUnreachable: () => {
         const message = `nothing listens on UDP ${formatAddress(address, port)}`;
         controller.abort(new SealaneError('ERR_UNREACHABLE', message));
       },
     });
-    const leg = driver.add(association, (control) => new PlainLeg(association, control));
+    const leg = new PlainLeg(association, driver);
     void leg.closed.then(() => socket.close());
     try {
       await abortable(leg.connected, controller.signal);

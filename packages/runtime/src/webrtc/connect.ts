@@ -1,5 +1,5 @@
 import type { Credentials } from '@sealane/dtls';
-import { WebRtcEndpoint, type WebRtcEvent, type WebRtcSession } from '@sealane/webrtc';
+import { WebRtcEndpoint } from '@sealane/webrtc';
 import { SealaneError } from '@sealane/wire';
 import type { GatewayConnectOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
@@ -9,11 +9,11 @@ import { Driver } from '../driver/driver.ts';
 import { handOver } from '../net/socket.ts';
 import { GATEWAY_CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
+import { RuntimePeer, type Transport } from '../peer/peer.ts';
 import { platform } from '../platform.ts';
 import { DEFAULT_CONNECT_TIMEOUT, Settings } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { createCredentials, endpointOptions } from './endpoint-options.ts';
-import { WebRtcPeer } from './peer.ts';
 import { describeUrl, exchangeDescriptions, offerUrl } from './signalling.ts';
 
 let clientCredentials: Promise<Credentials> | undefined;
@@ -46,13 +46,10 @@ export async function connectToGateway(
   });
   const tap = settings.tap('decrypted', socket.port);
   if (tap) session.setTap(tap);
-  const driver = new Driver<WebRtcEvent, WebRtcSession>(endpoint, socket, {
+  const driver = new Driver<Transport>(endpoint, socket, {
     onFault: (error) => settings.warn(error),
   });
   const observer = new ClientConnection(socket);
-  const peer = driver.add(
-    session,
-    (control) => new WebRtcPeer(session, control, settings, observer),
-  );
+  const peer = new RuntimePeer(session, driver, settings, observer);
   return observer.established(peer, signal);
 }

@@ -49,10 +49,12 @@ function setUp() {
     pollTransmit: () => 0,
     remove: vi.fn(),
   };
-  const driver = new Driver<any, ScriptedSession>(endpoint, socket);
-  const owners = sessions.map((session) =>
-    driver.add(session, (control) => ({ control, handleEvent: vi.fn(), handleClose: vi.fn() })),
-  );
+  const driver = new Driver<ScriptedSession>(endpoint, socket);
+  const owners = sessions.map((session) => {
+    const owner = { handleEvent: vi.fn(), handleClose: vi.fn() };
+    driver.add(session, session, owner);
+    return owner;
+  });
   const receive = (index: number) => driver.handleDatagram(Buffer.of(0), sessions[index].route);
   return { sessions, owners, sent, endpoint, receive };
 }

@@ -167,7 +167,7 @@ export class DataWriter {
 
   /** RFC 9260 §6.1: whether to set the I bit on this chunk, the last of its packet. */
   #wantsPromptSack({ message, ending }: SentChunk, awaited: boolean): boolean {
-    if (message.urgent && ending) return true;
+    if (message.policy.urgent && ending) return true;
     if (!this.#queue.peek()) return awaited || message.isAwaited;
     const { flight, segmentSize } = this.#paths.current;
     return !this.hasData && flight.bytes <= FEW_PACKETS * segmentSize;

@@ -1,52 +1,40 @@
 import {
-  checkInteger,
-  invalidArgument,
+  EMPTY_BYTES,
   type MessagePiece,
   type MessageSource,
   NEVER,
+  type QueuedMessage,
+  recycleBytes,
   SealaneError,
 } from '@sealane/wire';
 import { Abort } from '../errors.ts';
 import type { MessageHeader } from '../packet/data.ts';
 import type { Ppid, StreamId } from '../packet/numbers.ts';
-import { MAX_UINT16, MAX_UINT32 } from '../settings.ts';
-import type { SctpMessageOptions } from '../types.ts';
 import type { FailureWatch } from './failure-watch.ts';
+import type { Plaintext, Policy } from './policy.ts';
 import { SentChunk } from './sent-chunk.ts';
+import type { StreamWriter } from './stream-writer.ts';
 
-/** How much to ask of a source at a time. */
-const PULL_LIMIT = 64 * 1024;
+/** How much to take of a message at a time. */
+const PIECE_LIMIT = 64 * 1024;
 
-/** What RFC 8831 §6.4 calls normal. */
-export const DEFAULT_PRIORITY = 256;
-
-export function checkMessage(
-  options: SctpMessageOptions,
-  payload: Uint8Array | MessageSource,
-): void {
-  const { ppid, maxRetransmissions = 0, lifetime = 0, priority } = options;
-  if (priority !== undefined) checkInteger('priority', priority, 1, MAX_UINT16);
-  checkInteger('ppid', ppid, 0, MAX_UINT32);
-  if (!(maxRetransmissions >= 0 && lifetime >= 0)) {
-    throw invalidArgument('maxRetransmissions and lifetime must be 0 or more');
-  }
-  if (payload instanceof Uint8Array && payload.length === 0) {
-    throw new SealaneError('ERR_SCTP_EMPTY_MESSAGE', 'SCTP cannot carry an empty message');
-  }
-}
-
-/** A message from `send` until its last chunk is acknowledged. It cuts itself into chunks. */
-export class OutgoingMessage implements MessageHeader {
-  readonly streamId: StreamId;
-  readonly ppid: Ppid;
-  readonly unordered: boolean;
-  readonly urgent: boolean;
-  readonly priority: number;
+/**
+ * A message, from its write until its last chunk is acknowledged. As the network has room, it is
+ * taken from the buffer piece by piece, and each piece is cut into chunks.
+ */
+export class OutgoingMessage implements MessageHeader, QueuedMessage, Plaintext {
+  readonly policy: Policy;
+  /** Unset if it came by the association's `send`. */
+  readonly writer: StreamWriter | undefined;
   readonly context: unknown;
-  readonly maxRetransmissions: number;
   readonly expiresAt: number;
-  /** It was given as a Uint8Array. */
-  readonly isWhole: boolean;
+  ppid: Ppid;
+  source: MessageSource | undefined;
+  state: QueuedMessage['state'] = 'queued';
+  /** The bytes that were given, or that the source has announced. */
+  size = 0;
+  /** Its bytes are a copy from the buffer pool, and go back there. */
+  ownsBytes = false;
   /** Assigned with the first chunk, so that a message dropped before it spends none. */
   messageNumber = 0;
   /** Its source said 'wait'. */
@@ -55,36 +43,57 @@ export class OutgoingMessage implements MessageHeader {
   watch: FailureWatch | undefined;
   /** The oldest of its chunks that the cumulative ack has not passed. They link on from there. */
   oldestChunk: SentChunk | undefined;
-  #source: MessageSource | undefined;
+  #bytes = EMPTY_BYTES;
+  /** How much of `size` has not been taken. */
+  #buffered = 0;
   #newestChunk: SentChunk | undefined;
   #piece: MessagePiece | undefined;
   #offset = 0;
   #fragmentCount = 0;
-  #lastPiecePulled: boolean;
+  #lastPiecePulled = false;
 
-  constructor(options: SctpMessageOptions, payload: Uint8Array | MessageSource, now: number) {
-    this.streamId = options.streamId as StreamId;
-    this.ppid = options.ppid as Ppid;
-    this.unordered = options.unordered ?? false;
-    this.urgent = options.urgent ?? false;
-    this.priority = options.priority ?? DEFAULT_PRIORITY;
-    this.context = options.context;
-    this.maxRetransmissions = options.maxRetransmissions ?? Number.POSITIVE_INFINITY;
-    this.expiresAt = now + (options.lifetime ?? NEVER);
-    const whole = payload instanceof Uint8Array;
-    this.isWhole = whole;
-    this.#source = whole ? undefined : payload;
-    this.#piece = whole ? { bytes: payload, last: true } : undefined;
-    this.#lastPiecePulled = whole;
+  constructor(
+    policy: Policy,
+    ppid: number,
+    payload: Uint8Array | MessageSource,
+    now: number,
+    context: unknown,
+    writer?: StreamWriter,
+  ) {
+    this.policy = policy;
+    this.writer = writer;
+    this.context = context;
+    this.expiresAt = now + policy.lifetime;
+    this.ppid = ppid as Ppid;
+    if (!ArrayBuffer.isView(payload)) {
+      this.source = payload;
+      return;
+    }
+    this.#bytes = payload;
+    this.size = this.#buffered = payload.length;
+    if (this.isWhole) this.#begin(this.#takeBytes(payload.length));
+  }
+
+  get streamId(): StreamId {
+    return this.policy.streamId;
+  }
+
+  get unordered(): boolean {
+    return this.policy.unordered;
+  }
+
+  /** It is one piece from the start: bytes for the association's `send`, which need no sealing. */
+  get isWhole(): boolean {
+    return !this.writer && this.size > 0 && !this.policy.sealer;
   }
 
   get reliable(): boolean {
-    return this.expiresAt === NEVER && this.maxRetransmissions === Number.POSITIVE_INFINITY;
+    return this.expiresAt === NEVER && this.policy.maxRetransmissions === Number.POSITIVE_INFINITY;
   }
 
-  /** Whether its source waits to hear of the acknowledgement. */
+  /** Whether its sealer or its source waits to hear of the acknowledgement. */
   get isAwaited(): boolean {
-    return this.#source?.settle !== undefined;
+    return this.policy.sealer !== undefined || this.source?.settle !== undefined;
   }
 
   /** Whether a chunk of it has a TSN. */
@@ -106,20 +115,41 @@ export class OutgoingMessage implements MessageHeader {
     return this.#piece?.keyId;
   }
 
+  announce(bytes: number): void {
+    if (this.state !== 'queued') return;
+    this.size += bytes;
+    this.#buffered += bytes;
+    this.writer?.changeBuffered(bytes);
+  }
+
+  /** It stays in the queue, without its bytes, and is abandoned when its turn comes. */
+  cancel(): void {
+    this.#giveUp();
+    this.writer?.resume();
+  }
+
   /** Makes sure that there is a piece to cut. */
   pull(now: number): 'ready' | 'wait' | 'abandon' {
-    if (this.#piece || !this.#source) return 'ready';
-    const piece = this.#source.pull(PULL_LIMIT, now);
+    if (this.#piece) return 'ready';
+    const { sealer } = this.policy;
+    const piece = sealer ? sealer.seal(this, now) : this.take(PIECE_LIMIT, now);
     if (typeof piece === 'string') return piece;
     if (piece.bytes.length === 0) {
       const message = 'a message source gave an empty piece, which SCTP cannot carry';
       throw new Abort(new SealaneError('ERR_SCTP_EMPTY_MESSAGE', message));
     }
-    this.#piece = piece;
-    this.#lastPiecePulled = piece.last;
-    // Thousands of small messages are in flight at once, and each collection copies what they hold.
-    if (piece.last && !this.#source.settle) this.#source = undefined;
+    this.#begin(piece);
+    // A record is a copy, and it is the record that may have to be sent again.
+    if (sealer && piece.last) this.#releaseBytes();
     return 'ready';
+  }
+
+  take(limit: number, now: number): MessagePiece | 'wait' | 'abandon' {
+    if (this.state === 'given-up') return 'abandon';
+    if (!this.source) return this.#takeBytes(limit);
+    const piece = this.source.pull(limit, now);
+    if (typeof piece !== 'string') this.#noteTaken(piece);
+    return piece;
   }
 
   /** The next `length` bytes of the piece. With 0, a last fragment that only takes up a TSN. */
@@ -146,16 +176,69 @@ export class OutgoingMessage implements MessageHeader {
   retire(chunk: SentChunk): void {
     this.oldestChunk = chunk.nextOfMessage;
     if (!this.oldestChunk) this.#newestChunk = undefined;
-    if (chunk.endsPiece && chunk.piece) this.#source?.settle?.(chunk.piece, !this.abandoned);
+    if (chunk.endsPiece && chunk.piece) this.#settle(chunk.piece, !this.abandoned);
     if (chunk.ending || this.abandoned) this.watch?.settle(this, !this.abandoned);
+    // Chunks retire in order, so after the last nothing of the message can be sent again.
+    if (chunk.ending && !this.abandoned) this.#releaseBytes();
   }
 
   /** Nothing more will be cut. Tells the source what it will not otherwise hear. */
   discard(): void {
-    if (this.#piece && this.abandoned) this.#source?.settle?.(this.#piece, false);
-    if (!this.#lastPiecePulled) this.#source?.discard?.();
+    if (this.#piece && this.abandoned) this.#settle(this.#piece, false);
+    if (!this.#lastPiecePulled) this.policy.sealer?.discard(this);
+    this.#giveUp();
     this.#piece = undefined;
     this.#lastPiecePulled = true;
     this.watch?.settle(this, false);
+  }
+
+  #takeBytes(limit: number): MessagePiece {
+    const start = this.size - this.#buffered;
+    const last = this.#buffered <= limit;
+    const bytes = start === 0 && last ? this.#bytes : this.#bytes.subarray(start, start + limit);
+    const piece = { bytes, last };
+    this.#noteTaken(piece);
+    return piece;
+  }
+
+  #noteTaken({ bytes, last }: MessagePiece): void {
+    if (last) {
+      this.#end('taken');
+      return;
+    }
+    // A source need not have announced what it gives.
+    const taken = Math.min(bytes.length, this.#buffered);
+    this.#buffered -= taken;
+    this.writer?.changeBuffered(-taken);
+  }
+
+  #begin(piece: MessagePiece): void {
+    this.#piece = piece;
+    this.#lastPiecePulled = piece.last;
+    // Thousands of small messages are in flight at once, and each collection copies what they hold.
+    if (piece.last && !this.source?.settle) this.source = undefined;
+  }
+
+  #settle(piece: MessagePiece, delivered: boolean): void {
+    const pulled = this.policy.sealer?.settle(piece, delivered) ?? piece;
+    this.source?.settle?.(pulled, delivered);
+  }
+
+  #giveUp(): void {
+    if (this.state !== 'queued') return;
+    this.#bytes = EMPTY_BYTES;
+    this.#end('given-up');
+    this.source?.discard?.();
+  }
+
+  #end(state: 'taken' | 'given-up'): void {
+    this.state = state;
+    this.writer?.handleEnd(this, this.#buffered);
+    this.#buffered = 0;
+  }
+
+  #releaseBytes(): void {
+    if (this.ownsBytes) recycleBytes(this.#bytes);
+    this.#bytes = EMPTY_BYTES;
   }
 }

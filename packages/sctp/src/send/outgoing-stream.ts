@@ -1,6 +1,7 @@
 import { Queue } from '@sealane/wire';
 import type { StreamId } from '../packet/numbers.ts';
-import { DEFAULT_PRIORITY, type OutgoingMessage } from './outgoing-message.ts';
+import type { OutgoingMessage } from './outgoing-message.ts';
+import { DEFAULT_PRIORITY } from './policy.ts';
 
 /** The queue and the counters of one stream. It sends one message at a time (RFC 8260 §2.2.2). */
 export class OutgoingStream {
@@ -29,7 +30,7 @@ export class OutgoingStream {
   }
 
   get priority(): number {
-    return this.head?.priority ?? DEFAULT_PRIORITY;
+    return this.head?.policy.priority ?? DEFAULT_PRIORITY;
   }
 
   get ready(): boolean {
@@ -37,12 +38,18 @@ export class OutgoingStream {
   }
 
   get hasUrgent(): boolean {
-    return this.#current?.urgent === true || this.#urgent?.at(0) !== undefined;
+    return this.#current?.policy.urgent === true || this.#urgent?.at(0) !== undefined;
+  }
+
+  *messages(): IterableIterator<OutgoingMessage> {
+    if (this.#current) yield this.#current;
+    yield* this.#urgent ?? [];
+    yield* this.#ordinary;
   }
 
   push(message: OutgoingMessage): void {
     this.bufferedAmount += message.uncut;
-    if (message.urgent) {
+    if (message.policy.urgent) {
       this.#urgent ??= new Queue();
       this.#urgent.push(message);
     } else {

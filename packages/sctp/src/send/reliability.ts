@@ -34,7 +34,7 @@ export class Reliability {
   handleLoss(chunk: SentChunk, now: number): void {
     const { message } = chunk;
     if (chunk.state === 'abandoned') return;
-    const spent = this.#isPartial && chunk.transmissions > message.maxRetransmissions;
+    const spent = this.#isPartial && chunk.transmissions > message.policy.maxRetransmissions;
     if (spent || this.hasExpired(message, now)) this.abandon(message);
     else this.#outstanding.markForRetransmission(chunk);
   }

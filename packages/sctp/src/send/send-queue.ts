@@ -51,6 +51,10 @@ export class SendQueue {
     return this.#streams.get(streamId)?.bufferedAmount ?? 0;
   }
 
+  messagesOn(streamId: StreamId): Iterable<OutgoingMessage> {
+    return this.#streams.get(streamId)?.messages() ?? [];
+  }
+
   push(message: OutgoingMessage): void {
     const stream = this.#stream(message.streamId);
     if (stream.resetting) {
@@ -97,7 +101,7 @@ export class SendQueue {
     this.#turnLength += length;
     if (!this.#exclusive) {
       const scheduler = this.#urgent.current === stream ? this.#urgent : this.#ordinary;
-      scheduler.endTurn(stream, this.#turnLength, message.priority);
+      scheduler.endTurn(stream, this.#turnLength, message.policy.priority);
       this.#turnLength = 0;
     }
     return chunk;

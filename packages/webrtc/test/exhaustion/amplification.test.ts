@@ -1,8 +1,8 @@
 import { nodeCrypto } from '@sealane/crypto/node';
 import { Network } from '@sealane/simulator';
 import { expect, test } from 'vitest';
-import { ChannelPeer, SERVER } from '../../../channels/test/rig.ts';
 import { Peer } from '../../../dtls/test/pair.ts';
+import { ChannelPeer, SERVER } from '../../../session/test/rig.ts';
 import { StunWriter } from '../../src/stun/writer.ts';
 import { attributeOf, capturedOffer } from '../captures.ts';
 import { Site } from '../stack.ts';

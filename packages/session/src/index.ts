@@ -1,0 +1,12 @@
+export { ChannelOverflow } from './channels/allowance.ts';
+export type { DataChannel } from './channels/data-channel.ts';
+export { readOpen } from './channels/dcep.ts';
+export type { MultiplexerOptions } from './channels/multiplexer.ts';
+export { isChannelPpid, kindOf, type MessageKind, PPID_DCEP } from './channels/ppid.ts';
+export { type ChannelOptions, EXEMPT } from './channels/properties.ts';
+export type { ChannelEvent, SessionEvent } from './events.ts';
+export type { Inbox } from './receive/inbox.ts';
+export type { IncomingMessage, MessagePart } from './receive/incoming-message.ts';
+export type { Outbox } from './send/outbox.ts';
+export type { StreamedMessage } from './send/streamed-message.ts';
+export { closedError, Session, type SessionOptions } from './session.ts';
