@@ -30,6 +30,7 @@ interface Waiting {
   readonly rest: Iterator<Uint8Array, undefined>;
   readonly entry: Entry | undefined;
   readonly release: (() => void) | undefined;
+  readonly isExtra: boolean;
 }
 
 /**
@@ -43,6 +44,8 @@ export class Lane {
   readonly #caller: Caller;
   readonly #waiting = new Queue<Waiting>();
   #waitingWeight = 0;
+  /** The part of that weight which is extra. */
+  #extraWeight = 0;
   /** Of what the pipe was given since it last drained. */
   #pipedWeight = 0;
   /** They end the accounts of long messages whose last part is in the pipe. */
@@ -73,14 +76,17 @@ export class Lane {
 
   /** If it has none, it calls `wake` once that may have changed. */
   hasRoom(wake: () => void): boolean {
-    if (this.#isFree()) return true;
+    if (this.#hasRoom()) return true;
     this.#wakers ??= new Set();
     this.#wakers.add(wake);
     return false;
   }
 
-  /** Takes one message even without room. It has at least one part, and they are read as they can be sent. */
-  write(parts: Uint8Array | Iterable<Uint8Array>, entry?: Entry): void {
+  /**
+   * Takes one message even without room. It has at least one part, and they are read as they can be
+   * sent. A message is extra if its writer does not wait for room, and bounds it by `backlog`.
+   */
+  write(parts: Uint8Array | Iterable<Uint8Array>, entry?: Entry, isExtra = false): void {
     if (this.#state !== 'open') return;
     const isLong = entry !== undefined && entry.size >= LEAST_COUNTED;
     const isWhole = parts instanceof Uint8Array;
@@ -90,8 +96,14 @@ export class Lane {
     }
     const rest = (isWhole ? [parts] : parts)[Symbol.iterator]();
     const release = isLong ? this.#hold(entry) : undefined;
-    this.#waiting.push({ part: rest.next().value, rest, entry, release });
+    // Holding it may have taken this very caller over the bound, and so closed the lane.
+    if (this.#state !== 'open') {
+      release?.();
+      return;
+    }
+    this.#waiting.push({ part: rest.next().value, rest, entry, release, isExtra });
     this.#waitingWeight += weightOf(entry);
+    if (isExtra) this.#extraWeight += weightOf(entry);
     if (this.#waiting.length === 1) this.#feed();
   }
 
@@ -116,6 +128,12 @@ export class Lane {
     return this.#pipedWeight < this.#pipe.highWater && this.#waiting.length === 0;
   }
 
+  /** Extra messages may never stop coming, so the others queue among them and do not wait for their end. */
+  #hasRoom(): boolean {
+    if (this.#extraWeight === 0) return this.#isFree();
+    return this.#waitingWeight - this.#extraWeight < this.#pipe.highWater;
+  }
+
   #hold(entry: Entry): () => void {
     const release = this.#rooms.transit.hold(this.#caller, entry.inTransit);
     // This keeps the entry alive, so that members who read it from the history later share it.
@@ -138,13 +156,14 @@ export class Lane {
       if (next) message.part = next;
       else this.#finish(message);
     }
-    if (this.#wakers && this.#isFree()) this.#wakeInTurn(this.#wakers);
+    if (this.#wakers && this.#hasRoom()) this.#wakeInTurn(this.#wakers);
     return COST.write + (this.#pipedWeight - before) * COST.byte;
   };
 
-  #finish({ entry, release }: Waiting): void {
+  #finish({ entry, release, isExtra }: Waiting): void {
     this.#waiting.shift();
     this.#waitingWeight -= weightOf(entry);
+    if (isExtra) this.#extraWeight -= weightOf(entry);
     if (release) this.#releases = [...(this.#releases ?? []), release];
     if (this.#waiting.length === 0 && this.#state === 'closing') this.#pipe.close();
   }

@@ -320,11 +320,15 @@ export async function createWorld(
   ) {
     const seen: string[] = [];
     const unread: (() => void)[] = [];
+    /** Node raises an error for each of these, which ends the process if nobody listens. */
+    const lateWrites: Uint8Array[] = [];
+    let hasEnded = false;
     let text = '';
     const response = Object.assign(new EventEmitter(), {
       writableLength: 0,
       writeHead() {},
       write(part: Uint8Array, onSent: () => void) {
+        if (hasEnded) lateWrites.push(part);
         unread.push(() => {
           const events = (text + Buffer.from(part)).split('\n\n');
           text = events.pop()!;
@@ -336,7 +340,10 @@ export async function createWorld(
         });
         if (reads) queueMicrotask(read);
       },
-      end: () => void setTimeout(() => reads && response.emit('close')),
+      end() {
+        hasEnded = true;
+        setTimeout(() => reads && response.emit('close'));
+      },
       destroy: () => void response.emit('close'),
     });
     function read() {
@@ -346,7 +353,7 @@ export async function createWorld(
     const stream = new EventStream(nodes[0], as, response as any);
     await until(stream.join(room, after));
     void stream.run({});
-    return { seen, read, close: response.destroy };
+    return { seen, lateWrites, read, close: response.destroy };
   }
 
   const { rooms } = nodes[0];

@@ -99,46 +99,32 @@ export class Cursor implements Holder, Paced {
   /** Writes what is due, up to the place with the index `until`. Returns what that cost. */
   advance(until = Number.POSITIVE_INFINITY): number {
     if (this.isBlocked || this.#isClosed) return COST.step;
-    let cost = COST.step;
-    let hasWritten = false;
-    while (this.#hasNext(until)) {
-      if (cost >= MAX_JOB_COST) {
-        this.#wake();
-        break;
-      }
-      this.isBlocked = !this.#sink.hasRoom(this.#wake);
-      if (this.isBlocked) break;
-      if (this.#catchUp && this.#backlog.bytes === 0) {
-        void this.#fetchPage(this.#catchUp);
-        cost += PAGE_COST;
-        break;
-      }
-      const entry = this.#backlog.shift() ?? this.#takeFromLog();
-      cost += COST.step;
-      if (!entry) continue;
-      this.position = entry.position ?? this.position;
-      this.#sink.write(entry);
-      cost += Math.min(entry.size, MAX_CHARGED_SIZE) * COST.byte;
-      hasWritten = true;
+    try {
+      return this.#writeUntil(until);
+    } catch (error) {
+      this.overflow(named(error));
+      return COST.write;
     }
-    if (hasWritten) this.#bytesSent = Number.NEGATIVE_INFINITY;
-    if ((hasWritten || this.isBlocked) && !this.#isClosed) this.#room.pacer.noteRead(this);
-    return hasWritten ? cost + COST.write : cost;
   }
 
   /** Passes on a message that is not stored. Returns what that cost. */
   offer(entry: Entry): number {
     if (entry.senderId === this.memberId || this.#isClosed) return COST.step;
     const sink = this.#sink;
-    if (sink.offer) sink.offer(entry);
-    else if (!this.#catchUp && !entry.isFileStep && !this.#isBehind()) this.#backlog.push(entry);
+    try {
+      if (sink.offer) sink.offer(entry);
+      else if (!this.#catchUp && !entry.isFileStep && !this.#isBehind()) this.#backlog.push(entry);
+    } catch (error) {
+      this.overflow(named(error));
+    }
     return COST.step + Math.min(entry.size, MAX_CHARGED_SIZE) * COST.byte;
   }
 
   /** Keeps what waits for it within its bound. */
   checkBound(): void {
     if (this.#isClosed) return;
-    if (this.#ownWeight > 0 && this.isBlocked) this.#leaveLog();
+    // While it catches up, its backlog is the history's, and the log must not get ahead of that.
+    if (this.#ownWeight > 0 && this.isBlocked && !this.#catchUp) this.#leaveLog();
     if (this.#lag() > this.#room.node.limits.maxQueuedBytes) {
       this.overflow(tooSlow('maxQueuedBytes'));
     }
@@ -166,10 +152,42 @@ export class Cursor implements Holder, Paced {
     });
   };
 
+  #writeUntil(until: number): number {
+    let cost = COST.step;
+    let hasWritten = false;
+    while (this.#hasNext(until)) {
+      if (cost >= MAX_JOB_COST) {
+        this.#wake();
+        break;
+      }
+      this.isBlocked = !this.#sink.hasRoom(this.#wake);
+      if (this.isBlocked) break;
+      if (this.#catchUp && this.#backlog.bytes === 0) {
+        void this.#fetchPage(this.#catchUp);
+        cost += PAGE_COST;
+        break;
+      }
+      const entry = this.#backlog.shift() ?? this.#takeFromLog();
+      cost += COST.step;
+      if (!entry) continue;
+      this.position = entry.position ?? this.position;
+      this.#sink.write(entry);
+      cost += Math.min(entry.size, MAX_CHARGED_SIZE) * COST.byte;
+      hasWritten = true;
+    }
+    if (hasWritten) this.#bytesSent = Number.NEGATIVE_INFINITY;
+    if ((hasWritten || this.isBlocked) && !this.#isClosed) this.#room.pacer.noteRead(this);
+    return hasWritten ? cost + COST.write : cost;
+  }
+
   #hasNext(until: number): boolean {
     if (this.#isClosed || this.#isFetching) return false;
     if (this.#catchUp || this.#backlog.bytes > 0) return true;
     return this.#place.next !== undefined && this.#place.index < until;
+  }
+
+  #skips({ senderId }: Entry): boolean {
+    return senderId === this.memberId && !this.#options.echo;
   }
 
   /** Gives undefined for an entry that is not for this member. */
@@ -179,7 +197,7 @@ export class Cursor implements Holder, Paced {
     const to = from.next as Place;
     this.#place = to;
     this.#room.log.move(from, to);
-    if (entry.senderId === this.memberId && !this.#options.echo) {
+    if (this.#skips(entry)) {
       this.#ownWeight -= to.offset - from.offset;
       return undefined;
     }
@@ -206,7 +224,7 @@ export class Cursor implements Holder, Paced {
         const { done, value: entry } = await entries.next();
         if (this.#isClosed) return;
         if (done) this.#catchUp = undefined;
-        else this.#backlog.push(entry);
+        else if (!this.#skips(entry)) this.#backlog.push(entry);
         bytes += done ? 0 : entry.size + OVERHEAD;
       }
     } catch (error) {

@@ -19,7 +19,7 @@ export const COST = {
 export const MAX_JOB_COST = 1000;
 const TURN_BUDGET = 10_000;
 
-/** Returns what it cost. It must not throw. */
+/** Returns what it cost. What it throws is an uncaught exception, but stops no other job. */
 export type Job = () => number;
 
 /** Runs jobs within a budget for each turn of the event loop. Rooms take turns, a job at a time. */
@@ -53,14 +53,23 @@ export class Scheduler {
   }
 
   readonly #runTurn = (): void => {
-    for (let spent = 0; spent < TURN_BUDGET && this.#rota.length > 0; ) {
-      const room = this.#rota.shift() as string;
-      const jobs = this.#jobs.get(room) as Queue<Job>;
-      spent += COST.step + (jobs.shift() as Job)();
+    try {
+      for (let spent = 0; spent < TURN_BUDGET && this.#rota.length > 0; ) {
+        spent += COST.step + this.#runJobOf(this.#rota.shift() as string);
+      }
+    } finally {
+      if (this.#rota.length > 0) setImmediate(this.#runTurn);
+      else this.#isAwake = false;
+    }
+  };
+
+  #runJobOf(room: string): number {
+    const jobs = this.#jobs.get(room) as Queue<Job>;
+    try {
+      return (jobs.shift() as Job)();
+    } finally {
       if (jobs.length > 0) this.#rota.push(room);
       else this.#jobs.delete(room);
     }
-    if (this.#rota.length > 0) setImmediate(this.#runTurn);
-    else this.#isAwake = false;
-  };
+  }
 }

@@ -2,7 +2,10 @@ import type { SealaneError } from '@sealane/wire';
 import type { Position } from '../../bus/index.ts';
 import type { Entry } from './entry.ts';
 
-/** Where one member's entries go. Each way into a room has its own kind. No method may throw. */
+/**
+ * Where one member's entries go. Each way into a room has its own kind. If it throws while it is
+ * given entries, its membership ends with that error.
+ */
 export interface Sink {
   /** Grows while the member reads, also in the middle of a long message. */
   readonly bytesSent: number;

@@ -1,7 +1,7 @@
 import { encodeFrame, type GatewayHeader, type LaneName, PART_SIZE } from '@sealane/envelope';
 import type { Entry } from '../core/index.ts';
 import type { Lane } from '../lane.ts';
-import { encoders, partsOf } from './frames.ts';
+import { encoders, type Parts, partsOf } from './frames.ts';
 
 /** A client that lets this many messages wait is asking without reading. */
 const MAX_WAITING_MESSAGES = 4096;
@@ -35,10 +35,7 @@ export class Outlet {
 
   /** For a sender that has seen that the lane has room. */
   write(entry: Entry, lane = this.reliable): void {
-    const isList = entry.event.type === 'presence';
-    if (isList && !this.#takesChanges) lane.write(entry.encode(encoders.singleChanges), entry);
-    else if (this.#takesSmallParts) lane.write(entry.encode(encoders.smallParts), entry);
-    else lane.write(entry.encode(encoders.wholeParts), entry);
+    lane.write(this.#partsFor(entry), entry);
   }
 
   writeUnreliably(entry: Entry): void {
@@ -46,7 +43,7 @@ export class Outlet {
     if (entry.size >= PART_SIZE || lane.backlog >= MAX_UNRELIABLE_BACKLOG) return;
     const frame = entry.encode(encoders.frame);
     // An unreliable channel would not keep the parts of a frame together.
-    if (lane === this.reliable) this.write(entry);
+    if (lane === this.reliable) lane.write(this.#partsFor(entry), entry, true);
     else if (frame.length < PART_SIZE) lane.write(frame, entry);
   }
 
@@ -61,6 +58,12 @@ export class Outlet {
     this.#writeFrame(farewell);
     this.reliable.close();
     for (const lane of Object.values(this.#others)) lane.close();
+  }
+
+  #partsFor(entry: Entry): Parts {
+    const isList = entry.event.type === 'presence';
+    if (isList && !this.#takesChanges) return entry.encode(encoders.singleChanges);
+    return entry.encode(this.#takesSmallParts ? encoders.smallParts : encoders.wholeParts);
   }
 
   #writeFrame(header: GatewayHeader): void {
