@@ -116,7 +116,9 @@ test('a permission that is withdrawn fails joins and /readyz, until it is back',
   const deny = [`sealane.broadcast.${roomToken('lobby')}`, `sealane.broadcast.${roomToken('new')}`];
   nats.reconfigure(account({ permissions: { subscribe: { deny } } }));
   await eventually(async () => expect(await readiness()).toMatchObject(refused));
-  expect((await fetch(`${url}/v1/rooms/new/events`)).status).toBe(503);
+  for (const room of ['lobby', 'new']) {
+    expect((await fetch(`${url}/v1/rooms/${room}/events`, { signal })).status).toBe(503);
+  }
 
   nats.reconfigure(account({}));
   await eventually(async () => expect(await readiness()).toEqual({ status: 'ok' }));

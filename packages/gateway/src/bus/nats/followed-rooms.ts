@@ -72,6 +72,11 @@ export class FollowedRooms {
     }
   }
 
+  /** Rejects if the node follows the room, but NATS no longer lets it hear all of it. */
+  checkHeard(token: RoomToken): Promise<void> {
+    return this.#parts.link.confirm(this.#rooms.get(token)?.listeners ?? []);
+  }
+
   tell(token: RoomToken, event: RoomEvent): void {
     this.#rooms.get(token)?.audience.tell(event);
   }

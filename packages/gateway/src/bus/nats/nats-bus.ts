@@ -188,6 +188,7 @@ class NatsBus implements Bus {
   async join(room: string, member: Member): Promise<Membership> {
     await this.#link.flush();
     const token = roomToken(room);
+    await this.#rooms.checkHeard(token);
     const leave = this.#presence.join(token, member);
     const leaveFence = this.#fence.join(token + member.id);
     // The membership stands even if NATS goes now: the others ask again when it is back.
