@@ -12,8 +12,9 @@ import { GATEWAY_ERRORS } from '../../packages/gateway/src/error-codes.ts';
 import { BUS_ERRORS, ROOM_ERRORS } from '../../packages/gateway/src/rooms/core/error-codes.ts';
 import { INSPECT_ERRORS } from '../../packages/inspect/src/error-codes.ts';
 import { PKI_ERRORS } from '../../packages/pki/src/error-codes.ts';
-import { RUNTIME_ERRORS, SESSION_ERRORS } from '../../packages/runtime/src/error-codes.ts';
+import { RUNTIME_ERRORS } from '../../packages/runtime/src/error-codes.ts';
 import { SCTP_ERRORS } from '../../packages/sctp/src/error-codes.ts';
+import { SESSION_ERRORS } from '../../packages/session/src/error-codes.ts';
 import { WEBRTC_ERRORS } from '../../packages/webrtc/src/error-codes.ts';
 import { COMMON_ERRORS } from '../../packages/wire/src/error-codes.ts';
 

@@ -10,6 +10,7 @@ import { reportEntries } from './entries.ts';
 import { writeErrorPage } from './error-page.ts';
 import { reportErrors } from './errors.ts';
 import { reportMetrics } from './metrics.ts';
+import { writeOptionPage } from './option-page.ts';
 import { reportRoutes } from './routes.ts';
 
 const { values } = parseArgs({ options: { check: { type: 'boolean' } } });
@@ -23,6 +24,7 @@ const reports = new Map([
   ['http.md', await reportRoutes()],
   ['metrics.md', await reportMetrics()],
   ['../docs/reference/errors.md', writeErrorPage()],
+  ['../docs/reference/options.md', writeOptionPage()],
 ]);
 
 const present = readdirSync(folder).filter((name) => name !== 'README.md');

@@ -1,4 +1,5 @@
-import { InvalidArgumentError } from 'commander';
+import { boundsOf, type Rule } from '@sealane/runtime/declarations';
+import { InvalidArgumentError, Option } from 'commander';
 
 export interface Address {
   readonly host: string;
@@ -77,4 +78,13 @@ function parseQuantity(text: string, units: ReadonlyMap<string, number>, advice:
   const value = Math.round(Number(digits) * (units.get(unit) ?? Number.NaN));
   if (value > 0 && Number.isSafeInteger(value)) return value;
   throw new InvalidArgumentError(advice);
+}
+
+/** The flag of an option that is a whole number or a choice, with its declared bounds and default. */
+export function flagOf(rule: Rule, flags: string, description: string): Option {
+  const fallback = rule.default === undefined ? '' : ` (default: ${rule.default})`;
+  const option = new Option(flags, description + fallback);
+  return rule.choices
+    ? option.choices(rule.choices)
+    : option.argParser(integerIn(...boundsOf(rule)));
 }

@@ -1,21 +1,12 @@
 import type { ListenOptions } from '@sealane/runtime';
-import { type Command, Option } from 'commander';
-import { integerIn } from './arguments.ts';
+import { LISTEN_RULES } from '@sealane/runtime/declarations';
+import type { Command, Option } from 'commander';
+import { flagOf } from './arguments.ts';
 import { UsageError } from './failure.ts';
 
-export type Transport = 'udp' | 'raw';
-
-export interface TransportFlags {
-  transport?: Transport;
-  sctpPort?: number;
-}
-
-export interface Rfc6083Flags {
-  rfc6083?: 'never' | 'allow' | 'only';
-  rfc6083LabelBug?: true;
-  rfc6083AllowPlaintext?: true;
-  rfc6083AllowAnonymous?: true;
-}
+export type Transport = NonNullable<ListenOptions['transport']>;
+export type TransportFlags = Pick<ListenOptions, 'transport' | 'sctpPort'>;
+export type Rfc6083Flags = Pick<ListenOptions, keyof ListenOptions & `rfc6083${string}`>;
 
 const OPT_INS = {
   plaintext: 'take unprotected messages before the handshake',
@@ -26,12 +17,11 @@ export function transportFlag(
   flag = '--transport',
   description = 'SCTP inside UDP, or on IP itself as with kernel SCTP',
 ): Option {
-  return new Option(`${flag} <name>`, `${description} (default: udp)`).choices(['udp', 'raw']);
+  return flagOf(LISTEN_RULES.transport, `${flag} <name>`, description);
 }
 
 export function sctpPortFlag(flag = '--sctp-port', whose = "the listener's"): Option {
-  const description = `${whose} SCTP port inside UDP (default: 5000)`;
-  return new Option(`${flag} <n>`, description).argParser(integerIn(1, 65535));
+  return flagOf(LISTEN_RULES.sctpPort, `${flag} <n>`, `${whose} SCTP port inside UDP`);
 }
 
 /** `prefix` is that of the two flags. */
@@ -53,16 +43,16 @@ export function addRfc6083Flags(
   command: Command,
   optIns: readonly (keyof typeof OPT_INS)[],
 ): Command {
-  const policy = "speak OpenSSL's older, weaker protocol (default: never)";
+  const policy = "speak OpenSSL's older, weaker protocol";
   command
     .optionsGroup('RFC 6083:')
-    .addOption(new Option('--rfc6083 <policy>', policy).choices(['never', 'allow', 'only']))
+    .addOption(flagOf(LISTEN_RULES.rfc6083, '--rfc6083 <policy>', policy))
     .option('--rfc6083-label-bug', 'end the exporter label with a NUL, as old OpenSSL does');
   for (const name of optIns) command.option(`--rfc6083-allow-${name}`, OPT_INS[name]);
   return command;
 }
 
-export function rfc6083Options(flags: Rfc6083Flags): Pick<ListenOptions, keyof Rfc6083Flags> {
+export function rfc6083Options(flags: Rfc6083Flags): Rfc6083Flags {
   const { rfc6083, rfc6083LabelBug, rfc6083AllowPlaintext, rfc6083AllowAnonymous } = flags;
   const isOff = rfc6083 === undefined || rfc6083 === 'never';
   if (isOff && (rfc6083LabelBug || rfc6083AllowPlaintext || rfc6083AllowAnonymous)) {

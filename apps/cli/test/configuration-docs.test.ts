@@ -1,13 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { DEFAULT_LIMITS } from '../../../packages/gateway/src/limits.ts';
 import { longFlag, NAMES } from '../src/serve/configuration/names.ts';
-import { load, loadForServing, SECRET } from './configuration-support.ts';
+import { loadForServing, SECRET } from './configuration-support.ts';
 
-const page = readFileSync(
-  new URL('../../../docs/reference/configuration.md', import.meta.url),
-  'utf8',
-);
+const read = (name: string) =>
+  readFileSync(new URL(`../../../docs/reference/${name}`, import.meta.url), 'utf8');
+const page = read('configuration.md');
 const settings = NAMES.filter(({ holds }) => holds !== 'secretFile');
 
 /** The rows of the tables whose first column has this title, each cell as its words in code. */
@@ -25,12 +23,14 @@ function rowsUnder(title: string) {
 
 const rows = rowsUnder('Key');
 
-test('the manual lists every key, once, and no other', () => {
-  const tuning = rowsUnder('Under').flatMap(({ keys, others }) =>
-    keys.flatMap((section) => others.map((word) => `${section}.${word}`)),
+test('the manual lists every key and no other, here or among the options', () => {
+  const options = read('options.md').matchAll(/^\| `(\w+)` \|[^|]*\|[^|]*\| ([`\w., ]+) \|.*\|$/gm);
+  const elsewhere = [...options].flatMap(([, word, sections]) =>
+    sections.split(', ').map((section) => `${section.slice(1, -1)}.${word}`),
   );
-  const listed = [...rows.flatMap(({ keys }) => keys), ...tuning];
-  expect(listed.sort()).toEqual(settings.map(({ key }) => key).sort());
+  const here = rows.flatMap(({ keys }) => keys);
+  expect(new Set(here).size).toBe(here.length);
+  expect(new Set([...here, ...elsewhere])).toEqual(new Set(settings.map(({ key }) => key)));
 });
 
 test('it has their irregular names and their defaults, and marks the secrets', () => {
@@ -41,14 +41,8 @@ test('it has their irregular names and their defaults, and marks the secrets', (
       others: [setting.variable, flag].filter(Boolean),
       isSecret: holds === 'secret',
     });
-    if (!key.startsWith('limits.')) expect(row.fallback, key).toBe(setting.default);
+    expect(row.fallback, key).toBe(setting.default);
   }
-});
-
-test("its limits are the plugin's defaults", () => {
-  const limits = rows.filter(({ keys }) => keys[0].startsWith('limits.'));
-  const file = limits.map(({ keys, fallback }) => `${keys[0]}: ${fallback}`).join('\n');
-  expect(load({ file }).values.limits).toEqual(DEFAULT_LIMITS);
 });
 
 test('its example is a configuration', () => {

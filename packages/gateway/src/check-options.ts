@@ -1,18 +1,23 @@
-import { LANES } from '@sealane/envelope';
+import { boundsOf, MESSAGE_RULES, type Rule } from '@sealane/runtime/declarations';
 import { z } from 'zod';
 import { patternsSchema } from './access/verdict.ts';
-import { DEFAULT_LIMITS, type Limits } from './limits.ts';
-import type { GatewayOptions } from './options.ts';
+import { HISTORY_RULES, LIMIT_RULES, LISTENER_LIMITS, type Limits } from './limits.ts';
+import type {
+  AuthOptions,
+  BareMessageRule,
+  CertificateRule,
+  GatewayOptions,
+  JwtOptions,
+} from './options.ts';
 import { parse } from './validation.ts';
 
-/** The most that a listener reads whole. */
-const MAX_MESSAGE_SIZE = 2 ** 30;
-const MAX_STREAM = 65_534;
+/** Has the compiler find an option without a check, and a check without an option. */
+type Shape<Options> = Record<keyof Options, z.ZodType>;
+type LimitRule = Rule & { default: number };
 
 const text = z.string().min(1);
 const contents = z.union([text, z.instanceof(Uint8Array)], 'expected text or bytes');
 const texts = z.union([text, z.array(text).min(1)], 'expected text, or a list of it');
-const count = z.int().positive();
 const patterns = { publish: patternsSchema, subscribe: patternsSchema };
 
 const jwt = z.strictObject({
@@ -23,7 +28,7 @@ const jwt = z.strictObject({
     .optional(),
   issuer: texts.optional(),
   audience: texts.optional(),
-});
+} satisfies Shape<JwtOptions>);
 
 const certificateRule = z
   .strictObject({
@@ -33,7 +38,7 @@ const certificateRule = z
       .regex(/^([\da-f]{2}:?){32}$/i, 'expected a SHA-256 in hexadecimal')
       .optional(),
     ...patterns,
-  })
+  } satisfies Shape<CertificateRule>)
   .refine((rule) => rule.name ?? rule.fingerprint, 'give a name or a fingerprint');
 
 const NO_AUTH = 'give jwt, certificates or authenticate, or let everyone in with anonymous: true';
@@ -49,7 +54,7 @@ const auth = z
       authenticate: z
         .custom((value) => typeof value === 'function', 'expected a function')
         .optional(),
-    },
+    } satisfies Shape<AuthOptions>,
     NO_AUTH,
   )
   .refine(
@@ -61,32 +66,11 @@ const auth = z
     'authenticate replaces jwt, certificates and anonymous: give it alone',
   );
 
-const { history } = DEFAULT_LIMITS;
-
 const limits = z
   .strictObject({
-    maxMessageSize: count.max(MAX_MESSAGE_SIZE).default(DEFAULT_LIMITS.maxMessageSize),
-    messagesPerSecond: count.default(DEFAULT_LIMITS.messagesPerSecond),
-    bytesPerSecond: count.default(DEFAULT_LIMITS.bytesPerSecond),
-    authFailuresPerSecond: count.default(DEFAULT_LIMITS.authFailuresPerSecond),
-    maxChannels: count
-      .min(LANES.length, 'must be 3 or more, which the SDK opens')
-      .max(MAX_STREAM)
-      .default(DEFAULT_LIMITS.maxChannels),
-    maxRoomNameSize: count.default(DEFAULT_LIMITS.maxRoomNameSize),
-    maxPeers: count.default(DEFAULT_LIMITS.maxPeers),
-    maxPeersPerIdentity: count.default(DEFAULT_LIMITS.maxPeersPerIdentity),
-    maxPeersPerAddress: count.default(DEFAULT_LIMITS.maxPeersPerAddress),
-    maxPendingPeers: count.default(DEFAULT_LIMITS.maxPendingPeers),
-    maxQueuedBytes: count.default(DEFAULT_LIMITS.maxQueuedBytes),
-    maxQueuedBytesInAll: count.default(DEFAULT_LIMITS.maxQueuedBytesInAll),
-    history: z
-      .strictObject({
-        messagesPerRoom: count.default(history.messagesPerRoom),
-        bytes: count.default(history.bytes),
-        maxAge: count.default(history.maxAge),
-      })
-      .prefault({}),
+    ...shapeOf(LIMIT_RULES),
+    maxChannels: limit(LIMIT_RULES.maxChannels, 'must be 3 or more, which the SDK opens'),
+    history: z.strictObject(shapeOf(HISTORY_RULES)).prefault({}),
   })
   .prefault({});
 
@@ -94,17 +78,13 @@ const movedToLimits = z.undefined('set it in limits, for both listeners').option
 
 /** The listeners check the rest of their options themselves. */
 const listener = z.looseObject({
-  maxMessageSize: movedToLimits,
-  maxChannels: movedToLimits,
-  maxPeers: movedToLimits,
-  maxPeersPerAddress: movedToLimits,
-  maxPendingPeers: movedToLimits,
+  ...Object.fromEntries(LISTENER_LIMITS.map((name) => [name, movedToLimits])),
   channels: z.undefined('is always on: see bareMessages').optional(),
 });
 
 const bareMessageRule = z.strictObject({
   label: text,
-  stream: z.int().min(0).max(MAX_STREAM).optional(),
+  stream: z.int().min(0).max(boundsOf(MESSAGE_RULES.stream)[1]).optional(),
   ppid: z
     .uint32()
     .refine((ppid) => ppid < 50 || ppid > 57, '50 to 57 belong to channels')
@@ -112,7 +92,7 @@ const bareMessageRule = z.strictObject({
   as: z.enum(['text', 'binary']).optional(),
   peer: text.optional(),
   allowPlaintext: z.boolean().optional(),
-});
+} satisfies Shape<BareMessageRule>);
 
 const schema = z
   .strictObject({
@@ -131,7 +111,7 @@ const schema = z
     // Fastify's own, which it hands to every plugin.
     logLevel: z.unknown().optional(),
     logSerializers: z.unknown().optional(),
-  })
+  } satisfies Shape<GatewayOptions & Record<'logLevel' | 'logSerializers', unknown>>)
   .refine((options) => options.sctp || !options.bareMessages?.length, {
     path: ['bareMessages'],
     message: 'needs the sctp listener',
@@ -140,4 +120,20 @@ const schema = z
 /** Throws `ERR_INVALID_OPTION`, naming the key. Returns the limits, with their defaults. */
 export function checkOptions(options: GatewayOptions): { limits: Limits } {
   return { limits: parse(schema, options).limits };
+}
+
+function limit(rule: LimitRule, tooSmall?: string): z.ZodDefault<z.ZodInt> {
+  const [least, most] = boundsOf(rule);
+  return z
+    .int()
+    .gt(least - 1, tooSmall)
+    .max(most)
+    .default(rule.default);
+}
+
+function shapeOf<Name extends string>(
+  rules: Record<Name, LimitRule>,
+): Record<Name, z.ZodDefault<z.ZodInt>> {
+  const entries = Object.entries<LimitRule>(rules).map(([name, rule]) => [name, limit(rule)]);
+  return Object.fromEntries(entries);
 }

@@ -8,22 +8,38 @@ type ListenerLimit =
   'maxMessageSize' | 'maxChannels' | 'maxPeers' | 'maxPeersPerAddress' | 'maxPendingPeers';
 
 export interface GatewayOptions {
-  /** Who may do what. There is no default. */
+  /** Who may do what. */
   auth: AuthOptions;
-  /** The listener for browsers. By default it takes a free UDP port on every address. */
+  /**
+   * The listener for browsers: the options of `listenWebRtc`, without those in `limits`. Behind NAT
+   * or in a container, `announce` is the address that browsers reach. Default: a free UDP port on
+   * every address.
+   */
   webrtc?: Omit<WebRtcListenOptions, ListenerLimit>;
-  /** The listener for DTLS over SCTP. Off if absent. */
+  /** The listener for DTLS over SCTP: the options of `listen`, likewise. Default: off. */
   sctp?: Omit<ListenOptions, ListenerLimit | 'channels'>;
   /** Where the messages of a peer without channels go. The first rule that fits decides. */
   bareMessages?: readonly BareMessageRule[];
-  /** Origins of other sites whose pages may connect, such as `https://app.example`. */
+  /**
+   * Origins of other sites whose pages may connect, each in full, such as `https://app.example`.
+   */
   origins?: readonly string[];
-  /** Whether a label that no route takes names a room. Default true. */
+  /**
+   * Whether a label that no route takes names a room. `false` closes such channels, and leaves out
+   * `/v1/rooms` and `/v1/socket`. Default `true`.
+   */
   rooms?: boolean;
-  /** Shares rooms and peers with the other gateways on this NATS. */
+  /**
+   * `{ servers }` and its credentials. Gateways on one NATS share their rooms, and any of them can
+   * take any HTTP request. Default: off.
+   */
   nats?: NatsOptions;
+  /** Bounds on messages, rates, peers and history. */
   limits?: Partial<Omit<Limits, 'history'>> & { history?: Partial<HistoryLimits> };
-  /** Serves `/metrics`: to anyone, which is the default, or to the bearer of `token`. */
+  /**
+   * Serves `/metrics`. `{ token }` keeps it to that bearer token, and `false` removes the route.
+   * Default `true`.
+   */
   metrics?: boolean | { token: string };
   /** Goes before the paths of the HTTP routes. */
   prefix?: string;
@@ -90,14 +106,28 @@ export interface Grant extends RoomPatterns {
 export interface BareMessageRule {
   /** The room, or the label of a route. */
   label: string;
-  /** If absent, messages come from any stream and go to stream 0. */
+  /**
+   * The stream that the rule takes. Messages to the peer go there too, or else to stream 0.
+   * Default: any.
+   */
   stream?: number;
-  /** If absent, messages come with any PPID and go with PPID 0. */
+  /**
+   * The PPID that the rule takes. Messages to the peer have it too, or else PPID 0. Default: any.
+   */
   ppid?: number;
-  /** What the peer's messages are to others. Default `'binary'`. */
+  /**
+   * What the peer's messages are to others: `'text'` or `'binary'`. Text goes to the peer as UTF-8
+   * either way. Default `'binary'`.
+   */
   as?: 'text' | 'binary';
-  /** Keeps the rule to peers with this certificate name, written as in `auth.certificates`. */
+  /**
+   * Keeps the rule to peers with this certificate name, written as in `auth.certificates`. Default:
+   * every peer.
+   */
   peer?: string;
-  /** Also takes messages that came without DTLS, if the listener does. Default false. */
+  /**
+   * Also takes what `rfc6083AllowPlaintext` lets in, which anyone could have written. Default
+   * `false`.
+   */
   allowPlaintext?: boolean;
 }

@@ -11,7 +11,10 @@ import { readRevocationLists } from './revocation/read.ts';
 import { escapeUnprintable, quote } from './text.ts';
 
 export interface TrustOptions {
-  /** The CAs that may issue a peer's certificate. The system's are never used. */
+  /**
+   * The CAs that may issue a peer's certificate. The system's are never used. Give this, `pins` or
+   * both.
+   */
   readonly ca?: PemOrDer | readonly PemOrDer[];
   /** Revocation lists of those CAs and of their intermediates. */
   readonly crl?: PemOrDer | readonly PemOrDer[];
@@ -19,7 +22,10 @@ export interface TrustOptions {
   readonly requireCrl?: boolean;
   /** SHA-256 of a peer's certificate or public key. With `ca` both must hold. */
   readonly pins?: readonly string[];
-  /** Runs after the other checks, on the chain as the peer sent it. A throw or false refuses. */
+  /**
+   * Runs after the other checks, on `(identity, chain)`, with the chain as the peer sent it. A throw
+   * or `false` refuses.
+   */
   verify?(
     identity: CertificateIdentity,
     chain: readonly Uint8Array[],

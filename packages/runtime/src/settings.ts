@@ -1,20 +1,14 @@
-import type { SctpOptions, WindowGrowthOptions } from '@sealane/sctp';
+import type { SctpOptions } from '@sealane/sctp';
 import { type PacketTap, SealaneError } from '@sealane/wire';
 import type { CapturedPacket, PeerEvent } from './api/network.ts';
 import type { CommonOptions, ListenerOptions } from './api/options.ts';
 import type { Peer } from './api/peer.ts';
 import { messageOf } from './errors.ts';
 import { SAFE_PATH_MTU } from './net/socket.ts';
-import { TIMER_RULES } from './option-rules.ts';
+import { type COMMON_RULES, LISTENER_RULES, TIMER_RULES } from './option-rules.ts';
 import { MemoryBudget } from './peer/memory-budget.ts';
 import { platform } from './platform.ts';
-import { checkOptions, invalidArgument } from './validation.ts';
-
-const MEBIBYTE = 1024 * 1024;
-
-export const DEFAULT_CONNECT_TIMEOUT = 10_000;
-export const DEFAULT_ACCEPT_TIMEOUT = 30_000;
-export const DEFAULT_MAX_PEERS = 16_384;
+import { checkOptions, invalidArgument, withDefaults } from './validation.ts';
 
 type SctpSettings = Pick<
   SctpOptions,
@@ -24,7 +18,8 @@ type SctpSettings = Pick<
 /** The options of both stacks, with their defaults. A listener's peers share one. */
 export class Settings {
   readonly maxMessageSize: number;
-  readonly maxChannels: number | undefined;
+  readonly maxChannels: number;
+  readonly maxPeers: number;
   /** The first, before any growth. */
   readonly receiveWindow: number;
   readonly sctp: SctpSettings;
@@ -33,37 +28,40 @@ export class Settings {
   readonly reassemblyLimit: number;
   readonly reassemblyBudget: MemoryBudget;
   readonly dtls: { versions: CommonOptions['dtlsVersions']; keyLog: CommonOptions['keyLog'] };
-  readonly #maxPathMtu: number | undefined;
+  /** Undefined where a probe could pass in fragments, and so would prove nothing. */
+  readonly maxPathMtu: number | undefined;
   readonly #onEvent: CommonOptions['onEvent'];
   readonly #onPacket: CommonOptions['onPacket'];
   readonly #onWarning: CommonOptions['onWarning'];
 
-  constructor(options: CommonOptions & ListenerOptions, defaultTimeout: number) {
-    const {
-      keyLog,
-      scheduler,
-      congestionControl,
-      timers = {},
-      maxReceiveWindow = MEBIBYTE,
-    } = options;
-    const receiveWindow = options.receiveWindow ?? Math.min(MEBIBYTE, maxReceiveWindow);
+  constructor(options: CommonOptions & ListenerOptions, rules: typeof COMMON_RULES) {
+    const all = withDefaults(options, { ...LISTENER_RULES, ...rules });
+    const { keyLog, maxMessageSize, maxReceiveWindow } = all;
+    const { timers = {} } = options;
+    const receiveWindow = options.receiveWindow ?? Math.min(all.receiveWindow, maxReceiveWindow);
     checkOptions(timers, TIMER_RULES);
-    this.maxMessageSize = options.maxMessageSize ?? 16 * MEBIBYTE;
-    this.maxChannels = options.maxChannels;
+    this.maxMessageSize = maxMessageSize;
+    this.maxChannels = all.maxChannels;
+    this.maxPeers = all.maxPeers;
     this.receiveWindow = receiveWindow;
+    if (receiveWindow > (options.maxReceiveWindow ?? Infinity)) {
+      throw invalidArgument('receiveWindow', 'at most maxReceiveWindow', receiveWindow);
+    }
+    const isFixed = options.receiveWindow !== undefined && options.maxReceiveWindow === undefined;
+    const budget = { available: all.receiveWindowBudget };
     this.sctp = {
       receiveWindow,
-      windowGrowth: windowGrowthOf(options),
-      scheduler,
-      congestionControl,
+      windowGrowth: isFixed ? undefined : { limit: maxReceiveWindow, budget },
+      scheduler: all.scheduler,
+      congestionControl: all.congestionControl,
       timers: options.timers && { ...timers },
       crc32c: platform.crc32c,
     };
-    this.connectTimeout = options.connectTimeout ?? defaultTimeout;
-    this.reassemblyLimit = 4 * Math.max(this.maxMessageSize, receiveWindow);
-    const largestUnit = Math.max(this.maxMessageSize, receiveWindow, maxReceiveWindow);
+    this.connectTimeout = all.connectTimeout;
+    this.reassemblyLimit = 4 * Math.max(maxMessageSize, receiveWindow);
+    const largestUnit = Math.max(maxMessageSize, receiveWindow, maxReceiveWindow);
     this.reassemblyBudget = new MemoryBudget(
-      options.reassemblyBudget ?? Math.max(512 * MEBIBYTE, 8 * largestUnit),
+      options.reassemblyBudget ?? Math.max(all.reassemblyBudget, 8 * largestUnit),
     );
     this.dtls = {
       versions: options.dtlsVersions && [...options.dtlsVersions],
@@ -72,13 +70,8 @@ export class Settings {
     this.#onWarning = options.onWarning;
     this.#onEvent = options.onEvent;
     this.#onPacket = options.onPacket;
-    this.#maxPathMtu = options.maxPathMtu;
-  }
-
-  /** Undefined where a probe could pass in fragments, and so would prove nothing. */
-  maxPathMtu(byDefault: number): number | undefined {
-    const mtu = this.#maxPathMtu ?? byDefault;
-    return platform.sockets.forbidsFragments && mtu > SAFE_PATH_MTU ? mtu : undefined;
+    const mayProbe = platform.sockets.forbidsFragments && all.maxPathMtu > SAFE_PATH_MTU;
+    this.maxPathMtu = mayProbe ? all.maxPathMtu : undefined;
   }
 
   /** Undefined unless the application asked for packets. */
@@ -114,18 +107,6 @@ export class Settings {
       process.emitWarning(callbackError('onWarning', cause));
     }
   }
-}
-
-function windowGrowthOf(options: CommonOptions & ListenerOptions): WindowGrowthOptions | undefined {
-  const { receiveWindow, maxReceiveWindow, receiveWindowBudget } = options;
-  if (receiveWindow !== undefined) {
-    if (maxReceiveWindow === undefined) return undefined;
-    if (receiveWindow > maxReceiveWindow) {
-      throw invalidArgument('receiveWindow', 'at most maxReceiveWindow', receiveWindow);
-    }
-  }
-  const limit = maxReceiveWindow ?? 16 * MEBIBYTE;
-  return { limit, budget: { available: receiveWindowBudget ?? 256 * MEBIBYTE } };
 }
 
 function callApplication(name: string, call: () => void): void {

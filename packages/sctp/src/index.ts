@@ -6,4 +6,5 @@ export { checkSnapInit, createSnapInit } from './procedures/snap.ts';
 export { LISTED_STREAM_BYTES } from './receive/bookkeeping.ts';
 export { MAX_PINNING } from './receive/slabs.ts';
 export type { Plaintext, Sealer } from './send/policy.ts';
+export { DEFAULT_TIMERS } from './settings.ts';
 export type * from './types.ts';

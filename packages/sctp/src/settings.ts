@@ -29,7 +29,7 @@ const MIN_PACKET_SIZE_WITH_LISTS = 1024;
  * RFC 9260 §16, but for two. Its RTO.Min of 1 s and RTO.Max of 60 s would freeze a chat for a second
  * at each lost packet, and take six minutes to notice a dead peer.
  */
-const DEFAULT_TIMERS: SctpTimers = {
+export const DEFAULT_TIMERS: SctpTimers = {
   initialRto: 1000,
   minRto: 400,
   maxRto: 10_000,

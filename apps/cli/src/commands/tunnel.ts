@@ -1,8 +1,10 @@
+import { LISTEN_RULES } from '@sealane/runtime/declarations';
 import { formatAddress } from '@sealane/runtime/support';
 import { openTunnel, type TunnelEvent, type TunnelOptions } from '@sealane/runtime/tunnel';
 import { type Command, Option } from 'commander';
 import {
   type Address,
+  flagOf,
   integerIn,
   type ListeningAddress,
   parseAddress,
@@ -68,7 +70,7 @@ export function addTunnelCommand(program: Command): void {
     )
     .addOption(transportFlag('--plain-transport', 'as --transport, for the plain side'))
     .addOption(sctpPortFlag('--plain-sctp-port', "the plain listener's"))
-    .option('--streams <n>', 'streams to offer each side (default: 65535)', integerIn(1, 65535))
+    .addOption(flagOf(LISTEN_RULES.streams, '--streams <n>', 'streams to offer each side'))
     .option('--max-peers <n>', 'clients at a time (default: 1024)', integerIn(1, 1_000_000))
     .option('--timeout <time>', 'give up on the server after this (default: 10s)', parseDuration);
   // Unprotected messages are never let in: the plain side could not tell them from the others.

@@ -1,6 +1,7 @@
 import type { ListenOptions } from '@sealane/runtime';
+import { LISTEN_RULES, MESSAGE_RULES } from '@sealane/runtime/declarations';
 import { type Command, Option } from 'commander';
-import { integerIn, parseDuration, parseSize } from '../arguments.ts';
+import { flagOf, parseDuration, parseSize } from '../arguments.ts';
 import { addCaptureFlag, type Capture, type CaptureFlags, openCapture } from '../capture.ts';
 import { addSecurityFlags, loadSecurity, type SecurityFlags } from '../security.ts';
 import {
@@ -19,13 +20,10 @@ export interface AssociationFlags
   extends SecurityFlags,
     TransportFlags,
     Rfc6083Flags,
-    CaptureFlags {
+    CaptureFlags,
+    Pick<ListenOptions, 'congestionControl' | 'maxPathMtu' | 'rekeyBytes' | 'rekeyInterval'> {
   verbose?: true;
-  congestionControl?: 'cubic' | 'reno';
-  maxPathMtu?: number;
   dtls?: '1.2' | '1.3';
-  rekeyBytes?: number;
-  rekeyInterval?: number;
   keylog?: string;
 }
 
@@ -36,29 +34,21 @@ export interface PipeFlags extends AssociationFlags {
 
 /** The flags that `listen` and `connect` share. */
 export function addPipeFlags(command: Command, sent: { what: string; fallback: string }): Command {
-  const { what, fallback } = sent;
+  const whose = `${sent.what} (default: ${sent.fallback})`;
   command
-    .option('--stream <n>', `SCTP stream of ${what} (default: ${fallback})`, integerIn(0, 65534))
-    .option('--ppid <n>', `PPID of ${what} (default: ${fallback})`, integerIn(0, 2 ** 32 - 1));
+    .addOption(flagOf(MESSAGE_RULES.stream, '--stream <n>', `SCTP stream of ${whose}`))
+    .addOption(flagOf(MESSAGE_RULES.ppid, '--ppid <n>', `PPID of ${whose}`));
   return addAssociationFlags(command);
 }
 
 /** Those that `tunnel` shares with them. */
 export function addAssociationFlags(command: Command): Command {
+  const { congestionControl, maxPathMtu } = LISTEN_RULES;
   command
     .addOption(transportFlag())
     .addOption(sctpPortFlag())
-    .addOption(
-      new Option('--congestion-control <name>', 'congestion control (default: cubic)').choices([
-        'cubic',
-        'reno',
-      ]),
-    )
-    .option(
-      '--max-path-mtu <bytes>',
-      'largest IP packet to probe for (default: 9000)',
-      integerIn(1280, 9216),
-    )
+    .addOption(flagOf(congestionControl, '--congestion-control <name>', 'congestion control'))
+    .addOption(flagOf(maxPathMtu, '--max-path-mtu <bytes>', 'largest IP packet to probe for'))
     .option('-v, --verbose', 'report on each peer even if standard error is no terminal');
   return addSecurityFlags(addCaptureFlag(command))
     .optionsGroup('DTLS:')

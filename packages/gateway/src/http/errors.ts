@@ -1,6 +1,5 @@
 import { STATUS_CODES } from 'node:http';
 import { SealaneError } from '@sealane/runtime';
-// biome-ignore lint/style/noRestrictedImports: this is a part of the runtime too
 import { RUNTIME_ERRORS } from '@sealane/runtime/declarations';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { GATEWAY_ERRORS } from '../error-codes.ts';

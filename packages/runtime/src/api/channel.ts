@@ -7,6 +7,7 @@ export type Sendable = string | Uint8Array | ArrayBuffer | AsyncIterable<Uint8Ar
 
 /** How messages travel. They are ordered and reliable by default. Set at most one limit. */
 export interface DeliveryOptions {
+  /** Whether messages arrive in the order of sending. Default `true`. */
   ordered?: boolean;
   /** Give a message up after this many retransmissions. */
   maxRetransmits?: number;
@@ -22,7 +23,7 @@ export interface SendOptions extends Abortable {
 export interface ChannelOptions extends DeliveryOptions {
   /** Names the protocol that is spoken on the channel. */
   protocol?: string;
-  /** Its weight in the `scheduler`, on both sides (RFC 8831 §6.4). Default 256; 65535 at most. */
+  /** Its weight in the `scheduler`, on both sides (RFC 8831 §6.4). Default 256. */
   priority?: number;
   /** Both sides open the channel with this id, and neither finds it in `channels()`. */
   negotiatedId?: number;

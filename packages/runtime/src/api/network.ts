@@ -1,16 +1,16 @@
 /** SCTP's timers and retry limits (RFC 9260 §16). Times are milliseconds. */
 export interface Timers {
-  /** The retransmission timeout until a round trip has been measured. Default 1000. */
+  /** The retransmission timeout until a round trip has been measured. Default 1 s. */
   initialRto?: number;
-  /** Default 400. */
+  /** The shortest retransmission timeout. Default 400 ms. */
   minRto?: number;
-  /** Default 10,000. */
+  /** The longest retransmission timeout. Default 10 s. */
   maxRto?: number;
-  /** How often an idle path is checked. Default 30,000; `Infinity` never checks. */
+  /** How often an idle path is checked. `Infinity` never checks. Default 30 s. */
   heartbeatInterval?: number;
-  /** How long an acknowledgement may wait. Default 200, and 500 at most. */
+  /** How long an acknowledgement may wait. Default 200 ms. */
   delayedAck?: number;
-  /** Of the handshake. Default 8. */
+  /** How often a packet of the handshake is sent again. Default 8. */
   maxInitRetransmissions?: number;
   /** Timeouts in a row that the peer survives. Default 10. */
   maxRetransmissions?: number;

@@ -10,9 +10,11 @@ export interface Abortable {
 
 /** Our certificate, and whom we trust. Give the contents of files, PEM or DER, not their paths. */
 export interface SecurityOptions extends TrustOptions {
-  /** Our certificate and any intermediates, in any order. */
+  /** Our certificate and any intermediates, in any order. Give the contents, PEM or DER. */
   cert: string | Uint8Array | readonly (string | Uint8Array)[];
+  /** Its private key, likewise. */
   key: string | Uint8Array;
+  /** Of an encrypted key. */
   passphrase?: string;
 }
 
@@ -24,45 +26,66 @@ export interface CommonOptions {
    */
   maxMessageSize?: number;
   /**
-   * How much unread data a peer may send before it has to wait. By default it starts at 1 MiB and
-   * grows. Given without `maxReceiveWindow`, it is fixed.
+   * How much unread data a peer may send before it has to wait. Given without `maxReceiveWindow`,
+   * it is fixed. Default 1 MiB, growing.
    */
   receiveWindow?: number;
-  /** How far the window may grow on a long, fast path, while you keep reading. Default 16 MiB. */
+  /**
+   * The window grows up to this, to four times what you read in a round trip of 5 ms or more. It
+   * shrinks back when idle. Default 16 MiB.
+   */
   maxReceiveWindow?: number;
-  /** How streams and channels share the connection (RFC 8260). Default `'weighted-fair'`. */
+  /**
+   * How streams and channels share the connection (RFC 8260). `'weighted-fair'` shares bytes by
+   * `priority`, `'priority'` serves the highest first, and `'round-robin'` ignores it. Default
+   * `'weighted-fair'`.
+   */
   scheduler?: 'weighted-fair' | 'priority' | 'round-robin';
-  /** `'reno'` is that of RFC 9260. Default `'cubic'`. */
+  /** The algorithm. `'reno'` is that of RFC 9260. Default `'cubic'`. */
   congestionControl?: 'cubic' | 'reno';
   /**
-   * The largest IP packet to probe for, from 1280 up. Default 9000, and 1500 on WebRTC. The
-   * fallback back end cannot forbid fragmentation, and stays at 1280.
+   * The largest IP packet to probe for. Packets stay at 1280 on the fallback back end, which cannot
+   * forbid fragmentation, and to older WebRTC stacks. Default 9000, and 1500 on WebRTC.
    */
   maxPathMtu?: number;
+  /** SCTP's timers and retry limits. */
   timers?: Timers;
-  /** How many channels one peer may have open, from both sides together. Default 16384. */
+  /** How many channels one peer may have open, from both sides together. Default 16,384. */
   maxChannels?: number;
-  /** Default 10 seconds for `connect`, and 30 for a listener's handshakes. */
+  /**
+   * How long a handshake may take. However long it is, SCTP gives up after
+   * `timers.maxInitRetransmissions`, and WebRTC's DTLS handshake after 60 s. Default 10 s, and 30 s
+   * for a listener.
+   */
   connectTimeout?: number;
-  /** Default both. */
+  /** The versions of DTLS to speak. Default both. */
   dtlsVersions?: readonly ('1.3' | '1.2')[];
   /** Gets secrets in the NSS key log format. Whoever reads them can decrypt the traffic. */
   keyLog?(line: string): void;
-  /** Gets what is worth logging and has no caller to fail, such as a refused handshake. */
+  /**
+   * Gets `(error, peer?)` for what is worth logging and has no caller to fail: refused handshakes,
+   * malformed control messages, and rekeys that will be retried.
+   */
   onWarning?(error: SealaneError, peer?: Peer): void;
-  /** Gets changes of paths, and messages that failed. A throw ends that peer. */
+  /**
+   * Gets `(event, peer)` for `path`, `rekeyed`, `send-failed` and `streams-reset` events. A throw
+   * ends that peer.
+   */
   onEvent?(event: PeerEvent, peer: Peer): void;
-  /** Gets every SCTP packet. On WebRTC they are decrypted. A throw goes to `onWarning`. */
+  /**
+   * Gets every SCTP packet, as `{ direction, layer, local, remote, sctp }`. The bytes are lent
+   * until it returns. **On WebRTC they are decrypted.** A throw goes to `onWarning`.
+   */
   onPacket?(packet: CapturedPacket): void;
 }
 
 /** Options of both listeners. */
 export interface ListenerOptions {
-  /** Counts peers that are still connecting too. Default 16384. */
+  /** All peers, counting those that are still connecting. Default 16,384. */
   maxPeers?: number;
   /** Peers whose handshake has not finished. Default 1024. */
   maxPendingPeers?: number;
-  /** Peers from one IPv4 address, or one IPv6 /64. By default only `maxPeers` limits them. */
+  /** Peers from one IPv4 address, or one IPv6 /64. Default: only `maxPeers` limits them. */
   maxPeersPerAddress?: number;
   /** What the receive windows of all peers together may grow by. Default 256 MiB. */
   receiveWindowBudget?: number;
@@ -87,50 +110,80 @@ export interface DtlsSctpOptions extends SecurityOptions, CommonOptions {
    * `'only'` speaks it even to Sealane, and is refused by `'never'`. Default `'never'`.
    */
   rfc6083?: 'never' | 'allow' | 'only';
-  /** RFC 6083: ends the exporter label with a NUL, as OpenSSL's `-sctp_label_bug` does. */
+  /**
+   * RFC 6083: ends the exporter label with a NUL, as OpenSSL's old releases and its
+   * `-sctp_label_bug` do.
+   */
   rfc6083LabelBug?: boolean;
-  /** RFC 6083: takes messages sent before the handshake. Anyone could have written them. */
+  /**
+   * RFC 6083: takes messages that were sent before the handshake. They have `encrypted: false`, and
+   * anyone on the path could have written them.
+   */
   rfc6083AllowPlaintext?: boolean;
-  /** The listener's SCTP port, inside UDP. Default 5000. Not for `transport: 'raw'`. */
+  /**
+   * The listener's SCTP port, inside UDP. A client's own is random. It is refused with `transport:
+   * 'raw'`. Default 5000.
+   */
   sctpPort?: number;
-  /** By default PPIDs 50 to 57 belong to channels. With `false`, every message is bare. */
+  /**
+   * Whether PPIDs 50 to 57 belong to channels. With `false`, every message is bare. Default `true`.
+   */
   channels?: boolean;
   /**
    * As in `node:net`: when the other side closes, iteration ends after its last message, but
-   * `send` goes on working until you call `close` too. Default false.
+   * `send` goes on working until you call `close` too. Default `false`.
    */
   allowHalfOpen?: boolean;
-  /** How many streams to begin with, each way. Default 65535. */
+  /** How many streams to begin with, each way. Default 65,535. */
   streams?: number;
-  /** Offer I-DATA (RFC 8260), with which a small message can pass a large one. Default true. */
+  /**
+   * Offers I-DATA (RFC 8260). Without it a long message holds back all others, and a rekey. Default
+   * `true`.
+   */
   interleaving?: boolean;
   /** Rekey after this much data. Default 100 GB. */
   rekeyBytes?: number;
-  /** Rekey after this long. Default one hour. */
+  /** Rekey after this long. Default 1 hour. */
   rekeyInterval?: number;
-  /** IANA assigned none, so both sides must agree. Default 2. */
+  /**
+   * Announces DTLS over SCTP in the INIT. IANA assigned none, so both sides must agree. Default 2.
+   */
   adaptationIndication?: number;
-  /** IANA assigned none, so both sides must agree. Default 0x44544c53. */
+  /**
+   * The PPID of control messages. IANA assigned none, so both sides must agree. Default
+   * 1,146,375,251, which is 0x44544c53.
+   */
   controlPpid?: number;
 }
 
 export interface ListenOptions extends DtlsSctpOptions, ListenerOptions {
-  /** The UDP port, or with `transport: 'raw'` the SCTP port. 0 picks a free one. */
+  /**
+   * The UDP port, or with `transport: 'raw'` the SCTP port. 0 picks one that is free on every
+   * address.
+   */
   port: number;
-  /** RFC 6083: takes clients that have no certificate. Their `identity.kind` is `'anonymous'`. */
+  /**
+   * RFC 6083: takes clients that have no certificate. Their `identity.kind` is `'anonymous'`. A
+   * client that does show one is checked, so `ca` or `pins` is still required.
+   */
   rfc6083AllowAnonymous?: boolean;
   /**
-   * Default: every address that the machine has now. An array, of 8 addresses at most, turns
-   * multihoming on: peers are told of them all.
+   * Where to listen. The default follows the machine's addresses as they come and go, without
+   * link-local IPv6, and `0.0.0.0` is those of IPv4. The native addon binds the wildcards, and so
+   * also answers on link-local addresses. An array, of 8 addresses at most, turns multihoming on:
+   * peers are told of them all. Default: every address.
    */
   host?: string | readonly string[];
 }
 
 export interface ConnectOptions extends DtlsSctpOptions, Abortable {
-  /** An array turns multihoming on. The handshake tries its addresses in turn. */
+  /**
+   * A name or an address. `localhost` is both 127.0.0.1 and ::1. An array turns multihoming on, and
+   * the handshake tries its addresses in turn.
+   */
   host: string | readonly string[];
   /**
-   * Turns multihoming on, with these addresses of ours. Default, where `host` is an array: those
+   * Turns multihoming on, with these addresses of ours. Default: where `host` is an array, those
    * that the system sends to it from.
    */
   localAddresses?: readonly string[];
@@ -144,7 +197,7 @@ export interface ConnectOptions extends DtlsSctpOptions, Abortable {
 export interface WebRtcOptions extends CommonOptions {
   /**
    * Leave SCTP's checksum out where the other side agrees, since DTLS protects each packet
-   * (RFC 9653). Default true.
+   * (RFC 9653). Default `true`.
    */
   zeroChecksum?: boolean;
 }
@@ -155,15 +208,15 @@ export interface GatewayConnectOptions extends WebRtcOptions, Abortable {
 }
 
 export interface WebRtcListenOptions extends WebRtcOptions, ListenerOptions {
-  /** The UDP port that all peers share. Default 0, which picks a free one. */
+  /** The UDP port that all peers share. 0 picks one that is free on every address. Default 0. */
   port?: number;
-  /** Default: every address that the machine has now. */
+  /** Where to listen, as for `listen`, but never an array. Default: every address. */
   host?: string;
   /**
    * The IP addresses that answers tell peers to use, each with a port if a forwarder changes it:
    * `['203.0.113.7', '[2001:db8::7]:4000']`. Default: the bound addresses, loopback included.
    */
   announce?: readonly string[];
-  /** Our DTLS role, where the offer leaves the choice to us. */
+  /** Our DTLS role, where the offer leaves the choice to us. Default `'client'`. */
   dtlsRole?: 'client' | 'server';
 }

@@ -26,11 +26,11 @@ export interface CloseResult {
 }
 
 export interface MessageSendOptions extends DeliveryOptions, SendOptions {
-  /** Default 0. */
+  /** The SCTP stream. Default 0. */
   stream?: number;
   /** The payload protocol identifier. Default 0. */
   ppid?: number;
-  /** The stream's weight in the `scheduler` while it sends this: 1 to 65535. Default 256. */
+  /** The stream's weight in the `scheduler` while it sends this. Default 256. */
   priority?: number;
 }
 

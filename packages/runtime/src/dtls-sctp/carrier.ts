@@ -7,9 +7,8 @@ import {
   IP_HEADER,
   type SocketProvider,
 } from '../net/socket.ts';
+import { DTLS_SCTP_RULES } from '../option-rules.ts';
 import { platform } from '../platform.ts';
-
-const DEFAULT_SCTP_PORT = 5000;
 
 /** What lies under SCTP: UDP (RFC 6951), or IP itself. */
 export interface Carrier {
@@ -27,10 +26,10 @@ export interface Carrier {
 }
 
 export function carrierOf({
-  transport,
+  transport = DTLS_SCTP_RULES.transport.default,
   sctpPort,
 }: Pick<DtlsSctpOptions, 'transport' | 'sctpPort'>): Carrier {
-  if (transport !== 'raw') return udpCarrier(sctpPort ?? DEFAULT_SCTP_PORT);
+  if (transport !== 'raw') return udpCarrier(sctpPort ?? DTLS_SCTP_RULES.sctpPort.default);
   if (sctpPort === undefined) return rawCarrier();
   const message = 'sctpPort is for SCTP inside UDP: on raw IP, give the SCTP port as port';
   throw new SealaneError('ERR_INVALID_ARGUMENT', message);

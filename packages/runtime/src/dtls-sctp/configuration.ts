@@ -4,14 +4,12 @@ import { SealaneError } from '@sealane/wire';
 import type { DtlsSctpOptions, ListenOptions } from '../api/options.ts';
 import { type DatagramSocket, SAFE_PATH_MTU } from '../net/socket.ts';
 import { TappedSocket } from '../net/tapped-socket.ts';
+import type { DTLS_SCTP_RULES } from '../option-rules.ts';
 import { platform } from '../platform.ts';
 import { Settings } from '../settings.ts';
-import { invalidArgument, MAX_UINT16 } from '../validation.ts';
+import { invalidArgument, MAX_UINT16, withDefaults } from '../validation.ts';
 import { type Carrier, carrierOf } from './carrier.ts';
 import type { Security } from './security.ts';
-
-/** A jumbo frame. */
-const DEFAULT_MAX_PATH_MTU = 9000;
 
 /** The options that `listen` and `connect` share, with their defaults. */
 export class Configuration {
@@ -22,15 +20,16 @@ export class Configuration {
   readonly #rfc6083: EndpointOptions['rfc6083'];
   readonly #options: DtlsSctpOptions;
 
-  constructor(options: DtlsSctpOptions, defaultTimeout: number) {
-    this.settings = new Settings(options, defaultTimeout);
+  constructor(options: DtlsSctpOptions, rules: typeof DTLS_SCTP_RULES) {
+    this.settings = new Settings(options, rules);
     this.carrier = carrierOf(options);
-    this.hasChannels = options.channels ?? true;
-    this.allowHalfOpen = options.allowHalfOpen ?? false;
-    this.#rfc6083 = rfc6083Of(options);
-    this.#options = { ...options };
-    const { controlPpid } = options;
-    if (this.hasChannels && controlPpid !== undefined && isChannelPpid(controlPpid)) {
+    const all = withDefaults(options, rules);
+    this.hasChannels = all.channels;
+    this.allowHalfOpen = all.allowHalfOpen;
+    this.#rfc6083 = rfc6083Of(all);
+    this.#options = all;
+    const { controlPpid } = all;
+    if (this.hasChannels && isChannelPpid(controlPpid)) {
       throw invalidArgument('controlPpid', 'outside 50 to 57, which channels use', controlPpid);
     }
   }
@@ -47,7 +46,7 @@ export class Configuration {
     localAddresses: readonly string[] | undefined,
   ): EndpointOptions {
     const { adaptationIndication, controlPpid, rekeyBytes, rekeyInterval, streams } = this.#options;
-    const maxPathMtu = this.settings.maxPathMtu(DEFAULT_MAX_PATH_MTU);
+    const { maxPathMtu } = this.settings;
     const { lowerLayer, headerLength } = this.carrier;
     return {
       crypto: platform.crypto,
@@ -75,8 +74,8 @@ export class Configuration {
 }
 
 function rfc6083Of(options: Partial<ListenOptions>): EndpointOptions['rfc6083'] {
-  const { rfc6083: policy = 'never' } = options;
-  if (policy !== 'never') {
+  const { rfc6083: policy } = options;
+  if (policy === 'allow' || policy === 'only') {
     return {
       policy,
       labelBug: options.rfc6083LabelBug,

@@ -12,7 +12,6 @@ import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
 import { RuntimePeer, type Transport } from '../peer/peer.ts';
-import { DEFAULT_CONNECT_TIMEOUT } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import type { Carrier } from './carrier.ts';
 import { Configuration } from './configuration.ts';
@@ -38,7 +37,7 @@ export async function connectDtlsSctp(options: ConnectOptions): Promise<Peer> {
   checkOptions(options, CONNECT_RULES, ['host', 'port']);
   const hosts = [options.host].flat();
   const { host, port, signal, servername = withoutBrackets(hosts[0]) } = options;
-  const configuration = new Configuration(options, DEFAULT_CONNECT_TIMEOUT);
+  const configuration = new Configuration(options, CONNECT_RULES);
   const security = new Security(options);
   const timeout = configuration.settings.connectTimeout;
   const deadline = currentTime() + timeout;

@@ -10,7 +10,6 @@ import { type DatagramSocket, handOver } from '../net/socket.ts';
 import { LISTEN_RULES } from '../option-rules.ts';
 import { PeerListener } from '../peer/listener.ts';
 import type { RuntimePeer } from '../peer/peer.ts';
-import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { Configuration } from './configuration.ts';
 import { resolveLocalAddresses } from './multihoming.ts';
@@ -29,7 +28,7 @@ const BACKLOG_CAPACITY = 1024;
  */
 export async function listen(options: ListenOptions): Promise<Listener> {
   checkOptions(options, LISTEN_RULES, ['port']);
-  const configuration = new Configuration(options, DEFAULT_ACCEPT_TIMEOUT);
+  const configuration = new Configuration(options, LISTEN_RULES);
   const security = new Security(options);
   const { host, port } = options;
   const addresses = typeof host === 'object' ? await resolveLocalAddresses(host) : undefined;
@@ -41,7 +40,7 @@ export async function listen(options: ListenOptions): Promise<Listener> {
     const endpoint = new DtlsSctpEndpoint({
       ...configuration.endpointOptions(security, carrier.listenerPort(socket.port), addresses),
       listen: true,
-      maxAssociations: options.maxPeers ?? DEFAULT_MAX_PEERS,
+      maxAssociations: configuration.settings.maxPeers,
       onRefusal: refusalLog(configuration.settings),
     });
     return new DtlsSctpListener(endpoint, socket, configuration, security, options);

@@ -1,10 +1,8 @@
 import { SealaneError } from '@sealane/wire';
 import type { ListenerOptions } from '../api/options.ts';
 import { networkOf } from '../net/addresses.ts';
-
+import { LISTENER_RULES } from '../option-rules.ts';
 import { PendingPeers } from './pending-peers.ts';
-
-const DEFAULT_MAX_PENDING_PEERS = 1024;
 
 /** A listener's limits on unfinished handshakes, and on the peers of one address. */
 export class Admission<Member> {
@@ -16,7 +14,7 @@ export class Admission<Member> {
   readonly #counts = new Map<string, number>();
 
   constructor({ maxPendingPeers, maxPeersPerAddress }: ListenerOptions) {
-    this.maxPending = maxPendingPeers ?? DEFAULT_MAX_PENDING_PEERS;
+    this.maxPending = maxPendingPeers ?? LISTENER_RULES.maxPendingPeers.default;
     this.#maxPerAddress = maxPeersPerAddress;
   }
 

@@ -8,8 +8,9 @@ import { Driver } from '../driver/driver.ts';
 import { type Carrier, carrierOf } from '../dtls-sctp/carrier.ts';
 import { formatAddress, resolveHost } from '../net/addresses.ts';
 import { SAFE_PATH_MTU } from '../net/socket.ts';
+import { COMMON_RULES } from '../option-rules.ts';
 import { platform } from '../platform.ts';
-import { DEFAULT_CONNECT_TIMEOUT, Settings } from '../settings.ts';
+import { Settings } from '../settings.ts';
 import type { Entrance, Leg } from './leg.ts';
 import { PlainLeg } from './plain-leg.ts';
 
@@ -30,7 +31,7 @@ export class PlainSctp {
   constructor(options: PlainOptions) {
     this.#options = options;
     this.#carrier = carrierOf(options);
-    this.#settings = new Settings(options, DEFAULT_CONNECT_TIMEOUT);
+    this.#settings = new Settings(options, COMMON_RULES);
   }
 
   async listen(maxPeers: number, accept: (leg: Leg) => void): Promise<Entrance> {

@@ -11,7 +11,7 @@ import { GATEWAY_CONNECT_RULES } from '../option-rules.ts';
 import { ClientConnection } from '../peer/client-connection.ts';
 import { RuntimePeer, type Transport } from '../peer/peer.ts';
 import { platform } from '../platform.ts';
-import { DEFAULT_CONNECT_TIMEOUT, Settings } from '../settings.ts';
+import { Settings } from '../settings.ts';
 import { checkOptions } from '../validation.ts';
 import { createCredentials, endpointOptions } from './endpoint-options.ts';
 import { describeUrl, exchangeDescriptions, offerUrl } from './signalling.ts';
@@ -25,7 +25,7 @@ export async function connectToGateway(
   const url = offerUrl(base);
   checkOptions(options, GATEWAY_CONNECT_RULES);
   const { headers, signal } = options;
-  const settings = new Settings(options, DEFAULT_CONNECT_TIMEOUT);
+  const settings = new Settings(options, GATEWAY_CONNECT_RULES);
   clientCredentials ??= createCredentials();
   const endpoint = new WebRtcEndpoint(
     endpointOptions(settings, await clientCredentials, options.zeroChecksum),

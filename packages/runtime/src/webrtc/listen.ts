@@ -11,8 +11,8 @@ import { WEBRTC_LISTEN_RULES } from '../option-rules.ts';
 import { PeerListener } from '../peer/listener.ts';
 import type { RuntimePeer } from '../peer/peer.ts';
 import { platform } from '../platform.ts';
-import { DEFAULT_ACCEPT_TIMEOUT, DEFAULT_MAX_PEERS, Settings } from '../settings.ts';
-import { check, checkOptions, string } from '../validation.ts';
+import { Settings } from '../settings.ts';
+import { check, checkOptions, string, withDefaults } from '../validation.ts';
 import { createCredentials, endpointOptions } from './endpoint-options.ts';
 
 /**
@@ -26,13 +26,14 @@ import { createCredentials, endpointOptions } from './endpoint-options.ts';
 export async function listenWebRtc(options: WebRtcListenOptions = {}): Promise<WebRtcListener> {
   checkOptions(options, WEBRTC_LISTEN_RULES);
   const announced = options.announce?.map(parseAnnouncement);
-  const settings = new Settings(options, DEFAULT_ACCEPT_TIMEOUT);
+  const settings = new Settings(options, WEBRTC_LISTEN_RULES);
+  const { host, port, dtlsRole } = withDefaults(options, WEBRTC_LISTEN_RULES);
   const endpoint = new WebRtcEndpoint({
     ...endpointOptions(settings, await createCredentials(), options.zeroChecksum),
-    dtlsRole: options.dtlsRole,
-    maxPeers: options.maxPeers ?? DEFAULT_MAX_PEERS,
+    dtlsRole,
+    maxPeers: settings.maxPeers,
   });
-  const socket = await platform.sockets.listen(options.host, options.port ?? 0);
+  const socket = await platform.sockets.listen(host, port);
   return new IceLiteListener(endpoint, socket, settings, announced, options);
 }
 

@@ -1,5 +1,8 @@
 import type { GatewayOptions } from '@sealane/gateway';
+import { HISTORY_RULES, LIMIT_RULES, LISTENER_LIMITS } from '@sealane/gateway/limits';
+import { boundsOf, LISTEN_RULES, WEBRTC_LISTEN_RULES } from '@sealane/runtime/declarations';
 import { DEFAULT_STATE_DIR } from '../../state.ts';
+import { settingsOf } from './declared.ts';
 import type { Kind } from './values.ts';
 
 /** The port that RFC 6951 registers for SCTP inside UDP. */
@@ -30,35 +33,7 @@ type Covering<Options, Elsewhere extends string = never> = Section &
   Record<Exclude<keyof NonNullable<Options>, Elsewhere | Hook>, unknown>;
 type Hook = 'keyLog' | 'verify' | 'authenticate' | `on${Capitalize<string>}`;
 
-const GIB = 2 ** 30;
-const PORT = { kind: 'integer', range: [0, 65_535] } as const;
-const UINT32 = { kind: 'integer', range: [0, 2 ** 32 - 1] } as const;
-const PEERS = { kind: 'integer', range: [1, 2 ** 24] } as const;
-const WINDOW = { kind: 'size', range: [32 * 1024, GIB] } as const;
-const TIMER = { kind: 'time', range: [1, 2 ** 31 - 1] } as const;
 const OWN_FILE = { kind: 'path', notInDemo: true } as const;
-
-const TUNING = {
-  receiveWindow: WINDOW,
-  maxReceiveWindow: WINDOW,
-  receiveWindowBudget: { kind: 'size', range: [0, Number.MAX_SAFE_INTEGER] },
-  reassemblyBudget: { kind: 'size', range: [1, Number.MAX_SAFE_INTEGER] },
-  scheduler: { kind: 'choice', choices: ['weighted-fair', 'priority', 'round-robin'] },
-  congestionControl: { kind: 'choice', choices: ['cubic', 'reno'] },
-  maxPathMtu: { kind: 'integer', range: [1280, 9216] },
-  connectTimeout: TIMER,
-  dtlsVersions: { kind: 'choice', choices: ['1.3', '1.2'], list: true },
-  timers: {
-    initialRto: TIMER,
-    minRto: TIMER,
-    maxRto: TIMER,
-    heartbeatInterval: TIMER,
-    delayedAck: { kind: 'time', range: [0, 500] },
-    maxInitRetransmissions: UINT32,
-    maxRetransmissions: UINT32,
-    maxPathRetransmissions: UINT32,
-  },
-} as const;
 
 /** Every key of the file. The variables and the flags are made from it: see names.ts. */
 export const SETTINGS = {
@@ -105,7 +80,13 @@ export const SETTINGS = {
   },
   http: {
     host: { kind: 'text', notInDemo: true },
-    port: { ...PORT, flag: '-p, --port', default: '8080', help: 'TCP port for HTTP' },
+    port: {
+      kind: 'integer',
+      range: [0, 65_535],
+      flag: '-p, --port',
+      default: '8080',
+      help: 'TCP port for HTTP',
+    },
     prefix: { kind: 'urlPath', notInDemo: true },
     trustedProxies: { kind: 'network', list: true, notInDemo: true },
   },
@@ -135,68 +116,61 @@ export const SETTINGS = {
       audience: { kind: 'text', list: true, notInDemo: true },
     } as const satisfies Covering<GatewayOptions['auth']['jwt']>,
   } as const satisfies Covering<GatewayOptions['auth']>,
-  webrtc: {
-    host: { kind: 'text' },
-    port: { ...PORT, default: '0', help: 'UDP port for browsers' },
-    announce: {
-      kind: 'announcement',
-      list: true,
-      flag: '--announce',
-      help: 'an IP address for browsers to use, with or without a port',
+  webrtc: settingsOf(
+    WEBRTC_LISTEN_RULES,
+    {
+      host: { kind: 'text' },
+      port: { default: '0', help: 'UDP port for browsers' },
+      announce: {
+        kind: 'announcement',
+        list: true,
+        flag: '--announce',
+        help: 'an IP address for browsers to use, with or without a port',
+      },
     },
-    dtlsRole: { kind: 'choice', choices: ['client', 'server'] },
-    zeroChecksum: { kind: 'boolean' },
-    ...TUNING,
-  } as const satisfies Covering<GatewayOptions['webrtc']>,
-  sctp: {
-    enabled: { kind: 'boolean', flag: '--sctp', default: 'true', notInDemo: true },
-    host: { kind: 'text', list: true, notInDemo: true },
-    port: { ...PORT, default: `${DEFAULT_SCTP_PORT}`, help: 'UDP port for DTLS over SCTP' },
-    transport: {
-      kind: 'choice',
-      choices: ['udp', 'raw'],
-      flag: '--transport',
-      default: 'udp',
-      notInDemo: true,
-      help: 'udp, or raw for SCTP on IP itself',
+    LISTENER_LIMITS,
+  ) satisfies Covering<GatewayOptions['webrtc']>,
+  sctp: settingsOf(
+    LISTEN_RULES,
+    {
+      enabled: { kind: 'boolean', flag: '--sctp', default: 'true', notInDemo: true },
+      host: { kind: 'text', list: true, notInDemo: true },
+      port: { default: `${DEFAULT_SCTP_PORT}`, help: 'UDP port for DTLS over SCTP' },
+      transport: {
+        flag: '--transport',
+        default: LISTEN_RULES.transport.default,
+        notInDemo: true,
+        help: 'udp, or raw for SCTP on IP itself',
+      },
+      innerPort: { kind: 'integer', range: LISTEN_RULES.sctpPort.range, notInDemo: true },
+      certFile: { ...OWN_FILE, flag: '--cert', help: 'our certificate for DTLS over SCTP' },
+      keyFile: { ...OWN_FILE, flag: '--key', help: 'its private key' },
+      passphrase: { kind: 'passphrase', flag: '--passphrase', variable: 'SEALANE_PASSPHRASE' },
+      caFile: { ...OWN_FILE, list: true, flag: '--ca', help: 'an authority that we trust' },
+      crlFile: { ...OWN_FILE, list: true, flag: '--crl', help: 'a list of revoked certificates' },
+      requireCrl: {
+        flag: '--require-crl',
+        notInDemo: true,
+        help: 'refuse a certificate that no --crl covers',
+      },
+      pins: {
+        kind: 'text',
+        list: true,
+        flag: '--pin',
+        notInDemo: true,
+        help: "a peer's certificate fingerprint",
+      },
+      rfc6083: {
+        flag: '--rfc6083',
+        default: LISTEN_RULES.rfc6083.default,
+        help: "never, allow or only: speak OpenSSL's older protocol",
+      },
+      rfc6083LabelBug: { flag: '--rfc6083-label-bug' },
+      rfc6083AllowPlaintext: { flag: '--rfc6083-allow-plaintext' },
+      rfc6083AllowAnonymous: { flag: '--rfc6083-allow-anonymous', notInDemo: true },
     },
-    innerPort: { kind: 'integer', range: [1, 65_535], notInDemo: true },
-    certFile: { ...OWN_FILE, flag: '--cert', help: 'our certificate for DTLS over SCTP' },
-    keyFile: { ...OWN_FILE, flag: '--key', help: 'its private key' },
-    passphrase: { kind: 'passphrase', flag: '--passphrase', variable: 'SEALANE_PASSPHRASE' },
-    caFile: { ...OWN_FILE, list: true, flag: '--ca', help: 'an authority that we trust' },
-    crlFile: { ...OWN_FILE, list: true, flag: '--crl', help: 'a list of revoked certificates' },
-    requireCrl: {
-      kind: 'boolean',
-      flag: '--require-crl',
-      notInDemo: true,
-      help: 'refuse a certificate that no --crl covers',
-    },
-    pins: {
-      kind: 'text',
-      list: true,
-      flag: '--pin',
-      notInDemo: true,
-      help: "a peer's certificate fingerprint",
-    },
-    rfc6083: {
-      kind: 'choice',
-      choices: ['never', 'allow', 'only'],
-      flag: '--rfc6083',
-      default: 'never',
-      help: "never, allow or only: speak OpenSSL's older protocol",
-    },
-    rfc6083LabelBug: { kind: 'boolean', flag: '--rfc6083-label-bug' },
-    rfc6083AllowPlaintext: { kind: 'boolean', flag: '--rfc6083-allow-plaintext' },
-    rfc6083AllowAnonymous: { kind: 'boolean', flag: '--rfc6083-allow-anonymous', notInDemo: true },
-    streams: { kind: 'integer', range: [1, 65_535] },
-    interleaving: { kind: 'boolean' },
-    rekeyBytes: { kind: 'size' },
-    rekeyInterval: { kind: 'time' },
-    adaptationIndication: UINT32,
-    controlPpid: UINT32,
-    ...TUNING,
-  } as const satisfies Covering<
+    [...LISTENER_LIMITS, 'channels', 'sctpPort', 'allowHalfOpen'],
+  ) satisfies Covering<
     GatewayOptions['sctp'],
     'cert' | 'key' | 'ca' | 'crl' | 'sctpPort' | 'allowHalfOpen'
   >,
@@ -215,23 +189,12 @@ export const SETTINGS = {
     password: { kind: 'secret' },
     tls: { caFile: { kind: 'path' }, certFile: { kind: 'path' }, keyFile: { kind: 'path' } },
   } as const satisfies Covering<GatewayOptions['nats'], 'credentials'>,
-  limits: {
-    maxMessageSize: { kind: 'size', range: [1, GIB] },
-    messagesPerSecond: { kind: 'integer' },
-    bytesPerSecond: { kind: 'size' },
-    authFailuresPerSecond: { kind: 'integer' },
-    maxChannels: { kind: 'integer', range: [1, 65_534] },
-    maxRoomNameSize: { kind: 'size' },
-    maxPeers: { ...PEERS, help: 'of every kind together (default: 16384)' },
-    maxPeersPerIdentity: PEERS,
-    maxPeersPerAddress: PEERS,
-    maxPendingPeers: PEERS,
-    maxQueuedBytes: { kind: 'size' },
-    maxQueuedBytesInAll: { kind: 'size' },
-    history: {
-      messagesPerRoom: { kind: 'integer' },
-      bytes: { kind: 'size' },
-      maxAge: { kind: 'time' },
-    } as const satisfies Covering<NonNullable<GatewayOptions['limits']>['history']>,
-  } as const satisfies Covering<GatewayOptions['limits']>,
+  limits: settingsOf(LIMIT_RULES, {
+    maxPeers: { help: `of every kind together (default: ${LIMIT_RULES.maxPeers.default})` },
+    // These three ranges are published. The plugin refuses 1 or 2 channels itself, with the reason.
+    maxChannels: { range: [1, boundsOf(LIMIT_RULES.maxChannels)[1]] },
+    maxPeersPerIdentity: { range: LIMIT_RULES.maxPeers.range },
+    maxPeersPerAddress: { range: LIMIT_RULES.maxPeers.range },
+    history: settingsOf(HISTORY_RULES, {}),
+  }),
 } as const satisfies Covering<GatewayOptions, 'rooms' | 'prefix'>;

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
+import { boundsOf, MESSAGE_RULES } from '@sealane/runtime/declarations';
 import { parseAnnouncement } from '@sealane/runtime/support';
 import { z } from 'zod';
 import { integerIn, parseDuration, parseSize } from '../../arguments.ts';
@@ -8,7 +9,6 @@ import type { Setting } from './settings.ts';
 /** RFC 7518 §3.2: an HMAC key is at least as long as the hash. */
 const MIN_SECRET_BYTES = 32;
 const NAMED_NETWORKS = ['loopback', 'linklocal', 'uniquelocal'];
-const POSITIVE = [1, Number.MAX_SAFE_INTEGER] as const;
 
 const text = z
   .string({ error: ({ input }) => (input === undefined ? 'is missing' : 'give one plain value') })
@@ -25,11 +25,11 @@ const KINDS = {
   text: () => text,
   boolean: () => boolean,
   choice: ({ choices = [] }) => z.enum(choices, `give one of ${choices.join(', ')}`),
-  integer: ({ range = POSITIVE }) => integer(...range),
-  size: ({ range = POSITIVE }) =>
-    within(parsed(orZero(parseSize), 'give a size like 500000, 100MB or 1GiB'), range, 'bytes'),
-  time: ({ range = POSITIVE }) =>
-    within(parsed(orZero(parseTime), 'give a time with its unit: 500ms, 30s, 1h'), range, 'ms'),
+  integer: (setting) => integer(setting),
+  size: (setting) =>
+    within(parsed(orZero(parseSize), 'give a size like 500000, 100MB or 1GiB'), setting, 'bytes'),
+  time: (setting) =>
+    within(parsed(orZero(parseTime), 'give a time with its unit: 500ms, 30s, 1h'), setting, 'ms'),
   path: (_setting, folder) =>
     text
       .refine((path) => !/-----BEGIN|\n/.test(path), "give a file's path, and not its contents")
@@ -59,8 +59,8 @@ const KINDS = {
   bareMessageRules: () =>
     rules({
       label: text,
-      stream: integer(0, 65_534).optional(),
-      ppid: integer(0, 2 ** 32 - 1).optional(),
+      stream: integer(MESSAGE_RULES.stream).optional(),
+      ppid: integer(MESSAGE_RULES.ppid).optional(),
       as: z.enum(['text', 'binary'], 'give text or binary').optional(),
       peer: text.optional(),
       allowPlaintext: boolean.optional(),
@@ -99,16 +99,18 @@ function parsed<Value>(parse: (value: string) => Value, advice: string): z.ZodTy
   });
 }
 
-function integer(least: number, most: number): z.ZodType<number> {
-  const bounds = most === POSITIVE[1] ? `${least} up` : `${least} to ${most}`;
+function integer(setting: Pick<Setting, 'range'>): z.ZodType<number> {
+  const [least, most] = boundsOf(setting);
+  const bounds = most === Number.MAX_SAFE_INTEGER ? `${least} up` : `${least} to ${most}`;
   return parsed(integerIn(least, most), `give a whole number from ${bounds}`);
 }
 
 function within(
   schema: z.ZodType<number>,
-  [least, most]: readonly [number, number],
+  setting: Pick<Setting, 'range'>,
   unit: string,
 ): z.ZodType<number> {
+  const [least, most] = boundsOf(setting);
   return schema
     .refine((value) => value >= least, `the least is ${least} ${unit}`)
     .refine((value) => value <= most, `the most is ${most} ${unit}`);
