@@ -55,7 +55,8 @@ class Pool {
 
   async stop(): Promise<void> {
     const ends = await this.#end('SIGTERM');
-    if (ends.includes(1)) throw new Error('a worker did not stop in good order');
+    // SIGKILL is the end of one that hung.
+    if (ends.includes(1) || ends.includes('SIGKILL')) throw new Error('a worker did not stop in good order');
   }
 
   async kill(): Promise<void> {
@@ -73,7 +74,8 @@ class Pool {
     return this.#workers.filter((worker) => worker.signal(name));
   }
 
-  #launch(index: number, share: Configuration): Promise<Addresses> {
+  /** Rejects if no process can be made, and then the place is tried again like any empty one. */
+  async #launch(index: number, share: Configuration): Promise<Addresses> {
     const log = this.#log.child({ worker: index + 1 });
     this.#workers[index] = new WorkerProcess(share, index + 1, () => this.#gatherMetrics(), log);
     return this.#workers[index].started;
