@@ -56,7 +56,8 @@ class Pool {
   async stop(): Promise<void> {
     const ends = await this.#end('SIGTERM');
     // SIGKILL is the end of one that hung.
-    if (ends.includes(1) || ends.includes('SIGKILL')) throw new Error('a worker did not stop in good order');
+    const hasFailed = ends.includes(1) || ends.includes('SIGKILL');
+    if (hasFailed) throw new Error('a worker did not stop in good order');
   }
 
   async kill(): Promise<void> {
