@@ -53,7 +53,7 @@ export class GatewayProcess {
 
   /** Lets it drain. */
   stop() {
-    return this.#end('SIGTERM');
+    return this.#end('SIGINT');
   }
 
   pause() {

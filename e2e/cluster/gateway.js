@@ -13,4 +13,5 @@ app.get('/', (_request, reply) =>
 app.get('/client.js', (_request, reply) => reply.type('text/javascript').send(sdk));
 await app.listen({ host: '127.0.0.1', port: 0 });
 console.log(JSON.stringify({ port: app.server.address().port, sctpPort: app.sealane.sctpPort }));
-process.once('SIGTERM', () => app.close().finally(() => process.exit()));
+// SIGTERM is left to end it at once, since closing waits for a browser's idle connections.
+process.once('SIGINT', () => app.close().finally(() => process.exit()));
