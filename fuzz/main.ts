@@ -17,12 +17,7 @@ const TARGETS: Record<string, string[]> = {
   'dtls-sctp': ['dtls-sctp/src'],
   stun: ['webrtc/src'],
   dcep: ['session/src'],
-  envelope: [
-    'envelope/src',
-    'gateway/src/rooms/sdk',
-    'gateway/src/rooms/core',
-    'gateway/src/bus/in-process',
-  ],
+  envelope: ['envelope/src', 'gateway/src/rooms', 'rooms/src'],
   captures: ['inspect/src', 'checksum/src/tcp'],
 };
 

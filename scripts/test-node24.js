@@ -6,7 +6,7 @@ import { findProgram, peerCache } from '../e2e/support/peers.ts';
 import { ensureAddon } from '../packages/native/compiler.js';
 import { root } from './dependencies.js';
 
-const PACKAGES = 'wire checksum crypto sctp dtls dtls-sctp webrtc channels simulator native';
+const PACKAGES = 'wire checksum crypto sctp dtls dtls-sctp webrtc session simulator native';
 
 /** Debian 12 has no Node 24, so it comes from conda-forge unless one is named. */
 function findNode24() {

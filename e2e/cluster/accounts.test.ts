@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { roomToken } from '../../packages/gateway/src/bus/nats/subjects.ts';
+import { roomToken } from '../../packages/bus-nats/src/subjects.ts';
+import { startGateway } from '../../packages/gateway/test/support.ts';
 import {
   eventually,
   follow,
@@ -9,8 +10,7 @@ import {
   numbers,
   publishAll,
   text,
-} from '../../packages/gateway/test/bus/support.ts';
-import { startGateway } from '../../packages/gateway/test/support.ts';
+} from '../../packages/rooms/test/bus/support.ts';
 import { startNats } from '../support/nats.ts';
 import { openNode } from './buses.ts';
 

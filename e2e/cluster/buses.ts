@@ -1,10 +1,11 @@
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
+import type { NatsOptions } from '@sealane/bus-nats/declarations';
+import type { BusLog, HistoryLimits } from '@sealane/rooms';
 import { type TestContext, vi } from 'vitest';
-import type { BusLog, HistoryLimits, NatsOptions } from '../../packages/gateway/src/bus/bus.ts';
-import type { Timing } from '../../packages/gateway/src/bus/nats/connection/link.ts';
-import { openNatsBus } from '../../packages/gateway/src/bus/nats/nats-bus.ts';
-import { LIMITS, quietLog } from '../../packages/gateway/test/bus/support.ts';
+import type { Timing } from '../../packages/bus-nats/src/connection/link.ts';
+import { openNatsBus } from '../../packages/bus-nats/src/nats-bus.ts';
+import { LIMITS, quietLog } from '../../packages/rooms/test/bus/support.ts';
 import type { NatsServer } from '../support/nats.ts';
 
 export interface NodeSettings {

@@ -1,4 +1,4 @@
-import { busContract } from '../../packages/gateway/test/bus/contract.ts';
+import { busContract } from '../../packages/rooms/test/bus/contract.ts';
 import { startNats } from '../support/nats.ts';
 import { openNode } from './buses.ts';
 

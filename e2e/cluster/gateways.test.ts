@@ -1,6 +1,6 @@
 import type { Browser } from 'puppeteer-core';
 import { afterAll, expect, type TestContext, test } from 'vitest';
-import { eventually } from '../../packages/gateway/test/bus/support.ts';
+import { eventually } from '../../packages/rooms/test/bus/support.ts';
 import { launchBrowser } from '../support/browsers.ts';
 import { deploy, tokenFor } from './deployment.ts';
 

@@ -1,6 +1,6 @@
 import { cpSync, rmSync } from 'node:fs';
+import type { Bus } from '@sealane/rooms';
 import { describe, expect, type TestContext, test } from 'vitest';
-import type { Bus } from '../../packages/gateway/src/bus/bus.ts';
 import {
   eventually,
   follow,
@@ -10,7 +10,7 @@ import {
   numbers,
   publishAll,
   text,
-} from '../../packages/gateway/test/bus/support.ts';
+} from '../../packages/rooms/test/bus/support.ts';
 import { type NatsServer, startNats, startNatsCluster } from '../support/nats.ts';
 import { startBalancer } from './balancer.ts';
 import { type NodeSettings, openNode, operate } from './buses.ts';

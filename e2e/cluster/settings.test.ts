@@ -1,8 +1,8 @@
 import { nanos } from '@nats-io/transport-node';
 import { sealane } from '@sealane/gateway';
 import { expect, test, vi } from 'vitest';
-import { eventually, quietLog } from '../../packages/gateway/test/bus/support.ts';
 import { createApp, startGateway } from '../../packages/gateway/test/support.ts';
+import { eventually, quietLog } from '../../packages/rooms/test/bus/support.ts';
 import { startNats, startNatsCluster } from '../support/nats.ts';
 import { openNode, operate } from './buses.ts';
 

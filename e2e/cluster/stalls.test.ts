@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '@sealane/client';
+import { DUPLICATE_WINDOW } from '@sealane/rooms';
 import { expect, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { DUPLICATE_WINDOW } from '../../packages/gateway/src/bus/bus.ts';
 import {
   eventually,
   follow,
@@ -12,7 +12,7 @@ import {
   missed,
   summary,
   text,
-} from '../../packages/gateway/test/bus/support.ts';
+} from '../../packages/rooms/test/bus/support.ts';
 import { startNats } from '../support/nats.ts';
 import { openNode } from './buses.ts';
 import { GatewayProcess } from './gateway-process.ts';

@@ -2,9 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { nkeys } from '@nats-io/transport-node';
+import type { NatsOptions } from '@sealane/bus-nats/declarations';
 import { createCertificateAuthority, issueCertificate } from '@sealane/runtime';
 import { describe, expect, type TestContext, test } from 'vitest';
-import { type NatsOptions, openBus } from '../../packages/gateway/src/bus/index.ts';
+import { openBus } from '../../packages/gateway/src/open-bus.ts';
 import {
   follow,
   LIMITS,
@@ -13,7 +14,7 @@ import {
   numbers,
   publishAll,
   quietLog,
-} from '../../packages/gateway/test/bus/support.ts';
+} from '../../packages/rooms/test/bus/support.ts';
 import { temporaryFolder } from '../support/folders.ts';
 import { startNats } from '../support/nats.ts';
 import { operate } from './buses.ts';

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
-import { encodeMessage } from '../../packages/gateway/src/bus/nats/messages/format.ts';
-import { roomToken } from '../../packages/gateway/src/bus/nats/subjects.ts';
+import { encodeMessage } from '../../packages/bus-nats/src/messages/format.ts';
+import { roomToken } from '../../packages/bus-nats/src/subjects.ts';
 import {
   eventually,
   follow,
@@ -12,7 +12,7 @@ import {
   publishAll,
   quietLog,
   text,
-} from '../../packages/gateway/test/bus/support.ts';
+} from '../../packages/rooms/test/bus/support.ts';
 import { startNats } from '../support/nats.ts';
 import { openNode, operate } from './buses.ts';
 

@@ -11,7 +11,6 @@ const HOSTS = 'native|pki|runtime|gateway';
 const UNITS_OF_HOSTS = [
   'packages/runtime/test/parts/{admission,driver,receiving,sending}.test.ts',
   'packages/gateway/test/router.test.ts',
-  'packages/gateway/test/bus/{feed,format,outbox}.test.ts',
   'packages/gateway/test/rooms/{bounds,delivery,files,rejoining,returning,rights,sdk,stock}.test.ts',
 ];
 
@@ -21,6 +20,7 @@ const REFUSED_BY_THE_GUARD = [
 ];
 
 const LONG = [
+  'packages/rooms/test/bus/in-process.test.ts',
   'packages/crypto/test/signatures.test.ts',
   'packages/dtls/test/{loss,mutation,negatives/every-message}.test.ts',
   'packages/dtls-sctp/test/{channels,loss,messages,multihoming,rekey,rekey-triggers}.test.ts',

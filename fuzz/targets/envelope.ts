@@ -16,9 +16,9 @@ import {
 import { ByteWriter, SealaneError } from '@sealane/wire';
 import FakeTimers from '@sinonjs/fake-timers';
 import type { FastifyBaseLogger } from 'fastify';
-import { InProcessBus } from '../../packages/gateway/src/bus/in-process/in-process-bus.ts';
 import { DEFAULT_LIMITS, type Limits } from '../../packages/gateway/src/limits.ts';
 import { RoomAdapters } from '../../packages/gateway/src/rooms/adapters.ts';
+import { InProcessBus } from '../../packages/rooms/src/bus/in-process/in-process-bus.ts';
 import type { Target } from '../engine/target.ts';
 import { type Choices, type NameOf, Repertoire, readScript, type Step } from '../support/script.ts';
 import { Client, PRIVATE_ROOM } from './envelope/client.ts';

@@ -2,16 +2,16 @@
 // compiler reads this file with every project, so a code that no table has does not compile.
 
 import { SERVE_ERRORS } from '../../apps/cli/src/error-codes.ts';
+import { NATS_ERRORS } from '../../packages/bus-nats/src/error-codes.ts';
 import { CHECKSUM_ERRORS } from '../../packages/checksum/src/error-codes.ts';
 import { CLIENT_ERRORS } from '../../packages/client/src/error-codes.ts';
 import { CRYPTO_ERRORS } from '../../packages/crypto/src/error-codes.ts';
 import { DTLS_ERRORS } from '../../packages/dtls/src/error-codes.ts';
 import { DTLS_SCTP_ERRORS } from '../../packages/dtls-sctp/src/error-codes.ts';
-import { NATS_ERRORS } from '../../packages/gateway/src/bus/nats/error-codes.ts';
 import { GATEWAY_ERRORS } from '../../packages/gateway/src/error-codes.ts';
-import { BUS_ERRORS, ROOM_ERRORS } from '../../packages/gateway/src/rooms/core/error-codes.ts';
 import { INSPECT_ERRORS } from '../../packages/inspect/src/error-codes.ts';
 import { PKI_ERRORS } from '../../packages/pki/src/error-codes.ts';
+import { BUS_ERRORS, ROOM_ERRORS } from '../../packages/rooms/src/error-codes.ts';
 import { RUNTIME_ERRORS } from '../../packages/runtime/src/error-codes.ts';
 import { SCTP_ERRORS } from '../../packages/sctp/src/error-codes.ts';
 import { SESSION_ERRORS } from '../../packages/session/src/error-codes.ts';

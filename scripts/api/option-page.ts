@@ -15,6 +15,7 @@ const SOURCES = [
   'packages/runtime/src/api/peer.ts',
   'packages/gateway/src/options.ts',
   'packages/gateway/src/limits.ts',
+  'packages/rooms/src/bus/bus.ts',
 ];
 
 interface Section {

@@ -9,6 +9,7 @@ import {
   PROTOCOL,
   Reassembler,
 } from '@sealane/envelope';
+import type { Caller, Transport } from '@sealane/rooms';
 import type { Channel } from '@sealane/runtime';
 import { SealaneError } from '@sealane/wire';
 import type { FastifyBaseLogger } from 'fastify';
@@ -16,7 +17,6 @@ import type { WebSocket } from 'ws';
 import { Rate } from '../../../packages/gateway/src/access/rate.ts';
 import type { Limits } from '../../../packages/gateway/src/limits.ts';
 import type { RoomAdapters } from '../../../packages/gateway/src/rooms/adapters.ts';
-import type { Caller, Transport } from '../../../packages/gateway/src/rooms/core/index.ts';
 
 /** Nobody may subscribe to it, and anybody may publish. */
 export const PRIVATE_ROOM = 'private';

@@ -1,6 +1,6 @@
+export type { NatsOptions } from '@sealane/bus-nats/declarations';
+export { NATS_ERRORS } from '@sealane/bus-nats/declarations';
 export { signToken, type TokenOptions } from './access/sign-token.ts';
-export type { NatsOptions } from './bus/bus.ts';
-export { NATS_ERRORS } from './bus/nats/error-codes.ts';
 export type {
   AuthOptions,
   BareMessageRule,

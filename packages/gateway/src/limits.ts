@@ -1,4 +1,5 @@
 import { LANES } from '@sealane/envelope';
+import type { HistoryLimits } from '@sealane/rooms';
 import {
   boundsOf,
   integer,
@@ -66,15 +67,6 @@ export interface Limits {
   readonly maxQueuedBytesInAll: number;
   /** Beyond one of these the oldest messages go, and whoever asks for them gets a gap. */
   readonly history: HistoryLimits;
-}
-
-export interface HistoryLimits {
-  /** The messages that one room keeps. Default 10,000. */
-  readonly messagesPerRoom: number;
-  /** What all rooms keep together. Default 128 MiB. */
-  readonly bytes: number;
-  /** How long a message is kept. Default 1 hour. */
-  readonly maxAge: number;
 }
 
 /** @internal */

@@ -1,6 +1,6 @@
+import type { Transport } from '@sealane/rooms';
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { Refused } from './limits.ts';
-import type { Transport } from './rooms/core/index.ts';
 
 const TRANSPORTS: readonly Transport[] = ['webrtc', 'dtls-sctp', 'rfc6083', 'websocket', 'http'];
 

@@ -1,7 +1,8 @@
+import type { NatsOptions } from '@sealane/bus-nats/declarations';
+import type { HistoryLimits } from '@sealane/rooms';
 import type { CertificateIdentity, ListenOptions, WebRtcListenOptions } from '@sealane/runtime';
 import type { FastifyRequest } from 'fastify';
-import type { NatsOptions } from './bus/bus.ts';
-import type { HistoryLimits, Limits } from './limits.ts';
+import type { Limits } from './limits.ts';
 
 /** What the gateway sets on both listeners, from `limits`. */
 type ListenerLimit =

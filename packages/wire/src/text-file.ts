@@ -6,3 +6,12 @@ export function decodeTextFile(file: Uint8Array): string {
   else if ((first === 0xfe && second === 0xff) || first === 0) encoding = 'utf-16be';
   return new TextDecoder(encoding).decode(file);
 }
+
+/** PowerShell writes UTF-16, and environment variables spell their line ends out. */
+export function readPem(contents: string | Uint8Array): string {
+  const text = decodeTextFile(
+    typeof contents === 'string' ? new TextEncoder().encode(contents) : contents,
+  );
+  const lines = text.split(/\\[rn]|[\r\n]/).map((line) => line.trim());
+  return `${lines.filter(Boolean).join('\n')}\n`;
+}

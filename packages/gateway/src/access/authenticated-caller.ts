@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
+import type { Caller, Transport } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
 import type { Limits } from '../limits.ts';
-import type { Caller, Transport } from '../rooms/core/index.ts';
 import type { Identity } from '../types.ts';
 import type { Authenticator } from './authenticator.ts';
 import { forbidden, tokenExpired } from './errors.ts';

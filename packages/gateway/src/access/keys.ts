@@ -1,8 +1,8 @@
 import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
+import { readPem } from '@sealane/wire';
 import { createLocalJWKSet, createRemoteJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { JwtOptions } from '../options.ts';
-import { readPem } from '../pem.ts';
 import { invalidOption } from '../validation.ts';
 
 /** RFC 7518 §3.2: a key is at least as long as the hash. */

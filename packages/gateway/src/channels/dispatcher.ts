@@ -1,4 +1,6 @@
 import { PROTOCOL } from '@sealane/envelope';
+import type { Caller } from '@sealane/rooms';
+import { sleep } from '@sealane/rooms';
 import { type Channel, type Peer, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import { z } from 'zod';
@@ -7,8 +9,6 @@ import { forbidden } from '../access/errors.ts';
 import type { Limits, Refused } from '../limits.ts';
 import { describePeer } from '../peers/describe.ts';
 import type { RoomAdapters } from '../rooms/adapters.ts';
-import type { Caller } from '../rooms/core/index.ts';
-import { sleep } from '../rooms/core/index.ts';
 import { tellRefusal } from '../rooms/stock/refusals.ts';
 import type { ChannelHandler, ChannelRouteOptions } from '../types.ts';
 import { parse } from '../validation.ts';

@@ -1,4 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import type { Caller } from '@sealane/rooms';
+import { tooLarge } from '@sealane/rooms';
 import type {
   Channel,
   ChannelMessageStream,
@@ -9,8 +11,6 @@ import type {
   SendOptions,
 } from '@sealane/runtime';
 import { forbidden } from '../access/errors.ts';
-import type { Caller } from '../rooms/core/index.ts';
-import { tooLarge } from '../rooms/core/index.ts';
 
 type ReadOptions = Parameters<Channel['receive']>[0];
 

@@ -1,3 +1,4 @@
+import type { Transport } from '@sealane/rooms';
 import type { FastifyRequest } from 'fastify';
 import { type Access, AuthenticatedCaller } from '../access/authenticated-caller.ts';
 import { unexpired } from '../access/authenticator.ts';
@@ -5,7 +6,6 @@ import { tokenMissing } from '../access/errors.ts';
 import { networkOf } from '../access/network.ts';
 import { RateTable } from '../access/rate.ts';
 import { principalOf, type Verdict } from '../access/verdict.ts';
-import type { Transport } from '../rooms/core/index.ts';
 
 /** RFC 6750 §2.1. Another scheme may be meant for a proxy, and counts as no token. */
 export function bearerOf(request: FastifyRequest): string | undefined {

@@ -1,10 +1,10 @@
 import { STATUS_CODES } from 'node:http';
+import { BUS_ERRORS, ROOM_ERRORS } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
 import { RUNTIME_ERRORS } from '@sealane/runtime/declarations';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import { GATEWAY_ERRORS } from '../error-codes.ts';
 import type { Refused } from '../limits.ts';
-import { BUS_ERRORS, ROOM_ERRORS } from '../rooms/core/index.ts';
 import { isFromEventSource, putOffEventSource } from './event-source.ts';
 
 const MAX_LOGGED_REASON = 200;

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
+import { parsePosition } from '@sealane/rooms';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { parsePosition } from '../rooms/core/index.ts';
 
 /** Readers that were refused together come back spread over this time. */
 const MIN_RETRY = 1000;

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { RoomMessage } from '../bus/bus.ts';
+import type { RoomMessage } from '@sealane/rooms';
 import { badRequest, unsupportedMediaType } from './errors.ts';
 
 const JSON_TYPE = /^application\/([\w.-]+\+)?json$/;

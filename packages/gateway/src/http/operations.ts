@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import type { Bus } from '@sealane/rooms';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Registry } from 'prom-client';
 import { tokenInvalid, tokenMissing } from '../access/errors.ts';
-import type { Bus } from '../bus/bus.ts';
 import type { Metrics } from '../metrics.ts';
 import type { GatewayOptions } from '../options.ts';
 import { draining, type Roster } from '../roster.ts';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
+import { formatPosition, parsePosition } from '@sealane/rooms';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Limits } from '../limits.ts';
 import type { RoomsContext } from '../rooms/adapters.ts';
-import { formatPosition, parsePosition } from '../rooms/core/index.ts';
 import { EventStream } from '../rooms/event-stream.ts';
 import type { Roster } from '../roster.ts';
 import type { HttpCallers } from './callers.ts';

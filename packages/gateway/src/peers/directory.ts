@@ -1,8 +1,8 @@
+import type { Bus, Json } from '@sealane/rooms';
 import { type Peer, SealaneError } from '@sealane/runtime';
 import type { AuthenticatedCaller } from '../access/authenticated-caller.ts';
 import { forbidden } from '../access/errors.ts';
 import { principalOf, type Verdict } from '../access/verdict.ts';
-import type { Bus, Json } from '../bus/bus.ts';
 
 type Action = 'delete' | 'refresh';
 type Outcome = 'done' | 'not-found' | 'not-owner';

@@ -1,9 +1,9 @@
 import { PROTOCOL } from '@sealane/envelope';
+import type { Bus } from '@sealane/rooms';
+import { type Caller, Rooms } from '@sealane/rooms';
 import type { Channel } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
-import type { Bus } from '../bus/index.ts';
 import type { Limits, Refused } from '../limits.ts';
-import { type Caller, Rooms } from './core/index.ts';
 import { Sessions } from './sdk/sessions.ts';
 import { StockMember } from './stock/stock-member.ts';
 

@@ -1,16 +1,16 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import type { SealaneError } from '@sealane/runtime';
-import type { Position, RoomMessage } from '../bus/index.ts';
-import type { Traffic } from '../metrics.ts';
-import { CLOSE_GRACE, type Connection } from '../roster.ts';
-import type { RoomsContext } from './adapters.ts';
+import type { Position, RoomMessage } from '@sealane/rooms';
 import {
   type Caller,
   type Entry,
   formatPosition,
   type Membership,
   type Sink,
-} from './core/index.ts';
+} from '@sealane/rooms';
+import type { SealaneError } from '@sealane/runtime';
+import type { Traffic } from '../metrics.ts';
+import { CLOSE_GRACE, type Connection } from '../roster.ts';
+import type { RoomsContext } from './adapters.ts';
 import { Lane } from './lane.ts';
 import { ResponsePipe } from './pipes.ts';
 

@@ -1,12 +1,5 @@
+import { type Caller, COST, type Entry, LEAST_COUNTED, OVERHEAD, type Rooms } from '@sealane/rooms';
 import { Queue } from '@sealane/wire';
-import {
-  type Caller,
-  COST,
-  type Entry,
-  LEAST_COUNTED,
-  OVERHEAD,
-  type Rooms,
-} from './core/index.ts';
 
 /** A channel, a WebSocket or an HTTP response, as far as a lane needs it. */
 export interface Pipe {

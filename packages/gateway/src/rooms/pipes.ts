@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
+import type { Entry } from '@sealane/rooms';
 import type { Channel } from '@sealane/runtime';
 import type { WebSocket } from 'ws';
-import type { Entry } from './core/index.ts';
 import type { Pipe } from './lane.ts';
 
 export class ChannelPipe implements Pipe {

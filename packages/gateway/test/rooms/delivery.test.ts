@@ -1,6 +1,7 @@
 // When a room writes to its members, and how rooms share the event loop.
+
+import type { Entry } from '@sealane/rooms';
 import { expect, test, vi } from 'vitest';
-import type { Entry } from '../../src/rooms/core/index.ts';
 import { createWorld, KIB, pass, until } from './world.ts';
 
 type World = Awaited<ReturnType<typeof createWorld>>;

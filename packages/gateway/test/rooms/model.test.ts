@@ -1,7 +1,7 @@
 // The core of the rooms against a model: members of each kind come, block, fall behind and go.
+
+import type { Entry, JoinOptions, Position, Sink } from '@sealane/rooms';
 import { expect, test, vi } from 'vitest';
-import type { Position } from '../../src/bus/index.ts';
-import type { Entry, JoinOptions, Sink } from '../../src/rooms/core/index.ts';
 import { createWorld, KIB, pass, type Rights, seeded } from './world.ts';
 
 const SEEDS = Array.from({ length: 40 }, (_, seed) => seed);

@@ -1,7 +1,7 @@
+import { formatPosition } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DEFAULT_LIMITS } from '../../src/limits.ts';
-import { formatPosition } from '../../src/rooms/core/index.ts';
 import { codeOf, createWorld, KIB, pass, seeded, until, wait } from './world.ts';
 
 const keeping = (messagesPerRoom: number) => ({

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { STALL_TIME } from '../../src/rooms/core/pacer.ts';
+import { STALL_TIME } from '../../../rooms/src/pacer.ts';
 import { createWorld, KIB, NEVER, pass, until } from './world.ts';
 
 /** As much as a channel takes at once, so that it holds one at a time. */

@@ -1,13 +1,13 @@
 // Nodes, SDK clients and stock channels in memory, on virtual time, over one bus.
 import { EventEmitter } from 'node:events';
 import { type ClientOptions, connect, type JoinOptions } from '@sealane/client';
+import type { Caller } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
 import { onTestFinished, vi } from 'vitest';
 import { Rate } from '../../src/access/rate.ts';
-import { type Bus, openBus } from '../../src/bus/index.ts';
 import { DEFAULT_LIMITS, type Limits } from '../../src/limits.ts';
+import { type Bus, openBus } from '../../src/open-bus.ts';
 import { RoomAdapters } from '../../src/rooms/adapters.ts';
-import type { Caller } from '../../src/rooms/core/index.ts';
 import { EventStream } from '../../src/rooms/event-stream.ts';
 
 export const KIB = 1024;

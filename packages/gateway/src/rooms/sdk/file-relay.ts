@@ -7,8 +7,6 @@ import {
   type OfType,
   PIECE_SIZE,
 } from '@sealane/envelope';
-import { SealaneError } from '@sealane/runtime';
-import type { RoomsContext } from '../adapters.ts';
 import {
   Backlog,
   type Caller,
@@ -19,7 +17,9 @@ import {
   notAllowedTo,
   tooSlow,
   weightOf,
-} from '../core/index.ts';
+} from '@sealane/rooms';
+import { SealaneError } from '@sealane/runtime';
+import type { RoomsContext } from '../adapters.ts';
 import { protocolError } from './errors.ts';
 import { encoders } from './frames.ts';
 import type { Outlet } from './outlet.ts';

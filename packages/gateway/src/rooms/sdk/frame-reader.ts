@@ -6,7 +6,7 @@ import {
   PIECE_SIZE,
   Reassembler,
 } from '@sealane/envelope';
-import { type Caller, type Rooms, tooLarge } from '../core/index.ts';
+import { type Caller, type Rooms, tooLarge } from '@sealane/rooms';
 import { protocolError } from './errors.ts';
 import type { Session } from './session.ts';
 

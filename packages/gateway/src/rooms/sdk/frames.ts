@@ -8,7 +8,7 @@ import {
   splitFrame,
 } from '@sealane/envelope';
 
-import { type Content, type Entry, FILE_KIND, formatPosition } from '../core/index.ts';
+import { type Content, type Entry, FILE_KIND, formatPosition } from '@sealane/rooms';
 
 /** Bytes are copied, or the history would keep the whole buffer that they arrived in. */
 export function contentOf(kind: Kind, payload: Uint8Array): Content {

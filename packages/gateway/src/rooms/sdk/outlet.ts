@@ -1,5 +1,5 @@
 import { encodeFrame, type GatewayHeader, type LaneName, PART_SIZE } from '@sealane/envelope';
-import type { Entry } from '../core/index.ts';
+import type { Entry } from '@sealane/rooms';
 import type { Lane } from '../lane.ts';
 import { encoders, type Parts, partsOf } from './frames.ts';
 

@@ -1,7 +1,7 @@
 import { MAX_BYTES_IN_FLIGHT, MAX_PUBLISHES_IN_FLIGHT } from '@sealane/envelope';
+import type { Position } from '@sealane/rooms';
+import { isBusFailure, named } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
-import type { Position } from '../../bus/index.ts';
-import { isBusFailure, named } from '../core/index.ts';
 import { protocolError } from './errors.ts';
 
 /** With the minute for which a client retries, this stays within the bus's memory of keys. */

@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import type { ClientHeader, OfType } from '@sealane/envelope';
-import type { SealaneError } from '@sealane/runtime';
-import type { Position } from '../../bus/index.ts';
-import { digest } from '../../bus/names.ts';
+import type { Position } from '@sealane/rooms';
 import {
   type Caller,
+  digest,
   type Entry,
   type Membership,
   parsePosition,
   type Rooms,
   type Sink,
   scopeKey,
-} from '../core/index.ts';
+} from '@sealane/rooms';
+import type { SealaneError } from '@sealane/runtime';
 import type { FileRelay } from './file-relay.ts';
 import type { Outlet } from './outlet.ts';
 

@@ -5,10 +5,10 @@ import {
   type LaneName,
   type OfType,
 } from '@sealane/envelope';
+import { type Caller, formatPosition, named, type Rooms, sleep } from '@sealane/rooms';
 import { SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { RoomsContext } from '../adapters.ts';
-import { type Caller, formatPosition, named, type Rooms, sleep } from '../core/index.ts';
 import type { Lane } from '../lane.ts';
 import { RefusalLog } from '../refusal-log.ts';
 import { FileRelay } from './file-relay.ts';

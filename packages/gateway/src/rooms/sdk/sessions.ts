@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import { LANES } from '@sealane/envelope';
+import { type Caller, COST, named } from '@sealane/rooms';
 import { type Channel, SealaneError } from '@sealane/runtime';
 import type { FastifyBaseLogger } from 'fastify';
 import type { WebSocket } from 'ws';
 import { draining } from '../../roster.ts';
 import type { RoomsContext } from '../adapters.ts';
-import { type Caller, COST, named } from '../core/index.ts';
 import { Lane } from '../lane.ts';
 import { ChannelPipe, WebSocketPipe } from '../pipes.ts';
 import { tellRefusal } from '../stock/refusals.ts';

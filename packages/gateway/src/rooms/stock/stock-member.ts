@@ -1,7 +1,3 @@
-import { type Channel, SealaneError } from '@sealane/runtime';
-import type { FastifyBaseLogger } from 'fastify';
-import { BARE_PROTOCOL } from '../../channels/bare-channel.ts';
-import type { RoomsContext } from '../adapters.ts';
 import {
   BEHIND_SHARE,
   type Caller,
@@ -12,7 +8,11 @@ import {
   OVERHEAD,
   type Sink,
   sleep,
-} from '../core/index.ts';
+} from '@sealane/rooms';
+import { type Channel, SealaneError } from '@sealane/runtime';
+import type { FastifyBaseLogger } from 'fastify';
+import { BARE_PROTOCOL } from '../../channels/bare-channel.ts';
+import type { RoomsContext } from '../adapters.ts';
 import { Lane } from '../lane.ts';
 import { ChannelPipe } from '../pipes.ts';
 import { RefusalLog } from '../refusal-log.ts';
