@@ -80,11 +80,21 @@ function parseQuantity(text: string, units: ReadonlyMap<string, number>, advice:
   throw new InvalidArgumentError(advice);
 }
 
-/** The flag of an option that is a whole number or a choice, with its declared bounds and default. */
+/** The flag of a declared option, whose help ends with the default. */
 export function flagOf(rule: Rule, flags: string, description: string): Option {
-  const fallback = rule.default === undefined ? '' : ` (default: ${rule.default})`;
+  const fallback = rule.default === undefined ? '' : ` (default: ${writeDefault(rule)})`;
   const option = new Option(flags, description + fallback);
-  return rule.choices
-    ? option.choices(rule.choices)
-    : option.argParser(integerIn(...boundsOf(rule)));
+  if (rule.choices) return option.choices(rule.choices);
+  if (rule.kind === 'integer') return option.argParser(integerIn(...boundsOf(rule)));
+  return option.argParser(rule.kind === 'size' ? parseSize : parseDuration);
+}
+
+function writeDefault({ kind, default: value }: Rule): string {
+  if (kind !== 'size' && kind !== 'time') return String(value);
+  const units = kind === 'size' ? { GB: 1e9, MiB: 2 ** 20 } : { h: 3_600_000, s: 1000, ms: 1 };
+  const [unit, factor] = Object.entries(units).find(([, each]) => Number(value) % each === 0) ?? [
+    '',
+    1,
+  ];
+  return `${Number(value) / factor}${unit}`;
 }

@@ -1,7 +1,8 @@
 import { clearLine, createInterface, cursorTo } from 'node:readline';
 import { connect, type Peer } from '@sealane/runtime';
+import { CONNECT_RULES } from '@sealane/runtime/declarations';
 import { type Command, Option } from 'commander';
-import { type Address, parseAddress, parseDuration } from '../arguments.ts';
+import { type Address, flagOf, parseAddress } from '../arguments.ts';
 import { converse } from '../conversation.ts';
 import { Output } from '../output.ts';
 import {
@@ -44,7 +45,13 @@ export function addChatCommand(program: Command): void {
     .option('--state-dir <dir>', 'take the certificates from here', DEFAULT_STATE_DIR)
     .option('--name <name>', 'send each line as "name: line"')
     .option('--servername <name>', "the name in the gateway's certificate (default: the host)")
-    .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
+    .addOption(
+      flagOf(
+        CONNECT_RULES.connectTimeout,
+        '--timeout <time>',
+        'give up connecting after this long',
+      ),
+    );
   addSecurityFlags(command).action(run);
 }
 

@@ -1,7 +1,8 @@
 import { fstatSync } from 'node:fs';
 import { connect } from '@sealane/runtime';
+import { CONNECT_RULES } from '@sealane/runtime/declarations';
 import type { Command } from 'commander';
-import { type Address, collect, parseAddress, parseDuration } from '../arguments.ts';
+import { type Address, collect, flagOf, parseAddress } from '../arguments.ts';
 import { converse } from '../conversation.ts';
 import { Display } from '../pipe/display.ts';
 import {
@@ -41,7 +42,13 @@ export function addConnectCommand(program: Command): void {
     .option('--local <address>', 'an address of ours, for multihoming; may be repeated', collect)
     .option('--servername <name>', "the name in the listener's certificate (default: the host)")
     .option('--one-message', 'send all of the input as a single message')
-    .option('--timeout <time>', 'give up connecting after this long (default: 10s)', parseDuration);
+    .addOption(
+      flagOf(
+        CONNECT_RULES.connectTimeout,
+        '--timeout <time>',
+        'give up connecting after this long',
+      ),
+    );
   addPipeFlags(command, { what: 'what is sent', fallback: '0' });
   addRfc6083Flags(command, ['plaintext']);
   addOpenSslHelp(command).action((address: Address, flags: ConnectFlags) => {

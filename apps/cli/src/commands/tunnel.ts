@@ -1,4 +1,4 @@
-import { LISTEN_RULES } from '@sealane/runtime/declarations';
+import { CONNECT_RULES } from '@sealane/runtime/declarations';
 import { formatAddress } from '@sealane/runtime/support';
 import { openTunnel, type TunnelEvent, type TunnelOptions } from '@sealane/runtime/tunnel';
 import { type Command, Option } from 'commander';
@@ -8,7 +8,6 @@ import {
   integerIn,
   type ListeningAddress,
   parseAddress,
-  parseDuration,
   parseListeningAddress,
 } from '../arguments.ts';
 import { explainBindFailure, UsageError } from '../failure.ts';
@@ -70,9 +69,11 @@ export function addTunnelCommand(program: Command): void {
     )
     .addOption(transportFlag('--plain-transport', 'as --transport, for the plain side'))
     .addOption(sctpPortFlag('--plain-sctp-port', "the plain listener's"))
-    .addOption(flagOf(LISTEN_RULES.streams, '--streams <n>', 'streams to offer each side'))
+    .addOption(flagOf(CONNECT_RULES.streams, '--streams <n>', 'streams to offer each side'))
     .option('--max-peers <n>', 'clients at a time (default: 1024)', integerIn(1, 1_000_000))
-    .option('--timeout <time>', 'give up on the server after this (default: 10s)', parseDuration);
+    .addOption(
+      flagOf(CONNECT_RULES.connectTimeout, '--timeout <time>', 'give up on the server after this'),
+    );
   // Unprotected messages are never let in: the plain side could not tell them from the others.
   addRfc6083Flags(addAssociationFlags(command), ['anonymous']).action(run);
 }

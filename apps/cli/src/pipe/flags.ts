@@ -1,7 +1,7 @@
 import type { ListenOptions } from '@sealane/runtime';
 import { LISTEN_RULES, MESSAGE_RULES } from '@sealane/runtime/declarations';
 import { type Command, Option } from 'commander';
-import { flagOf, parseDuration, parseSize } from '../arguments.ts';
+import { flagOf } from '../arguments.ts';
 import { addCaptureFlag, type Capture, type CaptureFlags, openCapture } from '../capture.ts';
 import { addSecurityFlags, loadSecurity, type SecurityFlags } from '../security.ts';
 import {
@@ -43,7 +43,7 @@ export function addPipeFlags(command: Command, sent: { what: string; fallback: s
 
 /** Those that `tunnel` shares with them. */
 export function addAssociationFlags(command: Command): Command {
-  const { congestionControl, maxPathMtu } = LISTEN_RULES;
+  const { congestionControl, maxPathMtu, rekeyBytes, rekeyInterval } = LISTEN_RULES;
   command
     .addOption(transportFlag())
     .addOption(sctpPortFlag())
@@ -53,8 +53,8 @@ export function addAssociationFlags(command: Command): Command {
   return addSecurityFlags(addCaptureFlag(command))
     .optionsGroup('DTLS:')
     .addOption(new Option('--dtls <version>', 'use only this version').choices(['1.2', '1.3']))
-    .option('--rekey-bytes <size>', 'rekey after this much data (default: 100GB)', parseSize)
-    .option('--rekey-interval <time>', 'rekey after this long (default: 1h)', parseDuration)
+    .addOption(flagOf(rekeyBytes, '--rekey-bytes <size>', 'rekey after this much data'))
+    .addOption(flagOf(rekeyInterval, '--rekey-interval <time>', 'rekey after this long'))
     .option('--keylog <file>', 'append secrets here; they decrypt the traffic');
 }
 
