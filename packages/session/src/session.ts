@@ -188,6 +188,7 @@ export class Session<Event extends { readonly type: string } = TransportEvent>
       const event = this.transport.pollEvent();
       if (event === undefined) break;
       this.#owesTransmit = true;
+      this.wake();
       this.#handleEvent(event as { type: string } as TransportEvent);
     }
     return this.#events.shift() as SessionEvent<Event> | undefined;

@@ -25,8 +25,8 @@ export interface DrivenSession<Event> extends Machine<Event> {
 export interface SessionOwner<Event> {
   /** Gets every event but `closed`. A throw ends the session. */
   handleEvent(event: Event): void;
-  /** Called after each of its turns to transmit, which follow all input. */
-  handleTurn?(): void;
+  /** Called after each turn to transmit that follows packets. */
+  handleInput?(): void;
   /** Called once, when the last packets have gone to the socket. */
   handleClose(error: SealaneError | undefined): void;
 }
@@ -57,6 +57,9 @@ export class SessionRunner implements Alarm, SessionControl {
   readonly #host: RunnerHost;
   #state: 'idle' | 'queued' | 'closed' = 'idle';
   #isHandlingEvents = false;
+  /** Since the session was last polled for packets. */
+  #wasWoken = false;
+  #hasInput = false;
 
   constructor(
     transport: object,
@@ -71,6 +74,7 @@ export class SessionRunner implements Alarm, SessionControl {
   }
 
   wake(): void {
+    this.#wasWoken = true;
     if (this.#state !== 'idle') return;
     this.#state = 'queued';
     this.#host.enqueue(this);
@@ -89,22 +93,25 @@ export class SessionRunner implements Alarm, SessionControl {
     } catch (cause) {
       this.crash(cause, now);
     }
-    this.afterInput(now);
+    this.#follow(now);
   }
 
+  /** The session's transport has taken a packet. */
   afterInput(now: number): void {
+    this.#hasInput = true;
+    this.#follow(now);
+  }
+
+  ring(now: number): void {
+    if (this.#state === 'closed') return;
     try {
-      this.#handleEvents(now);
-      this.wake();
+      // Most alarms ring early, for a timer that has since been stopped, and are worth no turn.
+      const deadline = this.#session.nextDeadline();
+      if (deadline > now) this.#host.timers.set(this, deadline);
+      else this.run((time) => this.#session.handleTimeout(time));
     } catch (cause) {
       this.crash(cause, now);
     }
-  }
-
-  ring(): void {
-    this.run((now) => {
-      if (this.#session.nextDeadline() <= now) this.#session.handleTimeout(now);
-    });
   }
 
   /** Takes the session's turn to transmit. */
@@ -112,13 +119,18 @@ export class SessionRunner implements Alarm, SessionControl {
     try {
       let allowance = PACKETS_PER_TURN;
       this.#handleEvents(now);
-      do allowance -= this.#transmit(allowance, now);
-      while (this.#handleEvents(now));
+      do {
+        allowance -= this.#transmit(allowance, now);
+        this.#wasWoken = false;
+        this.#handleEvents(now);
+      } while (this.#wasWoken);
       if (this.#state === 'closed') return;
       this.#state = 'idle';
       this.#host.timers.set(this, this.#session.nextDeadline());
       if (allowance === 0) this.wake();
-      this.#owner.handleTurn?.();
+      if (!this.#hasInput) return;
+      this.#hasInput = false;
+      this.#owner.handleInput?.();
     } catch (cause) {
       this.crash(cause, now);
     }
@@ -137,22 +149,28 @@ export class SessionRunner implements Alarm, SessionControl {
     this.#close(error);
   }
 
+  #follow(now: number): void {
+    try {
+      this.#handleEvents(now);
+      this.wake();
+    } catch (cause) {
+      this.crash(cause, now);
+    }
+  }
+
   #transmit(limit: number, now: number): number {
     if (this.#state === 'closed') return 0;
     return packetSender.collect(this.#session, this.#host.socket, limit, now);
   }
 
-  /** Returns whether there were any. */
-  #handleEvents(now: number): boolean {
+  #handleEvents(now: number): void {
     // An owner may give a command from within an event, and the outer loop then sees its events.
-    if (this.#isHandlingEvents) return false;
+    if (this.#isHandlingEvents) return;
     this.#isHandlingEvents = true;
-    let handled = false;
     try {
       while (this.#state !== 'closed') {
         const event = this.#session.pollEvent();
         if (event === undefined) break;
-        handled = true;
         if (event.type === 'closed') {
           this.#transmit(PACKETS_PER_TURN, now);
           this.#close(event.error);
@@ -163,7 +181,6 @@ export class SessionRunner implements Alarm, SessionControl {
     } finally {
       this.#isHandlingEvents = false;
     }
-    return handled;
   }
 
   #close(error: SealaneError | undefined): void {

@@ -267,7 +267,7 @@ export class RuntimePeer implements Peer, SessionOwner<SessionEvent<DtlsSctpEven
     if (this.#authenticator) this.#authenticator.security = security;
   }
 
-  handleTurn(): void {
+  handleInput(): void {
     const { state } = this.#session;
     if (state === 'connected' || state === 'closing') this.#settings.reassemblyBudget.review(this);
   }
