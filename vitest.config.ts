@@ -14,11 +14,11 @@ export default defineConfig({
         },
       },
       {
-        // The runtime's and the gateway's tests, once more without the addon.
+        // The runtime's, the gateway's and the tunnel's tests, once more without the addon.
         test: {
           ...shared,
           name: 'fallback',
-          include: ['packages/{runtime,gateway}/test/**/*.test.ts'],
+          include: ['packages/{runtime,gateway}/test/**/*.test.ts', 'apps/cli/test/tunnel.test.ts'],
           env: { SEALANE_NATIVE: '0' },
         },
       },

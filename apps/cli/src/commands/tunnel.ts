@@ -1,6 +1,5 @@
 import { CONNECT_RULES } from '@sealane/runtime/declarations';
 import { formatAddress } from '@sealane/runtime/support';
-import { openTunnel, type TunnelEvent, type TunnelOptions } from '@sealane/runtime/tunnel';
 import { type Command, Option } from 'commander';
 import {
   type Address,
@@ -27,6 +26,7 @@ import {
   transportFlag,
   transportOptions,
 } from '../transport.ts';
+import { openTunnel, type TunnelEvent, type TunnelOptions } from '../tunnel/tunnel.ts';
 
 interface TunnelFlags extends AssociationFlags {
   listen?: ListeningAddress;

@@ -1,15 +1,21 @@
-// Joins DTLS over SCTP to plain SCTP, for `sealane tunnel`. It is no part of the public API.
-import { SealaneError } from '@sealane/wire';
-import type { ConnectOptions, ListenOptions } from '../api/options.ts';
-import type { Peer } from '../api/peer.ts';
-import { onAbort } from '../async/promises.ts';
-import { carrierOf } from '../dtls-sctp/carrier.ts';
-import { connectDtlsSctp } from '../dtls-sctp/connect.ts';
-import { listen } from '../dtls-sctp/listen.ts';
-import { Security } from '../dtls-sctp/security.ts';
-import { toSealaneError } from '../errors.ts';
-import type { Entrance, Leg } from './leg.ts';
-import { type PlainOptions, PlainSctp } from './plain-sctp.ts';
+// Joins DTLS over SCTP to plain SCTP, for `sealane tunnel`.
+import {
+  type ConnectOptions,
+  connect,
+  type ListenOptions,
+  listen,
+  type Peer,
+  SealaneError,
+} from '@sealane/runtime';
+import {
+  checkCarrier,
+  type Entrance,
+  type Leg,
+  type PlainOptions,
+  PlainSctp,
+  Security,
+} from '@sealane/runtime/plain';
+import { onAbort, toSealaneError } from '@sealane/runtime/support';
 import { Relay } from './relay.ts';
 
 const DEFAULT_MAX_PEERS = 1024;
@@ -70,7 +76,7 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
     await checkCarrier(secure);
     entrance = await plain.listen(maxPeers, (client) => {
       clients.add(client, async (signal) => {
-        const securePeer = await connectDtlsSctp({ ...secure, ...SECURE_LEG, signal });
+        const securePeer = await connect({ ...secure, ...SECURE_LEG, signal });
         return { target: securePeer, securePeer };
       });
     });
@@ -83,13 +89,6 @@ export async function openTunnel(options: TunnelOptions): Promise<Tunnel> {
       await entrance.close();
     },
   };
-}
-
-/** Finds out before the first client whether raw sockets can be had. */
-async function checkCarrier(target: PlainOptions | ConnectOptions): Promise<void> {
-  if (target.transport !== 'raw') return;
-  const socket = await carrierOf(target).sockets.listen('127.0.0.1', 0);
-  await socket.close();
 }
 
 type Dial = (signal: AbortSignal) => Promise<{ target: Leg; securePeer: Peer }>;

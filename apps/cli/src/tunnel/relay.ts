@@ -1,8 +1,6 @@
-import { SealaneError } from '@sealane/wire';
-import type { MessageStream } from '../api/peer.ts';
-import { ignore } from '../async/promises.ts';
-import { systemCodeOf, toSealaneError } from '../errors.ts';
-import type { Leg } from './leg.ts';
+import { type MessageStream, SealaneError } from '@sealane/runtime';
+import type { Leg } from '@sealane/runtime/plain';
+import { systemCodeOf, toSealaneError } from '@sealane/runtime/support';
 import { Pacer } from './pacer.ts';
 
 /** After a failure, what had already arrived gets this long to reach the other side. */
@@ -43,7 +41,7 @@ export class Relay {
     } catch (cause) {
       this.#fail(cause);
     }
-    await to.flush().catch(ignore);
+    await to.flush().catch(() => {});
     this.#served.add(to);
     if (this.#failure) to.abort(this.#failure.message);
     else await to.close();

@@ -1,5 +1,5 @@
-import type { MessageStream } from '../api/peer.ts';
-import type { Leg } from './leg.ts';
+import type { MessageStream } from '@sealane/runtime';
+import type { Leg } from '@sealane/runtime/plain';
 
 const MAX_STREAMS = 16;
 const MAX_WEIGHT = 4 * 1024 * 1024;

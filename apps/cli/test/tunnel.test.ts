@@ -1,9 +1,7 @@
+import { type Leg, PlainSctp } from '@sealane/runtime/plain';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Backlog } from '../../src/async/backlog.ts';
-import type { Leg } from '../../src/tunnel/leg.ts';
-import { PlainSctp } from '../../src/tunnel/plain-sctp.ts';
-import { openTunnel, type TunnelEvent } from '../../src/tunnel/tunnel.ts';
-import { eventually } from '../support/eventually.ts';
+import { Backlog } from '../../../packages/runtime/src/async/backlog.ts';
+import { eventually } from '../../../packages/runtime/test/support/eventually.ts';
 import {
   chunksOf,
   clientSecurity,
@@ -16,7 +14,8 @@ import {
   serverSecurity,
   startListener,
   withCode,
-} from '../support/pairs.ts';
+} from '../../../packages/runtime/test/support/pairs.ts';
+import { openTunnel, type TunnelEvent } from '../src/tunnel/tunnel.ts';
 
 const host = '127.0.0.1';
 const TERMS = { stream: 0, ppid: 0, ordered: true };
