@@ -1,10 +1,8 @@
 import { boundsOf, type Rule } from '@sealane/runtime/declarations';
+import type { Address } from '@sealane/runtime/support';
 import { InvalidArgumentError, Option } from 'commander';
 
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
+export type { Address };
 
 export interface ListeningAddress {
   readonly host: string | undefined;

@@ -1,9 +1,6 @@
-import { Queue, type SealaneError } from '@sealane/wire';
+import { ByteBudget, Queue, type SealaneError } from '@sealane/wire';
 import { type Entry, OVERHEAD } from './entry.ts';
 import { tooSlow } from './errors.ts';
-
-/** Room is made down to this share of the bound, so that the search for it stays rare. */
-const LOW_WATER = 0.9;
 
 export interface Load {
   readonly size: number;
@@ -18,39 +15,33 @@ export interface Holder {
 }
 
 /** The bound on what all holders have together. A load that several hold counts its data once. */
-export class Budget {
+export class Budget extends ByteBudget {
   /** Those that can be made to let go. */
   readonly holders = new Set<Holder>();
-  readonly #limit: number;
   readonly #whenOver: (shed: () => void) => void;
-  #bytes = 0;
   #isShedding = false;
 
   /** `whenOver` chooses the moment at which room is made. */
   constructor(limit: number, whenOver: (shed: () => void) => void) {
-    this.#limit = limit;
+    super(limit);
     this.#whenOver = whenOver;
   }
 
   hold(load: Load): void {
-    this.#bytes += OVERHEAD + (load.holders++ === 0 ? load.size : 0);
-    if (this.#bytes <= this.#limit || this.#isShedding) return;
+    this.bytes += OVERHEAD + (load.holders++ === 0 ? load.size : 0);
+    if (!this.isOver || this.#isShedding) return;
     this.#isShedding = true;
     this.#whenOver(() => this.#shedLongest());
   }
 
   release(load: Load): void {
-    this.#bytes -= OVERHEAD + (--load.holders === 0 ? load.size : 0);
+    this.bytes -= OVERHEAD + (--load.holders === 0 ? load.size : 0);
   }
 
   #shedLongest(): void {
-    const isOver = this.#bytes > this.#limit;
-    const occupied = isOver ? [...this.holders].filter(({ bytes }) => bytes > 0) : [];
     const error = tooSlow('maxQueuedBytesInAll');
-    for (const holder of occupied.sort((one, other) => other.bytes - one.bytes)) {
-      if (this.#bytes <= this.#limit * LOW_WATER) break;
-      holder.overflow(error);
-    }
+    const shares = Array.from(this.holders, (holder) => [holder, holder.bytes] as const);
+    this.makeRoom(shares, (holder) => holder.overflow(error));
     this.#isShedding = false;
   }
 }

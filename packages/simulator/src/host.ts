@@ -1,10 +1,5 @@
 import { type Endpoint, type Machine, NEVER, type Route, type Transmitter } from '@sealane/wire';
 
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
-
 /** What the network needs of whatever sits at an address. */
 export interface Host {
   handlePacket(packet: Uint8Array, now: number, route: Route): void;

@@ -1,7 +1,7 @@
-import { createRoute, type Route } from '@sealane/wire';
+import { type Address, createRoute, type Route } from '@sealane/wire';
 import { Agenda } from './agenda.ts';
 import { Bottleneck } from './bottleneck.ts';
-import type { Address, Host } from './host.ts';
+import type { Host } from './host.ts';
 import { SeededRandom } from './random.ts';
 
 /** What happens to every packet. Times are milliseconds; rates are from 0 to 1. */

@@ -1,6 +1,6 @@
 import type { DtlsRole } from '@sealane/dtls';
 import { createSnapInit } from '@sealane/sctp';
-import { type Endpoint, type Route, readUint32, SealaneError } from '@sealane/wire';
+import { type Address, type Endpoint, type Route, readUint32, SealaneError } from '@sealane/wire';
 import { type Fingerprint, fingerprintOf } from './fingerprint.ts';
 import { addresseeOf, refuseStranger } from './ice/checks.ts';
 import { createIceCredentials, randomIceText } from './ice/credentials.ts';
@@ -13,7 +13,7 @@ import {
   type WebRtcOptions,
 } from './options.ts';
 import { sctpOptionsFor } from './sctp-options.ts';
-import type { Candidate, LocalDescription, Setup } from './sdp/description.ts';
+import type { LocalDescription, Setup } from './sdp/description.ts';
 import { readDescription } from './sdp/read.ts';
 import { writeAnswer, writeOffer } from './sdp/write.ts';
 import { type SessionContext, WebRtcSession } from './session.ts';
@@ -48,7 +48,7 @@ export class WebRtcEndpoint implements Endpoint<WebRtcSession> {
   }
 
   /** Answers as an ICE-lite agent. Throws ERR_SDP_INVALID or ERR_TOO_MANY_PEERS. */
-  answer(offerSdp: string, candidates: readonly Candidate[], now: number): Negotiation {
+  answer(offerSdp: string, candidates: readonly Address[], now: number): Negotiation {
     const offer = readDescription(offerSdp, 'offer');
     const dtlsRole = this.#answerRole(offer.setup);
     const local = this.#describeNewSession(offer.sctpInit !== undefined);

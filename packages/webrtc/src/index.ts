@@ -1,5 +1,4 @@
 export { WebRtcEndpoint } from './endpoint.ts';
 export type { WebRtcEvent } from './events.ts';
 export type { WebRtcOptions } from './options.ts';
-export type { Candidate } from './sdp/description.ts';
 export { WebRtcSession } from './session.ts';

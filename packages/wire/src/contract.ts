@@ -1,3 +1,9 @@
+/** One end of a path. The host is an IP address, or a name where a user gave it. */
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
 /**
  * The two ends of a datagram's journey. Routes are compared by `key`; a machine keeps the ones it
  * is given and names one of them for each packet it sends.

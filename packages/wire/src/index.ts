@@ -1,5 +1,6 @@
 export * from './arguments.ts';
 export * from './buffer-pool.ts';
+export * from './byte-budget.ts';
 export * from './bytes.ts';
 export * from './contract.ts';
 export * from './errors.ts';

@@ -2,7 +2,7 @@
 // written straight after an IP header, and its comment says what really carried it.
 import { createChecksum } from '@sealane/checksum';
 import { canonicalAddress, encodeAddress } from '@sealane/sctp/codecs';
-import { ByteWriter, concatBytes, writeUint16 } from '@sealane/wire';
+import { type Address, ByteWriter, concatBytes, writeUint16 } from '@sealane/wire';
 import { IPV4_HEADER_LENGTH, IpProtocol, LinkType } from '../network/numbers.ts';
 import {
   BLOCK_OVERHEAD,
@@ -11,11 +11,6 @@ import {
   describeCarrier,
   OptionCode,
 } from './pcapng-format.ts';
-
-interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export interface TappedPacket {
   readonly direction: 'in' | 'out';

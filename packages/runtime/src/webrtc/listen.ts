@@ -1,5 +1,5 @@
-import { type Candidate, WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
-import { type PacketTap, SealaneError } from '@sealane/wire';
+import { WebRtcEndpoint, type WebRtcSession } from '@sealane/webrtc';
+import { type Address, type PacketTap, SealaneError } from '@sealane/wire';
 import type { WebRtcListener } from '../api/listener.ts';
 import type { ListenerOptions, WebRtcListenOptions } from '../api/options.ts';
 import type { Peer } from '../api/peer.ts';
@@ -87,7 +87,7 @@ class IceLiteListener extends PeerListener<WebRtcSession> implements WebRtcListe
   }
 
   /** Made anew for each answer, since the machine's addresses may have changed. */
-  #candidates(): Candidate[] {
+  #candidates(): Address[] {
     const addresses = this.#announced ?? this.addresses.map((host): Announcement => ({ host }));
     return addresses.map(({ host, port = this.port }) => ({ host, port }));
   }

@@ -52,8 +52,7 @@ function setUp() {
   const driver = new Driver<ScriptedSession>(endpoint, socket);
   const owners = sessions.map((session) => {
     const owner = { handleEvent: vi.fn(), handleClose: vi.fn() };
-    driver.add(session, session, owner);
-    return owner;
+    return Object.assign(owner, { control: driver.add(session, session, owner) });
   });
   const receive = (index: number) => driver.handleDatagram(Buffer.of(0), sessions[index].route);
   return { sessions, owners, sent, endpoint, receive };
@@ -109,6 +108,34 @@ test('a deadline that has moved later is not handled early', async () => {
   receive(0);
   await eventually(() => sessions[0].handleTimeout.mock.calls.length).toBe(1);
   expect((sessions[0].handleTimeout.mock.calls[0] as number[])[0]).toBeGreaterThanOrEqual(later);
+});
+
+test('an alarm for a timer that has since stopped costs the session no turn', async () => {
+  const { sessions, receive } = setUp();
+  await nextTurn();
+  const first = currentTime() + 5;
+  sessions[0].nextDeadline = vi.fn().mockReturnValueOnce(first).mockReturnValue(NEVER);
+  const pollTransmit = vi.spyOn(sessions[0], 'pollTransmit');
+  receive(0);
+  await eventually(() => (sessions[0].nextDeadline as any).mock.calls.length).toBeGreaterThan(1);
+  await nextTurn();
+  expect(pollTransmit).toHaveBeenCalledOnce();
+});
+
+test('what an owner writes on an event that came of transmitting leaves in the same turn', async () => {
+  const { sessions, owners, sent, receive } = setUp();
+  await nextTurn();
+  vi.spyOn(sessions[0], 'pollTransmit').mockImplementationOnce(() => {
+    sessions[0].events.push({ type: 'ready' });
+    return 0;
+  });
+  owners[0].handleEvent.mockImplementation(() => {
+    sessions[0].packets = 1;
+    owners[0].control.wake();
+  });
+  receive(0);
+  await eventually(() => owners[0].handleEvent.mock.calls.length).toBe(1);
+  expect(sent).toEqual([0]);
 });
 
 test("a session's last packets leave before its owner hears that it has closed", () => {

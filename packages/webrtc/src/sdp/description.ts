@@ -1,11 +1,6 @@
-import { SealaneError } from '@sealane/wire';
+import { type Address, SealaneError } from '@sealane/wire';
 import type { Fingerprint } from '../fingerprint.ts';
 import type { IceCredentials } from '../ice/credentials.ts';
-
-export interface Candidate {
-  readonly host: string;
-  readonly port: number;
-}
 
 /** RFC 4145: the active side is the DTLS client. */
 export type Setup = 'actpass' | 'active' | 'passive';
@@ -45,7 +40,7 @@ export interface RemoteDescription {
   readonly bundle: readonly Section[];
   readonly ice: IceCredentials;
   /** The usable ones, best first. */
-  readonly candidates: readonly Candidate[];
+  readonly candidates: readonly Address[];
   /** Never empty, and all of the strongest hash that the peer used. */
   readonly fingerprints: readonly Fingerprint[];
   readonly setup: Setup;

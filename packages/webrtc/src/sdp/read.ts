@@ -1,10 +1,11 @@
 // What an offer or an answer must hold: RFC 8839 (ICE), RFC 8841 (SCTP) and RFC 8842 (DTLS).
+
 import { HASH_LENGTHS } from '@sealane/crypto';
+import type { Address } from '@sealane/wire';
 import { FINGERPRINT_HASHES, type Fingerprint } from '../fingerprint.ts';
 import type { IceCredentials } from '../ice/credentials.ts';
 import { chooseCodec } from './codec.ts';
 import {
-  type Candidate,
   DATA_CHANNEL_FORMAT,
   HOST,
   invalidSdp,
@@ -132,7 +133,7 @@ function checkIceText(name: string, value: string | undefined, minLength: number
   return value;
 }
 
-function readCandidates({ candidates = [] }: ParsedMedia): Candidate[] {
+function readCandidates({ candidates = [] }: ParsedMedia): Address[] {
   return candidates
     .filter(({ component, transport }) => component === 1 && /^udp$/i.test(transport))
     .filter(({ ip, port }) => HOST.test(ip) && isPort(port))

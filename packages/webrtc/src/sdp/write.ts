@@ -1,8 +1,7 @@
-import { invalidArgument } from '@sealane/wire';
+import { type Address, invalidArgument } from '@sealane/wire';
 import ipaddr from 'ipaddr.js';
 import { type MediaDescription, type SessionAttributes, write } from 'sdp-transform';
 import {
-  type Candidate,
   type Codec,
   DATA_CHANNEL_FORMAT,
   HOST,
@@ -45,7 +44,7 @@ export function writeAnswer(
   offer: RemoteDescription,
   local: LocalDescription,
   setup: Setup,
-  candidates: readonly Candidate[],
+  candidates: readonly Address[],
 ): string {
   checkCandidates(candidates);
   const { dataSection, bundle } = offer;
@@ -168,13 +167,13 @@ function groupOf(bundle: readonly Section[]): SessionAttributes {
 }
 
 /** RFC 8839 §4.3.2: it must be a candidate of the section's own transport protocol. */
-function defaultDestination(section: Section, { host, port }: Candidate): typeof NO_DESTINATION {
+function defaultDestination(section: Section, { host, port }: Address): typeof NO_DESTINATION {
   if (section.protocol.startsWith('TCP') || !ipaddr.isValid(host)) return NO_DESTINATION;
   return { port, connection: { version: host.includes(':') ? 6 : 4, ip: host } };
 }
 
 function hostCandidate(
-  { host, port }: Candidate,
+  { host, port }: Address,
   index: number,
 ): NonNullable<MediaDescription['candidates']>[number] {
   // RFC 8445 §5.1.2.1, with a local preference that falls along the list.
@@ -183,7 +182,7 @@ function hostCandidate(
   return { foundation, component: 1, transport: 'udp', priority, ip: host, port, type: 'host' };
 }
 
-function checkCandidates(candidates: readonly Candidate[]): void {
+function checkCandidates(candidates: readonly Address[]): void {
   const usable = candidates.every(({ host, port }) => HOST.test(host) && isPort(port));
   if (usable && candidates.length > 0) return;
   throw invalidArgument(
