@@ -184,7 +184,13 @@ test.for([{ rekeyInterval: 50 }, { rekeyBytes: 100 * KIB }])(
 test('a peer does not outlive its certificate', async () => {
   const days = 3 / 86_400;
   const client = await issueCertificate(authority, { names: ['client.example'], days });
-  const { server } = await dtlsSctpPair({ client });
+  const listener = await startListener();
+  // The client's clock is behind, so that it is the server that has to notice.
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() - 10_000);
+  const connecting = connectTo(listener.port, client);
+  clock.mockRestore();
+  await connecting;
+  const server = await first(listener);
   expect((await server.closed).error?.code).toMatch(/CERTIFICATE_EXPIRED$/);
 });
 
