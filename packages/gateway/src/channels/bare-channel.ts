@@ -17,6 +17,7 @@ export const BARE_PROTOCOL = 'sealane.bare';
 
 /** For the peer to take what is queued. One that is closed for being slow may never do so. */
 const CLOSE_TIMEOUT = 30_000;
+const PIECE_SIZE = 64 * 1024;
 const DEFAULT_PRIORITY = 256;
 const textDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -45,6 +46,7 @@ export class BareChannel implements Channel {
   #unread: Uint8Array | undefined;
   #hasEnded = false;
   #bufferedAmount = 0;
+  #sharedWrites = 0;
 
   constructor(peer: Peer, { label, stream = 0, ppid = 0, as }: BareMessageRule) {
     this.id = stream;
@@ -84,9 +86,10 @@ export class BareChannel implements Channel {
 
   writeShared(bytes: Uint8Array): void {
     const tell = (): void => {
-      if (this.#bufferedAmount === 0) this.onWritable?.();
+      if (--this.#sharedWrites === 0) this.onWritable?.();
     };
-    this.send(bytes).then(tell, tell);
+    this.#sharedWrites++;
+    this.send(bytes.length > PIECE_SIZE ? this.#piecesOf(bytes) : bytes).then(tell, tell);
   }
 
   async receive(options?: ReadOptions): Promise<string | Uint8Array | undefined> {
@@ -137,6 +140,20 @@ export class BareChannel implements Channel {
   end(): void {
     this.#hasEnded = true;
     this.#changes.emit('change');
+  }
+
+  /** A peer copies what it is given, so long bytes go in pieces, which also shows their progress. */
+  #piecesOf(bytes: Uint8Array): AsyncIterable<Uint8Array> {
+    this.#bufferedAmount += bytes.length;
+    const take = (start: number): Uint8Array => {
+      const piece = bytes.subarray(start, start + PIECE_SIZE);
+      this.#bufferedAmount -= piece.length;
+      this.#stats.bytesSent += piece.length;
+      return piece;
+    };
+    return (async function* () {
+      for (let start = 0; start < bytes.length; start += PIECE_SIZE) yield take(start);
+    })();
   }
 
   async #take(options: ReadOptions): Promise<Uint8Array | undefined> {

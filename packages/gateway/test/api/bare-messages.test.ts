@@ -112,3 +112,14 @@ test('a message that an RFC 6083 node cannot take is logged and counted, and the
     .poll(() => api.logs, PATIENCE)
     .toContainEqual(expect.objectContaining({ level: 40, code: 'ERR_MESSAGE_TOO_LARGE' }));
 });
+
+test("a room's long message reaches a node whole, and ahead of the next", async () => {
+  const api = await start('never', { bareMessages: [{ label: 'log' }] });
+  const node = await api.connectNode();
+  await node.send('here');
+  await api.untilMembers('log', 1);
+  const long = 'abcdefg'.repeat(300_000);
+  for (const text of [long, 'next']) await api.publish('log', ada, text);
+  expect((await nextOf(node)).text === long).toBe(true);
+  expect((await nextOf(node)).text).toBe('next');
+});
