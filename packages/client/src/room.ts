@@ -214,6 +214,7 @@ export class ClientRoom<Json> extends Emitter<RoomEvents<Json>> implements Room<
     } else {
       this.handleDisconnection();
       this.#timer = setTimeout(() => this.join(connection), backOff(this.#failedJoins++));
+      this.emit('warning', error);
     }
   }
 

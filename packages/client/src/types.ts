@@ -116,7 +116,7 @@ export interface RoomEvents<Json = unknown> {
   /** Another member went. */
   leave: Member;
   file: IncomingFile;
-  /** An unreliable message was refused, or this member fell behind and is catching up. */
+  /** An unreliable message was refused, a join will be tried again, or this member fell behind. */
   warning: SealaneError;
   /** The membership has ended: with an error, unless by `leave` or the client's `close`. */
   close: SealaneError | undefined;

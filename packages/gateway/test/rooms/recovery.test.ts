@@ -256,3 +256,12 @@ test.each([
   if (gap) expect(numbers.slice(-11)).toEqual([Number.NaN, 90, 91, 92, 93, 94, 95, 96, 97, 98, 99]);
   else expect(numbers).toEqual([...Array(100).keys()]);
 });
+
+test('a join that the bus refuses is told as a warning, and tried again', async () => {
+  const { user, buses } = await createWorld();
+  const refusal = new SealaneError('ERR_BUS_UNAVAILABLE', 'too many subscriptions');
+  vi.spyOn(buses[0], 'subscribe').mockRejectedValueOnce(refusal);
+  const room = user('alice').join();
+  await until(room.ready);
+  expect(room.warnings).toEqual(['ERR_BUS_UNAVAILABLE']);
+});
