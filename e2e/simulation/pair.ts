@@ -4,6 +4,7 @@ import { Application } from './application.ts';
 import { batchingHost } from './batching-host.ts';
 import { ROLES, type Role } from './configuration.ts';
 import type { Dice } from './dice.ts';
+import { check } from './model.ts';
 import { describeSctp } from './packets.ts';
 import {
   addressOf,
@@ -16,6 +17,8 @@ import {
   WINDOW_BUDGET,
 } from './stacks.ts';
 import type { World } from './world.ts';
+
+const SCRATCH = new Uint8Array(2 ** 16);
 
 /** Two endpoints on the network, and the applications on their present connection. */
 export class Pair {
@@ -78,7 +81,11 @@ export class Pair {
     const endpoint = this.#stack.endpoints[role];
     return {
       handlePacket: (packet, now, route) => {
+        const deadline = this.#hosts.get(role)!.nextDeadline();
         const transport = endpoint.handlePacket(packet, now, route);
+        const isWorthPolling =
+          !transport || !('needsPolling' in transport) || transport.needsPolling;
+        if (!isWorthPolling) this.#checkUnchanged(transport, role, now, deadline);
         return transport && this.#sessionOn(transport, role);
       },
       pollTransmit: (buffer, now, offset) => endpoint.pollTransmit(buffer, now, offset),
@@ -87,6 +94,16 @@ export class Pair {
       },
       remove: (session) => endpoint.remove(session.transport as Transport),
     };
+  }
+
+  /** The runtime gives no turn after such a packet, so there must be no use for one. */
+  #checkUnchanged(transport: Transport, role: Role, now: number, deadline: number): void {
+    const { configuration, journal } = this.#world;
+    // In a batch, an earlier packet may have called for a turn.
+    if (configuration[role].batching > 0) return;
+    journal.count('checked: a packet that needs no turn');
+    check(transport.pollTransmit(SCRATCH, now) === 0, `${role} had something to send after all`);
+    check(transport.nextDeadline() >= deadline, `${role} has an earlier deadline after all`);
   }
 
   #sessionOn(transport: Transport, role: Role): Session {

@@ -14,7 +14,8 @@ stack: dtls-sctp with DATA|stack: dtls-sctp multihomed|action: open|action: clos
 action: pause reading|action: rekey|action: renegotiate|action: cut a path|action: shut down|
 send: huge|send: empty|send: unordered, lifetime|send: ordered, maxRetransmissions|
 send: copied|send: streamed|send: cancelled|event: message whole|event: message in parts|
-event: rekeyed|event: message-abandoned|checked: at rest|fault: loss|fault: burst|
+event: rekeyed|event: message-abandoned|checked: at rest|
+checked: a packet that needs no turn|fault: loss|fault: burst|
 fault: reordering|fault: duplication|fault: corruption|fault: delay|fault: blackout|
 fault: small MTU|fault: outage`.split(/\|\s*/);
 

@@ -16,7 +16,10 @@ import { Counters } from './counters.ts';
 import { Abort } from './errors.ts';
 import { type AssociationParts, Lifecycle } from './lifecycle.ts';
 import { Outbox } from './outbox.ts';
+import { ChunkType } from './packet/chunk.ts';
+import { COMMON_HEADER_LENGTH } from './packet/header.ts';
 import type { KeyId, StreamId, VerificationTag } from './packet/numbers.ts';
+import { SACK_HEADER_LENGTH } from './packet/sack.ts';
 import type { Identity } from './procedures/announcement.ts';
 import { CookieJar } from './procedures/cookie.ts';
 import { Responder } from './procedures/responder.ts';
@@ -164,6 +167,19 @@ export class Association implements Machine<SctpEvent>, MessageTransport {
   /** @internal A SACK under a secret key has shown that the peer counts no TSN that is unsent. */
   get areTsnsChecked(): boolean {
     return this.#lifecycle.connection?.tsnCheck.hasPassed ?? false;
+  }
+
+  /**
+   * Whether this packet, which it has just handled, was a lone SACK for the last of its data. On one
+   * path and without SCTP-AUTH, that gives it nothing to send and starts no timer.
+   *
+   * @internal
+   */
+  wasLastAck(packet: Uint8Array): boolean {
+    const isLoneSack =
+      packet[COMMON_HEADER_LENGTH] === ChunkType.sack &&
+      packet.length === COMMON_HEADER_LENGTH + SACK_HEADER_LENGTH;
+    return isLoneSack && this.#lifecycle.established?.isAtRest === true;
   }
 
   connect(now: number): void {

@@ -45,15 +45,16 @@ export class Composer {
 
   #fill(packet: PacketWriter, now: number, awaitingDry: boolean): Route | undefined {
     const { paths, control, receiver, sender, shutdown, reconfiguration } = this.#parts;
+    const { acknowledger } = receiver;
     const { detour } = this.#parts.returnRoute;
     const path = paths.current;
     if (detour || path.confirmed) control.write(packet);
     if (detour) {
-      receiver.acknowledger.write(packet, false);
+      acknowledger.write(packet, false);
       if (!packet.isEmpty) return detour;
     }
     if (path.confirmed) {
-      if (!detour) receiver.acknowledger.write(packet, sender.dataWriter.hasData);
+      if (!detour) acknowledger.write(packet, acknowledger.isDelaying && sender.dataWriter.hasData);
       this.#writeProcedures(packet, now);
       // Only data is worth the risk of a probed size.
       packet.resize(path.maxPacketSize);

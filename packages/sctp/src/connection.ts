@@ -174,6 +174,13 @@ export class Connection {
     );
   }
 
+  /** All is acknowledged, and no procedure waits for that. */
+  get isAtRest(): boolean {
+    const { sender, shutdown, reconfiguration, paths } = this;
+    if (paths.current.mtu?.hasProbeToSend) return false;
+    return sender.isDry && shutdown.state === 'established' && reconfiguration.isIdle;
+  }
+
   get isMissingData(): boolean {
     return this.#receiver.isMissingData;
   }

@@ -9,6 +9,7 @@ export class Connection implements Machine<WebRtcEvent> {
   readonly agent: IceAgent;
   readonly stack: SctpOverDtls;
   transmitRoute: Route | undefined;
+  needsPolling = true;
   readonly #connectDeadline: number;
   #state: 'connecting' | 'connected' | 'closed' = 'connecting';
   #route: Route | undefined;
@@ -31,16 +32,20 @@ export class Connection implements Machine<WebRtcEvent> {
   }
 
   handlePacket(packet: Uint8Array, now: number, route: Route): void {
+    this.needsPolling = true;
     if (looksLikeStun(packet)) {
       const message = readStunMessage(packet);
       if (message !== undefined) this.handleStunMessage(message, now, route);
     } else if (looksLikeDtls(packet) && this.agent.accepts(route)) {
       if (this.stack.isHandshaking) this.agent.countHandshake(route, packet.length);
-      if (this.stack.handlePacket(packet, now)) this.agent.handleAuthenticRecord(route, now);
+      if (!this.stack.handlePacket(packet, now)) return;
+      this.agent.handleAuthenticRecord(route, now);
+      this.needsPolling = !this.stack.wasLastAck || route.key !== this.#route?.key;
     }
   }
 
   handleStunMessage(message: StunMessage, now: number, route: Route): void {
+    this.needsPolling = true;
     if (this.#state === 'closed') return;
     this.agent.handleMessage(message, route, now);
     this.#followAgent(now);

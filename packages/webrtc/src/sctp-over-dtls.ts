@@ -31,6 +31,8 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   peerFingerprint: Fingerprint;
   /** Sees each SCTP packet in the clear. */
   tap: ((direction: 'in' | 'out', packet: Uint8Array) => void) | undefined;
+  /** All that the latest datagram held was the association's last SACK. */
+  wasLastAck = false;
   readonly #options: WebRtcOptions;
   readonly #announced: readonly Fingerprint[];
   readonly #maxPacketSize: number;
@@ -83,7 +85,7 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
   handlePacket(packet: Uint8Array, now: number): boolean {
     if (!this.#isLive()) return false;
     this.dtls.handlePacket(packet, now);
-    return this.#drainDtls(now);
+    return this.#drainDtls(now, packet.length);
   }
 
   handleTimeout(now: number): void {
@@ -144,12 +146,17 @@ export class SctpOverDtls implements Machine<WebRtcEvent> {
     return this.dtls.sealRecord(buffer, offset, length);
   }
 
-  #drainDtls(now: number): boolean {
+  #drainDtls(now: number, datagramLength = 0): boolean {
     let wasAuthentic = false;
     for (let event = this.dtls.pollEvent(); event !== undefined; event = this.dtls.pollEvent()) {
       // With SNAP, no data need follow the handshake.
       wasAuthentic ||= event.type === 'data' || event.type === 'connected';
       if (this.#isLive()) this.#handleDtlsEvent(event, now);
+      // Our own records have the longest header, so a datagram that is no longer held only one.
+      this.wasLastAck =
+        event.type === 'data' &&
+        datagramLength <= event.bytes.length + this.dtls.sealOverhead &&
+        this.association.wasLastAck(event.bytes);
     }
     return wasAuthentic;
   }

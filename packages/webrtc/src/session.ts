@@ -106,6 +106,11 @@ export class WebRtcSession implements StreamTransport<WebRtcEvent> {
     return this.#connection()?.transmitRoute;
   }
 
+  /** False if the latest packet has left nothing new to transmit, and no earlier deadline. */
+  get needsPolling(): boolean {
+    return this.#connection()?.needsPolling ?? true;
+  }
+
   get security(): DtlsSecurity | undefined {
     return this.#connection()?.stack.dtls.security;
   }

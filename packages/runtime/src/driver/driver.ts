@@ -16,6 +16,12 @@ import { TimerQueue } from './timer-queue.ts';
 
 const MAX_STATELESS_ANSWERS = 16;
 
+interface DrivenTransport {
+  readonly route: Route | undefined;
+  /** False if the latest packet has left nothing new to transmit, and no earlier deadline. */
+  readonly needsPolling?: boolean;
+}
+
 export interface DriverHooks<Transport> {
   /** A packet has made a transport. Unless this calls `add`, it is not driven. */
   onTransport?(transport: Transport): void;
@@ -27,9 +33,7 @@ export interface DriverHooks<Transport> {
 }
 
 /** Joins a sans-I/O endpoint, and the sessions on its transports, to a socket and the clock. */
-export class Driver<Transport extends { readonly route: Route | undefined }>
-  implements DatagramReceiver, RunnerHost
-{
+export class Driver<Transport extends DrivenTransport> implements DatagramReceiver, RunnerHost {
   readonly socket: DatagramSocket;
   readonly timers = new TimerQueue();
   readonly #endpoint: Endpoint<Transport>;
@@ -74,7 +78,7 @@ export class Driver<Transport extends { readonly route: Route | undefined }>
       if (!transport) return;
       if (!this.#runners.has(transport)) this.#hooks.onTransport?.(transport);
       this.#hooks.onReceived?.(transport, packet.length);
-      this.#runners.get(transport)?.afterInput(now);
+      this.#runners.get(transport)?.afterInput(now, transport.needsPolling ?? true);
     } catch (cause) {
       this.#blame(route, cause, now);
     }

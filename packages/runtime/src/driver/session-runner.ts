@@ -93,13 +93,13 @@ export class SessionRunner implements Alarm, SessionControl {
     } catch (cause) {
       this.crash(cause, now);
     }
-    this.#follow(now);
+    this.#follow(now, true);
   }
 
-  /** The session's transport has taken a packet. */
-  afterInput(now: number): void {
+  /** The session's transport has taken a packet. Its events may still call for a turn. */
+  afterInput(now: number, needsTurn: boolean): void {
     this.#hasInput = true;
-    this.#follow(now);
+    this.#follow(now, needsTurn);
   }
 
   ring(now: number): void {
@@ -149,10 +149,10 @@ export class SessionRunner implements Alarm, SessionControl {
     this.#close(error);
   }
 
-  #follow(now: number): void {
+  #follow(now: number, needsTurn: boolean): void {
     try {
       this.#handleEvents(now);
-      this.wake();
+      if (needsTurn) this.wake();
     } catch (cause) {
       this.crash(cause, now);
     }

@@ -48,6 +48,10 @@ export class MtuDiscovery {
     return this.#probe?.deadline ?? NEVER;
   }
 
+  get hasProbeToSend(): boolean {
+    return (this.#inDoubt || this.#candidate !== undefined) && !this.#probe;
+  }
+
   /** Only a sender that has use for larger packets looks for them. */
   noteData(bytes: number, now: number): void {
     if (now < this.#nextSearchAt || 2 * bytes < this.#base) return;

@@ -32,6 +32,10 @@ export class Acknowledger {
     return this.#timer.deadline;
   }
 
+  get isDelaying(): boolean {
+    return this.#timer.running;
+  }
+
   acknowledgeNow(): void {
     this.#due = true;
   }
@@ -52,9 +56,9 @@ export class Acknowledger {
     if (this.#timer.expire(now)) this.#due = true;
   }
 
-  /** `bundling`: a packet is leaving anyway, so a delayed SACK may as well go with it. */
+  /** `bundling`: a SACK is being delayed, and may as well go with the data that is leaving. */
   write(packet: PacketWriter, bundling: boolean): void {
-    if (!(this.#due || (bundling && this.#timer.running) || this.#window.updateDue)) return;
+    if (!(this.#due || bundling || this.#window.updateDue)) return;
     const room = packet.room(ChunkType.sack) - SACK_HEADER_LENGTH;
     if (room < 0 || !packet.allowsKey(this.#keyId)) return;
 
