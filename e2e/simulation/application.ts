@@ -52,7 +52,8 @@ export class Application {
       if (!(error instanceof SealaneError)) throw error;
       if (!this.#world.model.mayBeEnding) {
         // A `closed` that waits to be polled tells more, so it gets to fail the run first.
-        this.#world.network.after(0, () => check(false, `${this.role}: ${error.message}`));
+        const { network, model } = this.#world;
+        network.after(0, () => check(model.mayBeEnding, `${this.role}: ${error.message}`));
       }
       this.#world.journal.note(this.role, 'event: command refused', error.code);
     }

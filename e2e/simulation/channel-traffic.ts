@@ -25,6 +25,8 @@ export class ChannelTraffic implements Traffic {
     this.#reader = reader;
     this.#dice = dice;
     this.#session = session;
+    // A server first hears of its session by an event, which may be the last.
+    if (session.state === 'closed') return;
     // Both sides know of this one beforehand.
     this.#adopt(session.openChannel({ label: 'negotiated', negotiatedId: 3 }));
   }
@@ -121,6 +123,8 @@ export class ChannelTraffic implements Traffic {
         const isHeldUp = channel.error.code === 'ERR_CHANNEL_CLOSE_TIMEOUT' && isCramped;
         if (!isHeldUp) model.checkError(flow.name, channel.error);
         flow.cutShort();
+        if (channel.error.code === 'ERR_CHANNEL_REFUSED')
+          model.from(this.#role, nameOf(channel)).cutShort();
       }
     }
     if (type !== 'channel-closed') return;

@@ -69,7 +69,7 @@ export class Flow {
     entry.failure = wasSent ? 'sent' : 'unsent';
   }
 
-  /** The receiver has been told, by an error, that it drops what still comes. */
+  /** An error of its channel has told that what was still to come is dropped. */
   cutShort(): void {
     this.#isExcused = () => true;
   }
@@ -123,8 +123,8 @@ const DEPARTURE = /^ERR_(PEER_CLOSED|SCTP_ABORTED)$/;
 
 /** The only things that justify an error, and which. */
 const EXCUSES = {
-  /** Commands may be refused from then on, but nothing ends with an error. */
-  shutdown: [],
+  /** Commands may be refused from then on, and a channel whose OPEN is still arriving after 5 s. */
+  shutdown: [/^ERR_CHANNEL_REFUSED$/],
   outage: [SILENCE, DEPARTURE],
   abort: [SILENCE, DEPARTURE, /^ERR_(ABORTED|SCTP_PEER_REFUSED)$/],
   /** Unfinished messages outgrew the reassembly limit of a side that has a small one. */

@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 
 /** Each has failed: for a fault of the stack's, or of the model's. */
 const ONCE_FAILED = [
-  160, 246, 323, 347, 357, 526, 546, 552, 641, 969, 1488, 2327, 2448, 3573, 4937, 5918,
+  160, 246, 323, 347, 357, 526, 546, 552, 641, 969, 1488, 2327, 2448, 3573, 4937, 5918, 72, 260,
+  1195, 1588, 9346, 9396,
 ];
 
 /** What a few dozen seeds must get round to, or they prove less than they seem to. */
