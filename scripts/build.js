@@ -17,6 +17,14 @@ import { ensureDependencies, readJson, root } from './dependencies.js';
 const dist = join(root, 'dist');
 const stampFile = join(dist, '.sources');
 const clientEntry = join(root, 'entries/client.ts');
+/** Properties that only the SDK's own classes use, and that its bundle may therefore shorten. */
+export const SDK_INTERNALS = new RegExp(
+  `^(${[
+    'handle[A-Z]\\w*|\\w+Ticks|is(Anchored|Fixed|Leaving|Over)|hasRewound',
+    'on(Close|Part|RoomFrame|RoundTrip|Welcome)|connectTimeout|keepFresh|nextId|joinId',
+    'connection|controller|outbox|pieces|outcome|deadline|payload|abandon|rewind|settled',
+  ].join('|')})$`,
+);
 
 /** Builds unless dist/ was made from these very sources. */
 export async function ensureBuilt() {
@@ -68,7 +76,13 @@ export async function bundleClient() {
   const [[path, text]] = await bundle(options);
   // Every page downloads this file, and terser takes 3% more off its gzipped size.
   const { minify } = await import('terser');
-  const { code } = await minify(text, { module: true, ecma: 2022, compress: { passes: 2 } });
+  const mangle = { properties: { regex: SDK_INTERNALS, builtins: true } };
+  const { code } = await minify(text, {
+    module: true,
+    ecma: 2022,
+    compress: { passes: 2 },
+    mangle,
+  });
   return [[path, code]];
 }
 
