@@ -13,7 +13,7 @@ export type { JoinOptions, Membership } from './membership.ts';
 export { BEHIND_SHARE } from './pacer.ts';
 export { formatPosition, parsePosition } from './position.ts';
 export { type Content, isBusFailure, Rooms, scopeKey } from './rooms.ts';
-export { COST } from './scheduler.ts';
+export { COST, Scheduler } from './scheduler.ts';
 export type { Sink } from './sink.ts';
 export { sleep } from './sleep.ts';
 export { LEAST_COUNTED } from './transit.ts';

@@ -1,3 +1,4 @@
+import { Scheduler } from '@sealane/rooms';
 import type { WebRtcListener } from '@sealane/runtime';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { PeerDirectory } from '../peers/directory.ts';
@@ -52,11 +53,18 @@ export interface PeerRoutesOptions {
 
 type PeerRequest = FastifyRequest<{ Params: { id: string } }>;
 
+/** Answering an offer or closing a peer, in the scheduler's microseconds. */
+const REQUEST_COST = 1000;
+
 /** Signalling: an offer in, an answer out. The peer then belongs to the identity that offered. */
 export async function peerRoutes(
   app: FastifyInstance,
   { callers, roster, webrtc, reception, directory }: PeerRoutesOptions,
 ): Promise<void> {
+  // After an outage all clients come at once. They are let in a few at a time, so that those who
+  // are connected, and the handshakes under way, have their turns in between.
+  const scheduler = new Scheduler();
+  app.addHook('onRequest', () => scheduler.reserve('', REQUEST_COST));
   app.addHook('onRequest', callers.authenticate);
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(SDP, { parseAs: 'buffer' }, (_request, body, done) => {
