@@ -86,7 +86,8 @@ describe.for(VERSIONS)('DTLS %s', (version) => {
       'groups that it lacks',
       'handshake_failure',
       (message) => [message],
-      { client: { groups: ['P-384'] } },
+      // The client lists the curve of the server's certificate, so that is not the reason.
+      { client: { groups: ['P-256'] }, server: { groups: ['X25519'] } },
     ],
     [
       'protocols that it lacks',
