@@ -20,6 +20,9 @@ function cameThroughProxy({ headers, raw, socket, protocol }: FastifyRequest): b
   if (raw.httpVersion === '1.0') return true;
   if (Object.keys(headers).some((name) => PROXY_HEADER.test(name))) return true;
   const host = String(headers.host ?? headers[':authority']);
+  // The browser asked its page's own origin, so another `Host` is the work of a proxy.
+  const { origin, 'sec-fetch-site': site } = headers;
+  if (site === 'same-origin' && origin && !origin.endsWith(`//${host}`)) return true;
   const port = Number(/:(\d+)$/.exec(host)?.[1] ?? (protocol === 'https' ? 443 : 80));
   return socket.localPort !== undefined && socket.localPort !== port;
 }

@@ -40,3 +40,15 @@ test("Location is a whole path without a proxy, and resolves against the gateway
   const relative = await locationWith({ 'x-forwarded-for': '::1' });
   expect((await api.call('DELETE', relative, ada)).status).toBe(204);
 });
+
+test("a proxy that sets Host and adds nothing shows in a page's same-origin request", async () => {
+  const page = 'http://localhost:5173';
+  const api = await startApi({ origins: [page] });
+  const locationFor = async (origin: string, site: string) => {
+    const headers = { 'content-type': 'application/sdp', origin, 'sec-fetch-site': site };
+    return (await api.call('POST', '/v1/peers', ada, headers, OFFER)).headers.get('location');
+  };
+  expect(await locationFor(page, 'same-origin')).toMatch(/^\.\.\/v1\/peers\//);
+  expect(await locationFor(page, 'cross-site')).toMatch(/^\/v1\/peers\//);
+  expect(await locationFor(api.url, 'same-origin')).toMatch(/^\/v1\/peers\//);
+});
